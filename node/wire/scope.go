@@ -1,0 +1,41 @@
+package wire
+
+import "net/netip"
+
+// Scope says how far away an address still means the same host. Scopes are ordered, narrowest first.
+type Scope uint8
+
+// The scopes. The zero value is Unusable.
+const (
+	Unusable Scope = iota // unspecified, multicast, broadcast, link-local or reserved
+	Loopback
+	Private
+	Public
+)
+
+var (
+	thisNetwork = netip.MustParsePrefix("0.0.0.0/8")
+	carrierNAT  = netip.MustParsePrefix("100.64.0.0/10")
+	reserved    = netip.MustParsePrefix("240.0.0.0/4")
+)
+
+// ScopeOf returns the scope of addr.
+func ScopeOf(addr netip.Addr) Scope {
+	switch addr = addr.Unmap(); {
+	case addr.IsLoopback():
+		return Loopback
+	case !addr.IsGlobalUnicast(), thisNetwork.Contains(addr), reserved.Contains(addr):
+		return Unusable
+	case addr.IsPrivate(), carrierNAT.Contains(addr):
+		return Private
+	default:
+		return Public
+	}
+}
+
+// Admits reports whether host may be believed from, or told to, a neighbour in scope s.
+// Without this rule a stranger could make a node dial its own loopback or its private network.
+func (s Scope) Admits(host netip.AddrPort) bool {
+	scope := ScopeOf(host.Addr())
+	return host.Port() != 0 && scope != Unusable && (scope == Public || s != Unusable && scope >= s)
+}
