@@ -1,0 +1,125 @@
+package datadir
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"testing"
+)
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+func save(t *testing.T, path, text string) {
+	t.Helper()
+	if err := WriteFile(path, []byte(text)); err != nil {
+		t.Fatal(err)
+	}
+}
+
+func names(folder string) (list []string) {
+	for _, entry := range must(os.ReadDir(folder)) {
+		list = append(list, entry.Name())
+	}
+	return list
+}
+
+func TestOneHolderAtATime(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "new", "folder")
+	first := must(Open(path))
+	if got := string(must(os.ReadFile(first.Path("format")))); got != "1\n" {
+		t.Errorf("format file holds %q", got)
+	}
+	if _, err := Open(path); !errors.Is(err, ErrLocked) {
+		t.Errorf("second Open: %v", err)
+	}
+	first.Close()
+	must(Open(path)).Close()
+}
+
+func TestNewerFormatIsLeftUntouched(t *testing.T) {
+	path := t.TempDir()
+	save(t, filepath.Join(path, "format"), "\uFEFF2\r\n")
+	if _, err := Open(path); !errors.Is(err, ErrNewerFormat) || len(names(path)) != 1 {
+		t.Errorf("got %v and files %v", err, names(path))
+	}
+}
+
+func TestUnusableFolderIsNotCalledLocked(t *testing.T) {
+	file := filepath.Join(t.TempDir(), "file")
+	save(t, file, "")
+	if _, err := Open(file); err == nil || errors.Is(err, ErrLocked) || errors.Is(err, ErrNewerFormat) {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestDamagedFilesAreAllKept(t *testing.T) {
+	path := t.TempDir()
+	damage := []string{"", "rubbish", "\x00\x00"}
+	var kept []string
+	for _, text := range damage {
+		save(t, filepath.Join(path, "format"), text)
+		dir := must(Open(path))
+		kept = append(kept, dir.DamagedFormat)
+		dir.Close()
+	}
+	for i, text := range damage {
+		if got := string(must(os.ReadFile(kept[i]))); got != text {
+			t.Errorf("%s holds %q, want %q", kept[i], got, text)
+		}
+	}
+}
+
+func TestFailedWriteLeavesNothing(t *testing.T) {
+	path := t.TempDir()
+	taken := must(os.MkdirTemp(path, ""))
+	if err := WriteFile(taken, nil); err == nil || len(names(path)) != 1 {
+		t.Errorf("got %v and files %v", err, names(path))
+	}
+}
+
+func TestKilledHolderLeavesWholeFilesAndNoLock(t *testing.T) {
+	const variable, size = "FILBERT_TEST_HOLD", 1 << 20
+	if path := os.Getenv(variable); path != "" {
+		dir := must(Open(path))
+		defer dir.Close()
+		for i := range 1000 {
+			save(t, dir.Path("state"), string(bytes.Repeat([]byte{byte(i)}, size)))
+			fmt.Println("saved")
+		}
+		return
+	}
+	path := t.TempDir()
+	holder := exec.CommandContext(t.Context(), must(os.Executable()), "-test.run", t.Name())
+	holder.Env = append(os.Environ(), variable+"="+path)
+	progress := bufio.NewReader(must(holder.StdoutPipe()))
+	if err := holder.Start(); err != nil {
+		t.Fatal(err)
+	}
+	must(progress.ReadString('\n'))
+	if _, err := Open(path); !errors.Is(err, ErrLocked) {
+		t.Errorf("Open while held: %v", err)
+	}
+	if holder.Process.Kill() != nil || holder.Wait() == nil {
+		t.Fatal("the holder was not killed")
+	}
+	save(t, filepath.Join(path, ".other"+draftSuffix), "half")
+
+	dir := must(Open(path))
+	defer dir.Close()
+	if got := names(path); !slices.Equal(got, []string{"format", "lock", "state"}) {
+		t.Errorf("files: %v", got)
+	}
+	if state := must(os.ReadFile(dir.Path("state"))); bytes.Count(state, state[:1]) != size {
+		t.Error("the state file is torn")
+	}
+}
