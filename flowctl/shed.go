@@ -1,0 +1,66 @@
+package flowctl
+
+import (
+	"math"
+	"time"
+
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+// A searcher has stopped listening by the time an older query is answered.
+const queryLifetime = 5 * time.Second
+
+// charged returns the bytes that count against the limit.
+func (q *Queue) charged() int {
+	return q.bytes - q.lanes[Control].bytes - min(q.pingPongBytes(), q.config.Allowance)
+}
+
+func (q *Queue) pingPongBytes() int { return q.lanes[Pong].bytes + q.lanes[Ping].bytes }
+
+// shed makes room for a newcomer, from pings upward but never above the newcomer's class.
+func (q *Queue) shed(newcomer Class, chargedBefore int) {
+	if q.charged() == chargedBefore {
+		return
+	}
+	limit := min(q.config.Limit, q.config.Pool.room(chargedBefore, q.charged()))
+	for class := Ping; class >= newcomer && q.charged() > limit; class-- {
+		for l := &q.lanes[class]; l.bytes > 0; {
+			excess := q.charged() - limit
+			if class >= Pong {
+				excess = min(excess, q.pingPongBytes()-q.config.Allowance)
+			}
+			if excess <= 0 {
+				break
+			}
+			if class == Hit {
+				q.drop(l.takeBack(), Full)
+			} else {
+				q.drop(l.takeFront(max(excess, l.front().firstSize())), Full)
+			}
+		}
+	}
+}
+
+// expire drops what has waited too long. Hits and pushes are worth sending at any age.
+func (q *Queue) expire(age time.Duration) {
+	for class := OwnQuery; class < Classes; class++ {
+		lifetime := queryLifetime
+		if class >= Pong {
+			lifetime = q.config.Period
+		}
+		for l := &q.lanes[class]; l.bytes > 0 && age-l.front().queued > lifetime; {
+			q.drop(l.takeFront(math.MaxInt), Stale)
+		}
+	}
+}
+
+// drop accounts for a run that was taken out of a lane to be thrown away.
+func (q *Queue) drop(r run, why Loss) {
+	q.bytes -= len(r.data)
+	q.lose(r, why)
+}
+
+func (q *Queue) lose(r run, why Loss) {
+	q.health.shed += len(r.data)
+	q.config.Observer.Lost(wire.Message(r.data).Type().Kind(), int(r.count), why)
+}
