@@ -1,0 +1,89 @@
+package pongcache
+
+import (
+	"encoding/binary"
+	"math"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+// How old a host in the reserve may be and still answer a ping.
+const reserveLifetime = 2 * time.Minute
+
+// entry is a host that we can tell of.
+type entry[L comparable] struct {
+	pong    wire.Pong
+	key     hostKey
+	source  *neighbour[L]
+	arrived time.Duration
+	scope   wire.Scope
+	hops    uint8 // as it will leave: one more than it came with, or it would circulate for ever
+	cached  bool  // false in the reserve, and for our own pong
+}
+
+// hostKey is an IPv4 address and port in one word, since answers compare many.
+type hostKey uint64
+
+func keyOf(addr netip.AddrPort) hostKey {
+	ip := addr.Addr().As16()
+	return hostKey(binary.BigEndian.Uint32(ip[12:]))<<16 | hostKey(addr.Port())
+}
+
+// answer sends what a link is owed from the hosts at hand, and reports whether they ran out.
+func (c *Cache[L]) answer(n *neighbour[L]) (short bool) {
+	if pong, accepting := c.self(n.link); accepting && !n.Visitor && len(n.told) == 0 && n.Scope.Admits(pong.Addr) {
+		if !c.sendOwed(n, &entry[L]{pong: pong, key: keyOf(pong.Addr)}) {
+			return false
+		}
+	}
+	return c.answerFrom(n, c.fresh) && (!c.leansOnReserve(n) || c.answerFrom(n, c.reserve))
+}
+
+// leansOnReserve reports whether no scheme neighbour but the asker exists.
+func (c *Cache[L]) leansOnReserve(asker *neighbour[L]) bool {
+	members := c.scheme.members
+	return len(members) == 0 || len(members) == 1 && members[0] == asker
+}
+
+// answerFrom picks each time the host whose hop count and source link have been used least.
+func (c *Cache[L]) answerFrom(n *neighbour[L], entries []entry[L]) (short bool) {
+	if n.owed == 0 || n.budget.forPongs() < wire.PongSize {
+		return false
+	}
+	candidates := c.candidates[:0]
+	c.turn += c.config.Pongs
+	for i := range entries {
+		if e := &entries[(c.turn+i)%len(entries)]; c.suits(n, e) {
+			e.source.picks = 0
+			candidates = append(candidates, e)
+		}
+	}
+	c.candidates = candidates
+	var picksByHops [math.MaxUint8 + 1]uint16
+	for n.owed > 0 {
+		if len(candidates) == 0 {
+			return true
+		}
+		best, least := candidates[0], math.MaxInt
+		for _, e := range candidates {
+			if used := int(picksByHops[e.hops]) + e.source.picks; used < least {
+				best, least = e, used
+			}
+		}
+		if !c.sendOwed(n, best) {
+			break
+		}
+		picksByHops[best.hops]++
+		best.source.picks++
+		candidates = slices.DeleteFunc(candidates, func(e *entry[L]) bool { return e.key == best.key })
+	}
+	return false
+}
+
+func (c *Cache[L]) suits(n *neighbour[L], e *entry[L]) bool {
+	return e.source != n && e.scope >= n.Scope && e.pong.Addr != n.host.Addr &&
+		c.now-e.arrived <= reserveLifetime && !slices.Contains(n.told, e.key)
+}

@@ -1,0 +1,105 @@
+package pongcache
+
+import (
+	"math"
+	"time"
+
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+const (
+	livenessGap = time.Second
+	crawlLimit  = 500
+)
+
+// Outcome is what became of a ping.
+type Outcome uint8
+
+// The outcomes.
+const (
+	Throttled Outcome = iota // dropped: too soon after the last
+	Hit                      // the cache had all that the link may be sent
+	Miss                     // the rest is sent as pongs arrive
+	Liveness                 // TTL 1: answered with our own pong
+	Crawl                    // TTL 2, the link's first: answered with our neighbours
+)
+
+// Ping takes a ping from a link. It is never relayed.
+func (c *Cache[L]) Ping(now time.Time, link L, ping wire.Header) Outcome {
+	c.advance(now)
+	n := c.links[link]
+	if n == nil {
+		return Throttled
+	}
+	own := ping.Hops == 0 && !n.Visitor
+	if own && !n.greeted {
+		c.greet(n, ping.GUID)
+	}
+	switch {
+	case own && ping.TTL == 1:
+		return c.answerLiveness(n, ping.GUID)
+	case own && ping.TTL == 2 && !n.crawled:
+		c.answerCrawler(n, ping.GUID)
+		return Crawl
+	// A sixth of the period is grace, or a neighbour on a clock of T would lose pings to jitter.
+	case c.now-n.pingedAt < c.config.Period-c.grace():
+		return Throttled
+	}
+	n.pingedAt, n.told = c.now, n.told[:0]
+	n.reply = wire.Header{GUID: ping.GUID, Type: wire.TypePong, TTL: min(ping.Hops, math.MaxUint8-1) + 1}
+	// Owing more than the budget soon allows would turn every later answer into a trickle.
+	c.refill(n)
+	soon := n.budget.forPongs() + c.config.Rate()*c.grace().Seconds()
+	n.owed = min(c.config.Pongs, max(int(soon/wire.PongSize), 0))
+	if n.budget.debt == 0 {
+		n.owed = max(n.owed, 1)
+	}
+	short := c.serve(n)
+	c.demand(n, short)
+	if short {
+		return Miss
+	}
+	return Hit
+}
+
+func (c *Cache[L]) grace() time.Duration { return c.config.Period / 6 }
+
+// greet judges a neighbour by its first ping. A relayed one, marked or not, proves nothing.
+func (c *Cache[L]) greet(n *neighbour[L], guid wire.GUID) {
+	n.greeted = true
+	if guid.Marked() && !n.Caches {
+		c.old.remove(n)
+		n.Caches = true
+		c.scheme.add(n)
+		if n.askedAt == never {
+			n.quota = 0
+		}
+		n.quota = min(n.quota, c.config.Pongs)
+		c.consider(n)
+	}
+}
+
+func (c *Cache[L]) answerLiveness(n *neighbour[L], guid wire.GUID) Outcome {
+	if c.now-n.probedAt < livenessGap {
+		return Throttled
+	}
+	n.probedAt, n.probe, n.probeReplyDue = c.now, guid, true
+	c.serve(n)
+	return Liveness
+}
+
+// answerCrawler is the one thing sent outside the budget: what that cannot cover becomes debt.
+func (c *Cache[L]) answerCrawler(n *neighbour[L], guid wire.GUID) {
+	n.crawled = true
+	reply, sent := wire.Header{GUID: guid, Type: wire.TypePong, TTL: 1, Hops: 1}, 0
+	for _, members := range [...][]*neighbour[L]{c.scheme.members, c.old.members} {
+		for _, other := range members {
+			if sent < crawlLimit && other != n && n.Scope.Admits(other.host.Addr) {
+				c.outbox = append(c.outbox, Message[L]{To: n.link, Header: reply, Pong: other.host})
+				sent++
+			}
+		}
+	}
+	c.refill(n)
+	n.budget.borrow(sent * wire.PongSize)
+}
