@@ -1,0 +1,16 @@
+// Package node is the servent: give [New] a [Config], and call [Node.Run].
+//
+// A connection is accepted (listen.go) or dialled (dial.go), shakes hands (handshake.go) and is
+// given a slot (links.go). From then on a message goes:
+//
+//	read.go      a link's reader takes what the socket has, and frames it in place
+//	query.go     a query is checked and remembered, and handed to
+//	fanout.go    which rewrites all that have gathered once per dialect, and queues them by reference
+//	reply.go     a hit or a push is queued on the link that its route names
+//	pings.go     pings and pongs go to package pongcache, or to broadcast.go
+//	write.go     whoever queued something sends it if that needs no wait; else a goroutine does
+//
+// No link waits for another: nothing here blocks on a socket but its own reader and writer.
+//
+// Lock order: the ping scheme's lock or the host list's may be held while another is taken. No other may.
+package node

@@ -1,0 +1,128 @@
+// Package hosts is the host catcher: the addresses that a node knows, ranked by what worked.
+package hosts
+
+import (
+	"cmp"
+	"net/netip"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/golang-lru/v2/simplelru"
+)
+
+// Hosts that we have reached are kept apart, so that no flood of hearsay can push them out.
+const (
+	maxHeard  = 1000
+	maxProven = 500
+	// A host that never worked is forgotten after this many failures.
+	maxFailures = 3
+	minRetry    = 30 * time.Second
+	maxRetry    = time.Hour
+)
+
+// Host is what is known of one address.
+type Host struct {
+	Addr   netip.AddrPort `json:"addr"`
+	Heard  time.Time      `json:"heard"`
+	Worked time.Time      `json:"worked,omitzero"`
+	// Failures counts the dials that have failed since the last that worked.
+	Failures int `json:"failures,omitzero"`
+
+	retryAt time.Time
+}
+
+// List is safe for concurrent use.
+type List struct {
+	mu            sync.Mutex
+	heard, proven *simplelru.LRU[netip.AddrPort, *Host]
+}
+
+// New returns an empty list.
+func New() *List {
+	heard, _ := simplelru.NewLRU[netip.AddrPort, *Host](maxHeard, nil)
+	proven, _ := simplelru.NewLRU[netip.AddrPort, *Host](maxProven, nil)
+	return &List{heard: heard, proven: proven}
+}
+
+// Heard notes that someone named addr, and reports whether it is new.
+func (l *List) Heard(now time.Time, addr netip.AddrPort) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	h, known := l.proven.Peek(addr)
+	if !known {
+		h, known = l.heard.Get(addr)
+	}
+	if !known {
+		h = &Host{Addr: addr}
+		l.heard.Add(addr, h)
+	}
+	h.Heard = now
+	return !known
+}
+
+// Worked notes that addr accepted a link.
+func (l *List) Worked(now time.Time, addr netip.AddrPort) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.heard.Remove(addr)
+	l.proven.Add(addr, &Host{Addr: addr, Heard: now, Worked: now, retryAt: now.Add(minRetry)})
+}
+
+// Failed notes that addr gave no lasting link. It is tried again later and later.
+func (l *List) Failed(now time.Time, addr netip.AddrPort) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	h, known := l.proven.Peek(addr)
+	if !known {
+		h, known = l.heard.Peek(addr)
+	}
+	if !known {
+		return
+	}
+	h.retryAt = now.Add(min(minRetry<<min(h.Failures, 10), maxRetry))
+	if h.Failures++; h.Failures >= maxFailures {
+		l.heard.Remove(addr)
+	}
+}
+
+// Pick returns the best hosts that are due a dial and are not skipped, up to count of them.
+// It will not return them again at once.
+func (l *List) Pick(now time.Time, count int, skip func(netip.AddrPort) bool) []netip.AddrPort {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	var picked []netip.AddrPort
+	for _, h := range l.ranked() {
+		if len(picked) < count && !now.Before(h.retryAt) && !skip(h.Addr) {
+			h.retryAt = now.Add(minRetry)
+			picked = append(picked, h.Addr)
+		}
+	}
+	return picked
+}
+
+// All returns the hosts, best first.
+func (l *List) All() []Host {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	all := make([]Host, 0, l.heard.Len()+l.proven.Len())
+	for _, h := range l.ranked() {
+		all = append(all, *h)
+	}
+	return all
+}
+
+// Len returns the number of hosts.
+func (l *List) Len() int {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.heard.Len() + l.proven.Len()
+}
+
+func (l *List) ranked() []*Host {
+	all := append(l.proven.Values(), l.heard.Values()...)
+	slices.SortStableFunc(all, func(a, b *Host) int {
+		return cmp.Or(cmp.Compare(a.Failures, b.Failures), b.Worked.Compare(a.Worked), b.Heard.Compare(a.Heard))
+	})
+	return all
+}

@@ -1,0 +1,58 @@
+// Package socket gives a link what net.Conn lacks: a short kernel buffer, reads and writes that
+// never wait, and a write that reports each bit of progress.
+package socket
+
+import (
+	"errors"
+	"net"
+	"os"
+	"time"
+)
+
+// How much unsent data the kernel may hold. What it holds can no longer be reordered or shed.
+const unsentLimit = 4 << 10
+
+// Socket may be used by one reader and one writer at the same time.
+type Socket struct {
+	net.Conn
+	direct *direct // nil unless this is a TCP socket on Linux
+}
+
+// New wraps conn and shortens its kernel buffer.
+func New(conn net.Conn) Socket {
+	if tcp, ok := conn.(*net.TCPConn); ok {
+		shorten(tcp)
+		return Socket{conn, newDirect(tcp)}
+	}
+	if wrapper, ok := conn.(interface{ NetConn() net.Conn }); ok {
+		if tcp, ok := wrapper.NetConn().(*net.TCPConn); ok {
+			shorten(tcp)
+		}
+	}
+	return Socket{Conn: conn}
+}
+
+// TryRead reads what has already arrived, where the system allows that. An error is left for Read.
+func (s Socket) TryRead(buf []byte) int {
+	if s.direct == nil || len(buf) == 0 {
+		return 0
+	}
+	return s.direct.tryRead(buf)
+}
+
+// WriteSome writes a prefix of buffers in one call, and consumes it. If mayWait is false it never
+// waits, and may write nothing; if true it returns soon after any progress.
+func (s Socket) WriteSome(buffers *net.Buffers, mayWait bool) (int, error) {
+	if s.direct != nil {
+		return s.direct.write(buffers, mayWait)
+	}
+	if !mayWait {
+		return 0, nil
+	}
+	s.SetWriteDeadline(time.Now().Add(time.Second))
+	n, err := buffers.WriteTo(s.Conn)
+	if errors.Is(err, os.ErrDeadlineExceeded) {
+		err = nil
+	}
+	return int(n), err
+}

@@ -1,0 +1,52 @@
+package node
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/rs/zerolog"
+)
+
+// logs rations the lines that a neighbour can cause. Each kind has a ration of its own, so that a
+// flood of one does not hide the others.
+type logs struct {
+	zerolog.Logger
+	joins, dials zerolog.BurstSampler
+	closes       [closeReasons]zerolog.BurstSampler
+}
+
+const (
+	logRation = 20
+	logPeriod = 10 * time.Second
+)
+
+func newLogs(logger zerolog.Logger) logs {
+	ration := zerolog.BurstSampler{Burst: logRation, Period: logPeriod}
+	l := logs{Logger: logger, joins: ration, dials: ration}
+	for reason := range l.closes {
+		l.closes[reason] = ration
+	}
+	return l
+}
+
+// rationed returns nil, on which zerolog does nothing, once the ration is used up.
+func (l *logs) rationed(ration *zerolog.BurstSampler, level zerolog.Level) *zerolog.Event {
+	if level < l.GetLevel() || !ration.Sample(level) {
+		return nil
+	}
+	return l.WithLevel(level)
+}
+
+// noteClose counts and logs the end of a connection, whether or not it became a link.
+func (n *Node) noteClose(remote netip.AddrPort, cause error) {
+	reason, level := reasonOf(cause), zerolog.InfoLevel
+	n.counters.disconnects[reason].Add(1)
+	switch reason {
+	case closedShutdown:
+		level = zerolog.DebugLevel
+	case closedPanic:
+		level = zerolog.ErrorLevel
+	}
+	n.log.rationed(&n.log.closes[reason], level).
+		Stringer("peer", remote).Str("reason", reason.name()).Str("detail", cause.Error()).Msg("connection closed")
+}

@@ -1,0 +1,119 @@
+package node
+
+import (
+	"math"
+	"sync/atomic"
+	"time"
+
+	"github.com/filbert-p2p/filbert/flowctl"
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+// A link's bytes a second are a moving mean with this time constant.
+const rateMemory = 10 * time.Second
+
+// tally counts one direction's messages.
+type tally struct {
+	messages, bytes [wire.Kinds]uint64
+	dropped         uint64
+}
+
+func (t *tally) add(kind wire.Kind, count, bytes int) {
+	t.messages[kind] += uint64(count)
+	t.bytes[kind] += uint64(bytes)
+}
+
+// flow is one direction of one link.
+type flow struct {
+	tally
+	sampled [wire.Kinds]uint64 // bytes at the last sample
+	rates   [wire.Kinds]float32
+}
+
+func (f *flow) merge(t *tally) {
+	for kind := range wire.Kinds {
+		f.add(kind, int(t.messages[kind]), int(t.bytes[kind]))
+	}
+	f.dropped += t.dropped
+}
+
+// meter measures one link.
+type meter struct {
+	in, out flow
+	sampled time.Duration // the link's age at the last sample
+}
+
+// sample weighs the new span against all that came before, so a young link's rate is not too low.
+func (m *meter) sample(age time.Duration) {
+	span := age - m.sampled
+	if span < tickInterval/2 {
+		return
+	}
+	weight := math.Expm1(-span.Seconds()/rateMemory.Seconds()) / math.Expm1(-age.Seconds()/rateMemory.Seconds())
+	for _, f := range [...]*flow{&m.in, &m.out} {
+		for kind, bytes := range f.bytes {
+			rate := float64(bytes-f.sampled[kind]) / span.Seconds()
+			f.rates[kind] += float32(weight * (rate - float64(f.rates[kind])))
+		}
+		f.sampled = f.bytes
+	}
+	m.sampled = age
+}
+
+// observer is a link as its queue sees it. It is called with the link locked.
+type observer link
+
+func (o *observer) Sent(class flowctl.Class, kind wire.Kind, count, bytes int, waited time.Duration) {
+	o.meter.out.add(kind, count, bytes)
+	c := &o.node.counters
+	c.out.messages[kind].Add(uint64(count))
+	c.out.bytes[kind].Add(uint64(bytes))
+	c.queueWait[class].observe(waited, count)
+}
+
+func (o *observer) Lost(kind wire.Kind, count int, why flowctl.Loss) {
+	reason := [...]dropReason{flowctl.Full: dropQueueFull, flowctl.Stale: dropStale, flowctl.Closed: dropClosed}[why]
+	o.meter.out.dropped += uint64(count)
+	o.node.counters.dropped[kind][reason].Add(uint64(count))
+}
+
+// counters measures the whole node. They move once per read or write, not per delivery.
+type counters struct {
+	in, out                sharedTally
+	dropped                [wire.Kinds][dropReasons]atomic.Uint64
+	disconnects            [closeReasons]atomic.Uint64
+	cacheHits, cacheMisses atomic.Uint64
+	queueWait              [flowctl.Classes]histogram
+	pongAge                histogram
+}
+
+type sharedTally struct{ messages, bytes [wire.Kinds]atomic.Uint64 }
+
+func (s *sharedTally) add(t *tally) {
+	for kind, count := range t.messages {
+		if count > 0 {
+			s.messages[kind].Add(count)
+			s.bytes[kind].Add(t.bytes[kind])
+		}
+	}
+}
+
+var histogramBounds = [...]time.Duration{
+	time.Millisecond, 5 * time.Millisecond, 25 * time.Millisecond, 100 * time.Millisecond, 250 * time.Millisecond,
+	500 * time.Millisecond, time.Second, 2 * time.Second, 3 * time.Second, 5 * time.Second, 10 * time.Second,
+}
+
+// histogram takes many equal values in one step and without a lock, as a write of 500 queries needs.
+type histogram struct {
+	counts [len(histogramBounds) + 1]atomic.Uint64
+	micros atomic.Uint64
+}
+
+func (h *histogram) observe(value time.Duration, count int) {
+	bucket := 0
+	for bucket < len(histogramBounds) && value > histogramBounds[bucket] {
+		bucket++
+	}
+	h.counts[bucket].Add(uint64(count))
+	h.micros.Add(uint64(max(value.Microseconds(), 0)) * uint64(count))
+}

@@ -1,0 +1,119 @@
+package node
+
+import (
+	"cmp"
+	"math"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/filbert-p2p/filbert/flowctl"
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+// The kinds of neighbour.
+const (
+	KindOld       = "old"    // floods pings, as far as we know
+	KindCached    = "cached" // knows the ping scheme
+	KindUltrapeer = "ultrapeer"
+	KindLeaf      = "leaf"
+)
+
+// Peer is one link's figures.
+type Peer struct {
+	ID   uint32         `json:"id"`
+	Addr netip.AddrPort `json:"addr"`
+	// Listens is where the neighbour takes connections, if that is known.
+	Listens       netip.AddrPort `json:"listens,omitzero"`
+	Kind          string         `json:"kind"`
+	Protocol      string         `json:"protocol"`
+	Dialled       bool           `json:"dialled"`
+	UptimeSeconds float64        `json:"uptime_seconds"`
+	// RoundTripSeconds is that of the last liveness ping; 0 if none has been answered.
+	RoundTripSeconds float64 `json:"round_trip_seconds"`
+
+	In    Flow    `json:"in"`
+	Out   Flow    `json:"out"`
+	Queue Backlog `json:"queue"`
+}
+
+// Flow is one direction of a link.
+type Flow struct {
+	Throughput
+	// Dropped counts messages: inward those that went no further, outward those shed from the queue.
+	Dropped uint64 `json:"dropped"`
+	ByType  struct {
+		Ping  Throughput `json:"ping"`
+		Pong  Throughput `json:"pong"`
+		Query Throughput `json:"query"`
+		Hit   Throughput `json:"hit"`
+		Push  Throughput `json:"push"`
+		Other Throughput `json:"other"`
+	} `json:"by_type"`
+}
+
+// Throughput is traffic since the link came up, and its rate over about the last ten seconds.
+type Throughput struct {
+	Traffic
+	BytesPerSecond float64 `json:"bytes_per_second"`
+}
+
+// Backlog is the bytes waiting in a link's queue, in all and by class.
+type Backlog struct {
+	Bytes   int `json:"bytes"`
+	Control int `json:"control"`
+	Push    int `json:"push"`
+	Hit     int `json:"hit"`
+	Query   int `json:"query"`
+	Pong    int `json:"pong"`
+	Ping    int `json:"ping"`
+}
+
+// Peers returns the links that are up, oldest first.
+func (n *Node) Peers() []Peer {
+	links := slices.Clone(n.links.snapshot().all)
+	slices.SortFunc(links, func(a, b *link) int { return cmp.Compare(a.id, b.id) })
+	peers, now := make([]Peer, len(links)), time.Now()
+	for i, l := range links {
+		l.describe(now, &peers[i])
+	}
+	n.links.mu.Lock()
+	defer n.links.mu.Unlock()
+	for i, l := range links {
+		peers[i].Listens = l.listens
+	}
+	return peers
+}
+
+func (l *link) kind() string {
+	if l.caches.Load() {
+		return KindCached
+	}
+	return KindOld
+}
+
+func (l *link) describe(now time.Time, p *Peer) {
+	p.ID, p.Addr, p.Kind, p.Protocol = uint32(l.id), l.remote, l.kind(), l.dialect.String()
+	p.Dialled, p.UptimeSeconds = l.origin != accepted, now.Sub(l.since).Seconds()
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	p.RoundTripSeconds = l.rtt.Seconds()
+	l.meter.in.describe(&p.In)
+	l.meter.out.describe(&p.Out)
+	waiting := l.queue.ClassBytes
+	p.Queue = Backlog{
+		Bytes: l.queue.Bytes(), Control: waiting(flowctl.Control), Push: waiting(flowctl.Push), Hit: waiting(flowctl.Hit),
+		Query: waiting(flowctl.OwnQuery) + waiting(flowctl.Query), Pong: waiting(flowctl.Pong), Ping: waiting(flowctl.Ping),
+	}
+}
+
+func (f *flow) describe(out *Flow) {
+	by, rate := &out.ByType, 0.0
+	for kind, t := range [wire.Kinds]*Throughput{&by.Ping, &by.Pong, &by.Query, &by.Hit, &by.Push, &by.Other} {
+		*t = Throughput{Traffic{f.messages[kind], f.bytes[kind]}, tenths(float64(f.rates[kind]))}
+		out.Messages, out.Bytes, rate = out.Messages+t.Messages, out.Bytes+t.Bytes, rate+float64(f.rates[kind])
+	}
+	out.BytesPerSecond, out.Dropped = tenths(rate), f.dropped
+}
+
+func tenths(x float64) float64 { return math.Round(10*x) / 10 }

@@ -1,0 +1,79 @@
+package node
+
+import (
+	"github.com/filbert-p2p/filbert/node/internal/route"
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+const (
+	maxReach = 7  // TTL plus hops is trimmed to this
+	maxHops  = 14 // and above this the message is dropped
+	// Real neighbours hang up on larger payloads.
+	maxQueryPayload = 1 << 10
+	maxHitPayload   = 16 << 10
+)
+
+// queries routes the queries that buf starts with, and returns their length.
+// The whole run costs one lock and one call on the rate limit.
+func (r *reader) queries(buf []byte) int {
+	kept, length := r.admitQueries(buf)
+	if len(kept) > 0 {
+		r.node.fanout.add(r.link, kept)
+	}
+	return length
+}
+
+// admitQueries records the routes, and moves the queries that pass to the front of buf.
+func (r *reader) admitQueries(buf []byte) (kept []byte, length int) {
+	routes := &r.node.routes
+	allowed, admitted := r.limits.Queries(r.now), 0
+	defer func() { r.limits.Accepted(r.now, admitted) }()
+	routes.mu.Lock()
+	defer routes.mu.Unlock()
+	kept = buf[:0]
+	for m := range wire.Messages(buf) {
+		if m.Type() != wire.TypeQuery {
+			break
+		}
+		outcome := r.admitQuery(m, admitted < allowed)
+		if r.count(m, outcome); outcome == notDropped {
+			admitted++
+			if len(kept) == length {
+				kept = buf[:length+len(m)]
+			} else {
+				kept = append(kept, m...)
+			}
+		}
+		length += len(m)
+	}
+	return kept, length
+}
+
+func (r *reader) admitQuery(m wire.Message, withinRate bool) dropReason {
+	table := r.node.routes.queries
+	switch {
+	case wire.CheckQuery(m.Payload()) != nil:
+		return dropMalformed
+	case len(m.Payload()) > maxQueryPayload:
+		return dropTooLarge
+	case !trimReach(m):
+		return dropTTL
+	case table.Find(m.GUID()) != nil:
+		return dropDuplicate
+	case !withinRate:
+		// Not recorded, or a flooder could keep a query from arriving by any other way.
+		return dropRateLimit
+	}
+	table.Add(m.GUID(), route.Route{Link: r.id, TTL: m.TTL(), Hops: m.Hops()})
+	return notDropped
+}
+
+// trimReach lowers the TTL of a message that floods, and reports whether it is fit to handle.
+func trimReach(m wire.Message) bool {
+	ttl, hops := int(m.TTL()), int(m.Hops())
+	if ttl == 0 || ttl+hops > maxHops {
+		return false
+	}
+	m.SetTravel(uint8(max(min(ttl, maxReach-hops), 1)), m.Hops())
+	return true
+}

@@ -1,0 +1,188 @@
+package node
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"time"
+
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+const (
+	// An idle link waits with a buffer this small, and borrows a large one for a burst.
+	smallRead = 512
+	// Bad messages raise a link's score and good ones lower it. At this it is closed.
+	rubbishLimit = 100
+	// The most hosts that one link may teach us in a second.
+	catchRate = 30
+)
+
+type readBuffer [wire.HeaderSize + wire.MaxPayload]byte
+
+// reader is the state of a link's reading goroutine.
+type reader struct {
+	*link
+	small [smallRead]byte
+	large *readBuffer
+	buf   []byte // one of the two; its length is what has arrived and is not routed yet
+
+	now     time.Time // of the read in hand
+	tally   tally     // what it held
+	touched []*link   // the links that it queued something on
+
+	rubbish    int
+	pinged     bool
+	catchSince time.Time
+	caught     int
+}
+
+// read routes what arrives until the link fails, and returns why.
+func (l *link) read(early []byte) (err error) {
+	defer recoverInto(&err)
+	r := &reader{link: l}
+	r.buf = append(r.small[:0], early...)
+	for arrived, more := len(early), false; ; {
+		if arrived > 0 {
+			if err := r.route(); err != nil {
+				return err
+			}
+			r.fit(more)
+			if wait := l.limits.Read(r.now, arrived); wait > 0 {
+				sleep(l.done, wait)
+			}
+		}
+		if arrived, more, err = r.fill(); arrived == 0 && err != nil {
+			return l.readError(err)
+		}
+	}
+}
+
+func (l *link) readError(err error) error {
+	switch {
+	case l.visitor:
+		return closedFull
+	case errors.Is(err, io.EOF):
+		return closedRemote
+	case errors.Is(err, os.ErrDeadlineExceeded):
+		return closedSilent
+	default:
+		return err
+	}
+}
+
+// fill waits for data and takes all that there is. It reports whether more may be waiting.
+func (r *reader) fill() (arrived int, more bool, err error) {
+	held := len(r.buf)
+	limit := held + min(r.limits.ReadSize(), r.node.fanout.limit)
+	n, err := r.socket.Read(r.buf[held:min(cap(r.buf), limit)])
+	r.buf = r.buf[:held+n]
+	more = len(r.buf) == min(cap(r.buf), limit)
+	if r.large == nil && len(r.buf) == smallRead {
+		// Routing these few first would cost every other link a write of its own.
+		r.borrow()
+		end := min(cap(r.buf), limit)
+		if n := r.socket.TryRead(r.buf[smallRead:end]); n > 0 {
+			r.buf, more = r.buf[:smallRead+n], smallRead+n == end
+		}
+	}
+	return len(r.buf) - held, more, err
+}
+
+func (r *reader) borrow() {
+	r.large, _ = r.node.buffers.Get().(*readBuffer)
+	r.buf = append(r.large[:0], r.buf...)
+}
+
+// fit gives the large buffer back when the burst is over.
+func (r *reader) fit(more bool) {
+	if r.large != nil && !more && len(r.buf) < smallRead {
+		r.buf = append(r.small[:0], r.buf...)
+		r.node.buffers.Put(r.large)
+		r.large = nil
+	}
+}
+
+// route handles every whole message in the buffer, and then sends what that has queued.
+func (r *reader) route() error {
+	r.now = time.Now()
+	defer r.finish()
+	for rest := r.buf; ; {
+		m, err := wire.Next(rest)
+		switch {
+		case err != nil:
+			return err
+		case m == nil:
+			r.buf = append(r.buf[:0], rest...)
+			return nil
+		case m.Type() == wire.TypeQuery && !r.visitor:
+			rest = rest[r.queries(rest):]
+		default:
+			rest = rest[len(m):]
+			outcome, err := r.message(m)
+			if r.count(m, outcome); err != nil {
+				return err
+			}
+		}
+		if r.rubbish >= rubbishLimit {
+			return fmt.Errorf("%w: %d more bad than good", closedRubbish, r.rubbish)
+		}
+	}
+}
+
+// message routes anything but a query. An error closes the link.
+func (r *reader) message(m wire.Message) (dropReason, error) {
+	switch t := m.Type(); {
+	case t == wire.TypePing:
+		return r.ping(m)
+	case r.visitor:
+		return dropFull, nil
+	case t == wire.TypePong:
+		return r.pong(m), nil
+	case t == wire.TypeHit:
+		return r.hit(m), nil
+	case t == wire.TypePush:
+		return r.push(m), nil
+	default:
+		return dropUnknown, nil
+	}
+}
+
+func (r *reader) count(m wire.Message, outcome dropReason) {
+	kind := m.Type().Kind()
+	r.tally.add(kind, 1, len(m))
+	if outcome == dropMalformed || outcome == dropUnknown {
+		r.rubbish++
+	} else if r.rubbish > 0 {
+		r.rubbish--
+	}
+	if outcome != notDropped {
+		r.node.counters.dropped[kind][outcome].Add(1)
+		r.tally.dropped++
+	}
+}
+
+// touch notes that a link has something to send, once the rest of this read has been routed.
+func (r *reader) touch(l *link) {
+	if last := len(r.touched) - 1; last < 0 || r.touched[last] != l {
+		r.touched = append(r.touched, l)
+	}
+}
+
+func (r *reader) finish() {
+	r.node.counters.in.add(&r.tally)
+	r.mu.Lock()
+	r.queue.Heard(r.now)
+	r.meter.in.merge(&r.tally)
+	r.mu.Unlock()
+	r.tally = tally{}
+
+	for _, l := range r.touched {
+		l.flush(r.now)
+	}
+	clear(r.touched)
+	if r.touched = r.touched[:0]; cap(r.touched) > 16 {
+		r.touched = nil
+	}
+}

@@ -1,0 +1,100 @@
+package node
+
+import (
+	"net"
+	"time"
+
+	"github.com/filbert-p2p/filbert/flowctl"
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+// After this many writes in a row the caller goes back to its own work.
+const maxInlineWrites = 32
+
+// output belongs to whoever has set the link's writing flag.
+type output struct {
+	buffers   net.Buffers // what is left of the write under way
+	notBefore time.Time   // by the rate limits
+}
+
+// send queues count messages. Nothing is written until flush.
+func (l *link) send(now time.Time, class flowctl.Class, data []byte, count int) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.queue.Add(now, class, data, count)
+}
+
+// sendHits queues the hits in data, for a query that has had volume bytes of replies.
+func (l *link) sendHits(now time.Time, data []byte, volume uint32) {
+	count := 0
+	for range wire.Messages(data) {
+		count++
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.queue.AddHits(now, data, count, volume)
+}
+
+// flush writes what the socket takes without a wait, and leaves the rest to a goroutine that lives
+// only as long as there is something to send.
+func (l *link) flush(now time.Time) {
+	l.mu.Lock()
+	claimed := !l.writing && l.queue.Bytes() > 0 && l.next(now)
+	l.mu.Unlock()
+	if claimed && !l.write(false) {
+		go l.write(true)
+	}
+}
+
+// next takes the next write if the last is done and the rate limit allows, and reports whether
+// the writer has more to do. The link is locked.
+func (l *link) next(now time.Time) bool {
+	switch out := &l.out; {
+	case l.cause != nil:
+		l.writing = false
+		l.idle.Signal()
+	case len(out.buffers) > 0:
+	case now.Before(out.notBefore):
+		l.queue.Held()
+		l.writing = l.queue.Bytes() > 0
+	default:
+		out.buffers = l.queue.Take(now, l.limits.WriteSize())
+		l.writing = len(out.buffers) > 0
+	}
+	return l.writing
+}
+
+// write sends until the queue is empty, and reports whether it got that far.
+func (l *link) write(mayWait bool) (finished bool) {
+	for writes := 0; mayWait || writes < maxInlineWrites; writes++ {
+		var n int
+		var err error
+		if out := &l.out; len(out.buffers) > 0 {
+			n, err = l.socket.WriteSome(&out.buffers, mayWait)
+		} else if mayWait {
+			sleep(l.done, time.Until(out.notBefore))
+		}
+		if err != nil {
+			l.close(err)
+		}
+		if !l.wrote(time.Now(), n) {
+			return true
+		}
+		if n == 0 && !mayWait {
+			break
+		}
+	}
+	return false
+}
+
+func (l *link) wrote(now time.Time, n int) (more bool) {
+	if wait := l.limits.Wrote(now, n); wait > 0 {
+		l.out.notBefore = now.Add(wait)
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if n > 0 {
+		l.queue.Wrote(now, n)
+	}
+	return l.next(now)
+}
