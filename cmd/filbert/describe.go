@@ -1,0 +1,136 @@
+package main
+
+import (
+	"encoding/hex"
+	"fmt"
+	"net/netip"
+	"strings"
+
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+// description is one message as `decode` prints it. Fields that its type lacks are left out.
+type description struct {
+	Type   string    `json:"type"`
+	Name   string    `json:"name,omitempty"` // of a type that metrics call "other"
+	GUID   wire.GUID `json:"guid"`
+	TTL    uint8     `json:"ttl"`
+	Hops   uint8     `json:"hops"`
+	Length int       `json:"length"`
+	Error  string    `json:"error,omitempty"`
+
+	IP        netip.Addr `json:"ip,omitzero"`
+	Port      *uint16    `json:"port,omitempty"`
+	Files     *uint32    `json:"files,omitempty"`
+	Kilobytes *uint32    `json:"kilobytes,omitempty"`
+	Speed     *uint32    `json:"speed,omitempty"`
+	Flags     string     `json:"flags,omitempty"`
+	Text      *wire.Text `json:"text,omitempty"`
+	Index     *uint32    `json:"index,omitempty"`
+	Servent   *wire.GUID `json:"servent,omitempty"`
+	Trailer   string     `json:"trailer,omitempty"`
+	Results   []result   `json:"results,omitempty"`
+
+	details []string // the same, for people
+}
+
+type result struct {
+	Index uint32    `json:"index"`
+	Size  uint64    `json:"size"`
+	Name  wire.Text `json:"name"`
+}
+
+func describe(m wire.Message) *description {
+	d := &description{Type: m.Type().Kind().String(), GUID: m.GUID(), TTL: m.TTL(), Hops: m.Hops(), Length: len(m.Payload())}
+	var err error
+	switch m.Type() {
+	case wire.TypePing:
+	case wire.TypePong:
+		err = d.pong(m.Payload())
+	case wire.TypeQuery:
+		err = d.query(m.Payload())
+	case wire.TypeHit:
+		err = d.hit(m.Payload())
+	case wire.TypePush:
+		err = d.push(m.Payload())
+	default:
+		d.Name = m.Type().String()
+	}
+	if err != nil {
+		d.Error, d.details = err.Error(), []string{err.Error()}
+	}
+	return d
+}
+
+func (d *description) setAddr(addr netip.AddrPort) {
+	d.IP, d.Port = addr.Addr(), new(addr.Port())
+	d.details = append(d.details, "addr="+addr.String())
+}
+
+func (d *description) pong(payload []byte) error {
+	pong, err := wire.ParsePong(payload)
+	if err != nil {
+		return err
+	}
+	d.setAddr(pong.Addr)
+	d.Files, d.Kilobytes = &pong.Files, &pong.Kilobytes
+	d.details = append(d.details, fmt.Sprintf("files=%d kb=%d", pong.Files, pong.Kilobytes))
+	return nil
+}
+
+func (d *description) query(payload []byte) error {
+	query, err := wire.ParseQuery(payload)
+	if err != nil {
+		return err
+	}
+	if d.Text = &query.Text; query.Flags&wire.QueryHasFlags != 0 {
+		d.Flags = fmt.Sprintf("%04x", query.Flags)
+		d.details = append(d.details, "flags="+d.Flags)
+	} else {
+		d.Speed = new(uint32(query.MinSpeed()))
+		d.details = append(d.details, fmt.Sprint("speed=", *d.Speed))
+	}
+	d.details = append(d.details, `text="`+query.Text.Printable()+`"`)
+	return nil
+}
+
+func (d *description) hit(payload []byte) error {
+	hit, err := wire.ParseHit(payload)
+	if err != nil {
+		return err
+	}
+	d.setAddr(hit.Addr)
+	d.Speed, d.Servent, d.Trailer = &hit.Speed, &hit.Servent, hex.EncodeToString(hit.Trailer)
+	d.details = append(d.details, fmt.Sprintf("speed=%d servent=%s", hit.Speed, hit.Servent))
+	if d.Trailer != "" {
+		d.details = append(d.details, "trailer="+d.Trailer)
+	}
+	for _, r := range hit.Results {
+		d.Results = append(d.Results, result{Index: r.Index, Size: uint64(r.Size), Name: r.Name})
+	}
+	return nil
+}
+
+func (d *description) push(payload []byte) error {
+	push, err := wire.ParsePush(payload)
+	if err != nil {
+		return err
+	}
+	d.setAddr(push.Addr)
+	d.Servent, d.Index = &push.Servent, &push.Index
+	d.details = append(d.details, fmt.Sprintf("servent=%s index=%d", push.Servent, push.Index))
+	return nil
+}
+
+func (d *description) String() string {
+	name := d.Type
+	if d.Name != "" {
+		name = d.Name
+	}
+	head := fmt.Sprintf("%s guid=%s ttl=%d hops=%d len=%d", name, d.GUID, d.TTL, d.Hops, d.Length)
+	lines := []string{strings.Join(append([]string{head}, d.details...), " ")}
+	for _, r := range d.Results {
+		lines = append(lines, fmt.Sprintf(`     index=%d size=%d name="%s"`, r.Index, r.Size, r.Name.Printable()))
+	}
+	return strings.Join(lines, "\n")
+}

@@ -1,0 +1,90 @@
+package admin
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/filbert-p2p/filbert/node"
+)
+
+// ErrNoNode is returned when nothing listens at the admin address.
+var ErrNoNode = errors.New("no node is running")
+
+// Client calls a running node's API.
+type Client struct {
+	addr string
+	http *http.Client
+}
+
+// NewClient returns a client for the admin port at addr.
+func NewClient(addr string) *Client {
+	addr = strings.TrimSuffix(strings.TrimPrefix(addr, "http://"), "/")
+	if strings.HasPrefix(addr, ":") {
+		addr = "127.0.0.1" + addr
+	}
+	transport := &http.Transport{ResponseHeaderTimeout: 30 * time.Second, IdleConnTimeout: 5 * time.Second}
+	return &Client{addr: addr, http: &http.Client{Transport: transport}}
+}
+
+// Peers returns every link.
+func (c *Client) Peers(ctx context.Context) ([]node.Peer, error) {
+	return getAll[node.Peer](ctx, c, "peers")
+}
+
+// Stats returns the whole node's figures.
+func (c *Client) Stats(ctx context.Context) (node.Stats, error) {
+	return call[node.Stats](ctx, c, http.MethodGet, "stats", nil)
+}
+
+func getAll[T any](ctx context.Context, c *Client, path string) ([]T, error) {
+	var all []T
+	for {
+		page, err := call[Page[T]](ctx, c, http.MethodGet, fmt.Sprintf("%s?offset=%d&limit=%d", path, len(all), maxPage), nil)
+		if all = append(all, page.Items...); err != nil || len(page.Items) == 0 || len(all) >= page.Total {
+			return all, err
+		}
+	}
+}
+
+func call[T any](ctx context.Context, c *Client, method, path string, body []byte) (result T, err error) {
+	reply, err := c.open(ctx, method, path, body)
+	if err != nil {
+		return result, err
+	}
+	defer reply.Close()
+	if err := json.NewDecoder(reply).Decode(&result); err != nil {
+		return result, fmt.Errorf("%s does not answer as a node's admin port: %w", c.addr, err)
+	}
+	return result, nil
+}
+
+// open returns the body of a successful reply.
+func (c *Client) open(ctx context.Context, method, path string, body []byte) (io.ReadCloser, error) {
+	request, err := http.NewRequestWithContext(ctx, method, "http://"+c.addr+"/api/v1/"+path, bytes.NewReader(body))
+	if err != nil {
+		return nil, fmt.Errorf("%q is not an admin address: %w", c.addr, err)
+	}
+	reply, err := c.http.Do(request)
+	if opErr, ok := errors.AsType[*net.OpError](err); ok && opErr.Op == "dial" {
+		return nil, fmt.Errorf("%w at %s (%w); start one with `filbert serve`, or point to it with --admin", ErrNoNode, c.addr, opErr.Err)
+	} else if err != nil {
+		return nil, fmt.Errorf("%s does not answer as a node's admin port: %w", c.addr, err)
+	}
+	if reply.StatusCode == http.StatusOK {
+		return reply.Body, nil
+	}
+	defer reply.Body.Close()
+	var failure errorBody
+	if json.NewDecoder(reply.Body).Decode(&failure) != nil || failure.Error == nil {
+		return nil, fmt.Errorf("%s does not answer as a node's admin port: status %d", c.addr, reply.StatusCode)
+	}
+	return nil, failure.Error
+}

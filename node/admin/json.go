@@ -1,0 +1,82 @@
+package admin
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"strconv"
+)
+
+const (
+	defaultPage = 1000
+	maxPage     = 10_000
+)
+
+// Page is one part of a list.
+type Page[T any] struct {
+	Total  int `json:"total"`
+	Offset int `json:"offset"`
+	Items  []T `json:"items"`
+}
+
+// Error is the one shape in which the API fails.
+type Error struct {
+	Status  int    `json:"status"`
+	Message string `json:"message"`
+}
+
+func (e *Error) Error() string { return e.Message }
+
+type errorBody struct {
+	Error *Error `json:"error"`
+}
+
+func badRequest(err error) *Error { return &Error{http.StatusBadRequest, err.Error()} }
+
+// endpoint answers with what serve returns, as JSON.
+func endpoint[T any](serve func(*http.Request) (T, error)) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if result, err := serve(r); err != nil {
+			writeError(w, err)
+		} else {
+			writeJSON(w, http.StatusOK, result)
+		}
+	})
+}
+
+func writeError(w http.ResponseWriter, err error) {
+	apiErr, ok := errors.AsType[*Error](err)
+	if !ok {
+		apiErr = &Error{http.StatusInternalServerError, err.Error()}
+	}
+	writeJSON(w, apiErr.Status, errorBody{apiErr})
+}
+
+func writeJSON[T any](w http.ResponseWriter, status int, value T) {
+	w.Header().Set("Content-Type", "application/json")
+	w.WriteHeader(status)
+	_ = json.NewEncoder(w).Encode(value) // the caller has hung up
+}
+
+func pageOf[T any](r *http.Request, all []T) (Page[T], error) {
+	offset, offsetErr := intParam(r, "offset", 0, 1<<30)
+	limit, limitErr := intParam(r, "limit", defaultPage, maxPage)
+	if err := errors.Join(offsetErr, limitErr); err != nil {
+		return Page[T]{}, badRequest(err)
+	}
+	items := all[min(offset, len(all)):min(offset+limit, len(all))]
+	return Page[T]{len(all), offset, append([]T{}, items...)}, nil
+}
+
+func intParam(r *http.Request, name string, fallback, most int) (int, error) {
+	text := r.URL.Query().Get(name)
+	if text == "" {
+		return fallback, nil
+	}
+	value, err := strconv.Atoi(text)
+	if err != nil || value < 0 || value > most {
+		return 0, fmt.Errorf("%s: %q is not a whole number from 0 to %d", name, text, most)
+	}
+	return value, nil
+}
