@@ -1,0 +1,139 @@
+package wire
+
+import (
+	"bytes"
+	"encoding/binary"
+	"math"
+	"slices"
+
+	"github.com/filbert-p2p/filbert/node/internal/ggep"
+)
+
+const (
+	extensionSeparator = 0x1C
+	// maxInflated bounds what the values of one call to ParseExtensions inflate to, in all.
+	maxInflated = 64 << 10
+	// minInflated is the least that a deflated value is charged, for the inflater that it needs.
+	minInflated = 4 << 10
+
+	ggepHash      = "H"
+	ggepLargeFile = "LF"
+	// The first byte of a GGEP H value. A bitprint starts with the SHA-1.
+	hashSHA1, hashBitprint = 1, 2
+)
+
+// Extension is one GGEP field, unpacked.
+type Extension struct {
+	ID   string
+	Data []byte
+}
+
+// ParseExtensions returns the GGEP fields among a message's extensions. It passes over URNs, XML and
+// what is damaged, and inflates 16 values and 64 KiB at most. Data may be a view of block.
+func ParseExtensions(block []byte) []Extension {
+	var found []Extension
+	budget := maxInflated
+	walkExtensions(block, func([]byte) {}, func(f ggep.Field) {
+		if f.Deflated() && budget < minInflated {
+			return
+		}
+		data, err := f.Value(budget)
+		if err == nil {
+			found = append(found, Extension{string(f.ID), data})
+		}
+		if f.Deflated() && err != nil {
+			budget = 0
+		} else if f.Deflated() {
+			budget -= max(len(data), minInflated)
+		}
+	})
+	return found
+}
+
+// walkExtensions visits each piece of text and each GGEP field, as far as the first damaged block.
+func walkExtensions(rest []byte, text func([]byte), field func(ggep.Field)) {
+	for len(rest) > 0 {
+		switch rest[0] {
+		case 0, extensionSeparator:
+			rest = rest[1:]
+		case ggep.Magic:
+			var fields []ggep.Field
+			fields, rest, _ = ggep.Parse(rest)
+			for _, f := range fields {
+				field(f)
+			}
+		default:
+			// In XML the magic is half of a UTF-8 letter; after a URN some servents omit the separator.
+			end, urn := 1, isURN(rest)
+			for end < len(rest) && rest[end] != 0 && rest[end] != extensionSeparator && (!urn || rest[end] != ggep.Magic) {
+				end++
+			}
+			text(rest[:end])
+			rest = rest[end:]
+		}
+	}
+}
+
+func isURN(text []byte) bool { return len(text) >= 4 && bytes.EqualFold(text[:4], []byte("urn:")) }
+
+// identify returns the hashes that extensions name, and the size that they give or 0.
+func identify(extensions []byte) (hashes []SHA1, size int64) {
+	add := func(hash SHA1) {
+		if !hash.IsZero() && !slices.Contains(hashes, hash) {
+			hashes = append(hashes, hash)
+		}
+	}
+	walkExtensions(extensions, func(text []byte) {
+		if len(text) > sha1Digits && isURN(text) {
+			hash, _ := ParseURN(string(text))
+			add(hash)
+		}
+	}, func(f ggep.Field) {
+		// Deflate only lengthens a hash or a number, so nothing is inflated for them.
+		if f.Deflated() {
+			return
+		}
+		var number [8]byte
+		switch value, _ := f.Value(0); {
+		case string(f.ID) == ggepHash && len(value) > len(SHA1{}) && (value[0] == hashSHA1 || value[0] == hashBitprint):
+			add(SHA1(value[1:]))
+		case string(f.ID) == ggepLargeFile && len(value) <= len(number):
+			copy(number[:], value)
+			size = max(0, int64(binary.LittleEndian.Uint64(number[:])))
+		}
+	})
+	return hashes, size
+}
+
+// SHA1s returns the hashes that the query asks for, as urn:sha1, urn:bitprint or GGEP H, each once.
+func (q Query) SHA1s() []SHA1 {
+	hashes, _ := identify(q.Extensions)
+	return hashes
+}
+
+// Details returns the file's size, which an extension holds from 4 GiB on, and its hash if known.
+func (r Result) Details() (size int64, sha1 SHA1) {
+	hashes, size := identify(r.Extensions)
+	if size == 0 {
+		size = int64(r.Size)
+	}
+	if len(hashes) > 0 {
+		sha1 = hashes[0]
+	}
+	return size, sha1
+}
+
+// NewResult is the reverse of [Result.Details].
+func NewResult(index uint32, name Text, size int64, sha1 SHA1) Result {
+	r := Result{Index: index, Size: uint32(min(size, math.MaxUint32)), Name: name}
+	r.Extensions = append(r.Extensions, sha1.String()...)
+	if r.Size < math.MaxUint32 {
+		return r
+	}
+	if !sha1.IsZero() {
+		r.Extensions = append(r.Extensions, extensionSeparator)
+	}
+	number := bytes.TrimRight(binary.LittleEndian.AppendUint64(nil, uint64(size)), "\x00")
+	r.Extensions = ggep.Append(r.Extensions, ggepLargeFile, number)
+	return r
+}

@@ -1,0 +1,48 @@
+package wire
+
+const (
+	vendorSize = 4
+	// Each flag has one bit for its value and one that says it is meant. The firewalled flag has
+	// its value in the first byte, all others in the second.
+	flagFirewalled = 0x01
+	flagBusy       = 0x04
+)
+
+// Trailer is what a hit says of the servent that made it.
+type Trailer struct {
+	Vendor     string `json:"vendor"` // four ASCII characters
+	Firewalled bool   `json:"firewalled"`
+	Busy       bool   `json:"busy"`
+}
+
+// ParseTrailer reads [Hit.Trailer], and reports whether it is one. It passes over private data.
+func ParseTrailer(b []byte) (Trailer, bool) {
+	if len(b) <= vendorSize || int(b[vendorSize]) > len(b)-vendorSize-1 {
+		return Trailer{}, false
+	}
+	for _, c := range b[:vendorSize] {
+		if c < ' ' || c > '~' {
+			return Trailer{}, false
+		}
+	}
+	t := Trailer{Vendor: string(b[:vendorSize])}
+	switch flags := b[vendorSize+1:][:b[vendorSize]]; {
+	case len(flags) == 1: // as BearShare first wrote it
+		t.Firewalled = flags[0]&flagFirewalled != 0
+	case len(flags) > 1:
+		t.Firewalled, t.Busy = flags[0]&flags[1]&flagFirewalled != 0, flags[0]&flags[1]&flagBusy != 0
+	}
+	return t, true
+}
+
+// Bytes returns the trailer with both flags marked as meant. The vendor is cut or padded to fit.
+func (t Trailer) Bytes() []byte {
+	first, second := byte(flagBusy), byte(flagFirewalled)
+	if t.Firewalled {
+		first |= flagFirewalled
+	}
+	if t.Busy {
+		second |= flagBusy
+	}
+	return append([]byte(t.Vendor + "    ")[:vendorSize], 2, first, second)
+}
