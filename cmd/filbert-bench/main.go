@@ -1,0 +1,48 @@
+// Command filbert-bench measures Filbert's nodes, on loopback and in a simulator.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/alecthomas/kong"
+)
+
+type commands struct {
+}
+
+func main() { os.Exit(run(os.Args[1:])) }
+
+// run returns 2 for a wrong call, which includes all that a command's Validate method refuses.
+func run(args []string) (status int) {
+	if len(args) == 0 {
+		args = []string{"--help"}
+	}
+	call, err := kong.Must(new(commands),
+		kong.Name("filbert-bench"),
+		kong.Description("Measures real Filbert nodes. Start with `filbert-bench pings`."),
+		kong.ConfigureHelp(kong.HelpOptions{Compact: true, WrapUpperBound: 120}),
+	).Parse(args)
+	if err != nil {
+		fmt.Fprintf(os.Stderr, "filbert-bench: %v\nSee `filbert-bench --help`, or `filbert-bench COMMAND --help`.\n", err)
+		return 2
+	}
+
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	context.AfterFunc(ctx, stop) // so that a second signal ends the process at once
+	call.BindTo(ctx, (*context.Context)(nil))
+	if err = call.Run(); err == nil {
+		return 0
+	}
+	if ctx.Err() != nil {
+		err = errors.New("interrupted")
+	}
+	showProgress("", 1)
+	fmt.Fprintln(os.Stderr, "filbert-bench:", err)
+	return 1
+}
