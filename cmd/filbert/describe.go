@@ -28,16 +28,30 @@ type description struct {
 	Text      *wire.Text `json:"text,omitempty"`
 	Index     *uint32    `json:"index,omitempty"`
 	Servent   *wire.GUID `json:"servent,omitempty"`
-	Trailer   string     `json:"trailer,omitempty"`
+	Trailer   string     `json:"trailer,omitempty"` // in hex
 	Results   []result   `json:"results,omitempty"`
+
+	Vendor        string        `json:"vendor,omitempty"`
+	Firewalled    *bool         `json:"firewalled,omitempty"`
+	Busy          *bool         `json:"busy,omitempty"`
+	Code          *int          `json:"code,omitempty"`
+	Reason        *wire.Text    `json:"reason,omitempty"`
+	SHA1s         []wire.SHA1   `json:"urns,omitempty"`
+	GGEP          extensions    `json:"ggep,omitempty"`
+	Reset         *qrpReset     `json:"reset,omitempty"`
+	Patch         *qrpPatch     `json:"patch,omitempty"`
+	VendorMessage string        `json:"vendor_message,omitempty"`
+	Triples       []wire.Triple `json:"triples,omitempty"`
 
 	details []string // the same, for people
 }
 
 type result struct {
-	Index uint32    `json:"index"`
-	Size  uint64    `json:"size"`
-	Name  wire.Text `json:"name"`
+	Index uint32     `json:"index"`
+	Size  int64      `json:"size"`
+	Name  wire.Text  `json:"name"`
+	SHA1  wire.SHA1  `json:"urn,omitzero"`
+	GGEP  extensions `json:"ggep,omitempty"`
 }
 
 func describe(m wire.Message) *description {
@@ -45,6 +59,7 @@ func describe(m wire.Message) *description {
 	var err error
 	switch m.Type() {
 	case wire.TypePing:
+		d.setGGEP(m.Payload())
 	case wire.TypePong:
 		err = d.pong(m.Payload())
 	case wire.TypeQuery:
@@ -53,7 +68,16 @@ func describe(m wire.Message) *description {
 		err = d.hit(m.Payload())
 	case wire.TypePush:
 		err = d.push(m.Payload())
-	default:
+	case wire.TypeBye:
+		err = d.bye(m.Payload())
+	case wire.TypeQRP:
+		err = d.qrp(m.Payload())
+	case wire.TypeVendor:
+		err = d.vendorMessage(m.Payload())
+	case wire.TypeHSEP:
+		err = d.hsep(m.Payload())
+	}
+	if m.Type().Kind() == wire.KindOther {
 		d.Name = m.Type().String()
 	}
 	if err != nil {
@@ -75,6 +99,7 @@ func (d *description) pong(payload []byte) error {
 	d.setAddr(pong.Addr)
 	d.Files, d.Kilobytes = &pong.Files, &pong.Kilobytes
 	d.details = append(d.details, fmt.Sprintf("files=%d kb=%d", pong.Files, pong.Kilobytes))
+	d.setGGEP(payload[wire.PongSize-wire.HeaderSize:])
 	return nil
 }
 
@@ -91,6 +116,11 @@ func (d *description) query(payload []byte) error {
 		d.details = append(d.details, fmt.Sprint("speed=", *d.Speed))
 	}
 	d.details = append(d.details, `text="`+query.Text.Printable()+`"`)
+	d.SHA1s = query.SHA1s()
+	for _, hash := range d.SHA1s {
+		d.details = append(d.details, hash.String())
+	}
+	d.setGGEP(query.Extensions)
 	return nil
 }
 
@@ -102,11 +132,10 @@ func (d *description) hit(payload []byte) error {
 	d.setAddr(hit.Addr)
 	d.Speed, d.Servent, d.Trailer = &hit.Speed, &hit.Servent, hex.EncodeToString(hit.Trailer)
 	d.details = append(d.details, fmt.Sprintf("speed=%d servent=%s", hit.Speed, hit.Servent))
-	if d.Trailer != "" {
-		d.details = append(d.details, "trailer="+d.Trailer)
-	}
+	d.trailer(hit.Trailer)
 	for _, r := range hit.Results {
-		d.Results = append(d.Results, result{Index: r.Index, Size: uint64(r.Size), Name: r.Name})
+		size, hash := r.Details()
+		d.Results = append(d.Results, result{r.Index, size, r.Name, hash, parseGGEP(r.Extensions)})
 	}
 	return nil
 }
@@ -119,6 +148,7 @@ func (d *description) push(payload []byte) error {
 	d.setAddr(push.Addr)
 	d.Servent, d.Index = &push.Servent, &push.Index
 	d.details = append(d.details, fmt.Sprintf("servent=%s index=%d", push.Servent, push.Index))
+	d.setGGEP(payload[wire.PushSize-wire.HeaderSize:])
 	return nil
 }
 
@@ -130,7 +160,14 @@ func (d *description) String() string {
 	head := fmt.Sprintf("%s guid=%s ttl=%d hops=%d len=%d", name, d.GUID, d.TTL, d.Hops, d.Length)
 	lines := []string{strings.Join(append([]string{head}, d.details...), " ")}
 	for _, r := range d.Results {
-		lines = append(lines, fmt.Sprintf(`     index=%d size=%d name="%s"`, r.Index, r.Size, r.Name.Printable()))
+		line := fmt.Sprintf(`     index=%d size=%d name="%s"`, r.Index, r.Size, r.Name.Printable())
+		if !r.SHA1.IsZero() {
+			line += " " + r.SHA1.String()
+		}
+		if len(r.GGEP) > 0 {
+			line += " " + r.GGEP.String()
+		}
+		lines = append(lines, line)
 	}
 	return strings.Join(lines, "\n")
 }
