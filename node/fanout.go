@@ -121,7 +121,8 @@ func (f *fanout) round(b *batch) {
 }
 
 func (f *fanout) render(b *batch, to form) chunk {
-	data, marks := make([]byte, 0, len(b.data)), append(f.marks[:0], mark{})
+	data := make([]byte, 0, len(b.data))
+	f.marks = append(f.marks[:0], mark{})
 	start, count := 0, 0
 	for _, s := range b.segments {
 		for m := range wire.Messages(b.data[start:s.end]) {
@@ -131,12 +132,12 @@ func (f *fanout) render(b *batch, to form) chunk {
 				}
 			}
 		}
-		start, marks = s.end, append(marks, mark{len(data), count})
+		start, f.marks = s.end, append(f.marks, mark{len(data), count})
 	}
-	if f.marks = marks; len(data) < cap(data)/2 {
+	if len(data) < cap(data)/2 {
 		data = bytes.Clone(data)
 	}
-	return chunk{data, marks}
+	return chunk{data, f.marks}
 }
 
 func deliver(now time.Time, b *batch, c chunk, links []*link) {

@@ -34,7 +34,7 @@ func (l *logs) rationed(ration *zerolog.BurstSampler, level zerolog.Level) *zero
 	if level < l.GetLevel() || !ration.Sample(level) {
 		return nil
 	}
-	return l.WithLevel(level)
+	return l.WithLevel(level) //nolint:zerologlint // the caller sends it
 }
 
 // noteClose counts and logs the end of a connection, whether or not it became a link.

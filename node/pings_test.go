@@ -43,10 +43,10 @@ func TestPoliteNeighbourGetsTenHostsEveryTime(t *testing.T) {
 		h.caching(supplying(10))
 		asker := h.caching()
 		time.Sleep(time.Second)
-		for _, gap := range []time.Duration{2900, 2900, 2900, 3100, 2900, 3000, 3100, 2950} {
+		for _, gap := range []int{2900, 2900, 2900, 3100, 2900, 3000, 3100, 2950} {
 			guid := newGUID()
 			asker.send(ping(guid, 5, 0))
-			time.Sleep(gap * time.Millisecond)
+			time.Sleep(time.Duration(gap) * time.Millisecond)
 			between(w, "hosts", len(asker.hostsFor(guid)), 9, 10)
 		}
 	})

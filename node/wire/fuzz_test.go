@@ -1,0 +1,104 @@
+package wire_test
+
+import (
+	"bufio"
+	"bytes"
+	"reflect"
+	"slices"
+	"strings"
+	"testing"
+	"unicode"
+
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+func FuzzStream(f *testing.F) {
+	f.Add(wire.Header{Type: wire.TypePong}.Append(wire.Header{}.Append(nil, nil), wire.Pong{Addr: someHost}.Append(nil)))
+	f.Add(wire.Header{Type: wire.TypePush, TTL: 9}.Append(nil, append(wire.Push{Addr: someHost}.Append(nil), 1)))
+	f.Fuzz(func(t *testing.T, stream []byte) {
+		for m := range wire.Messages(stream) {
+			if again := m.Header().Append(nil, m.Payload()); !bytes.Equal(again, m) {
+				t.Fatalf("%x became %x", m, again)
+			}
+			var fixed []byte
+			if pong, err := wire.ParsePong(m.Payload()); err == nil && m.Type() == wire.TypePong {
+				fixed = pong.Append(nil)
+			} else if push, err := wire.ParsePush(m.Payload()); err == nil && m.Type() == wire.TypePush {
+				fixed = push.Append(nil)
+			} else if m.Type() != wire.TypePing {
+				continue
+			}
+			if old := wire.Message(wire.V04.AppendFixed(nil, m)); !bytes.Equal(old.Payload(), fixed) {
+				t.Fatalf("%x is sent to old clients as %x", m, old)
+			}
+		}
+	})
+}
+
+func FuzzQuery(f *testing.F) {
+	f.Add([]byte("\xe0\x00violet\x00urn:\x00"))
+	f.Add([]byte("\x00\x00"))
+	f.Fuzz(func(t *testing.T, payload []byte) {
+		query, err := wire.ParseQuery(payload)
+		if (err == nil) != (wire.CheckQuery(payload) == nil) {
+			t.Fatal("the check and the parser disagree")
+		}
+		if err != nil || len(payload) > wire.MaxPayload {
+			return
+		}
+		if !bytes.Equal(query.Append(nil), payload) {
+			t.Fatalf("became %x", query.Append(nil))
+		}
+		for m := range wire.Messages(wire.V04.AppendQuery(nil, wire.Header{}.Append(nil, payload), wire.V06, 7, 0)) {
+			if old, err := wire.ParseQuery(m.Payload()); err != nil || old.Text != query.Text || len(old.Extensions) > 0 {
+				t.Fatalf("is sent to old clients as %x", m)
+			}
+		}
+	})
+}
+
+func FuzzHit(f *testing.F) {
+	f.Add(wire.Hit{Addr: someHost, Trailer: []byte("GTKG"), Results: []wire.Result{{Name: "a", Extensions: []byte("x")}, {}}}.Payloads(99)[0])
+	f.Fuzz(func(t *testing.T, payload []byte) {
+		hit, err := wire.ParseHit(payload)
+		outline, outlineErr := wire.OutlineHit(payload)
+		if (err == nil) != (outlineErr == nil) || outline.Servent != hit.Servent || outline.Addr != hit.Addr {
+			t.Fatal("the outline and the parser disagree")
+		}
+		if len(hit.Results) == 0 {
+			return
+		}
+		if again := hit.Payloads(len(payload)); !slices.EqualFunc(again, [][]byte{payload}, bytes.Equal) {
+			t.Fatalf("became %x", again)
+		}
+		for m := range wire.Messages(wire.V04.AppendHit(nil, wire.Header{}.Append(nil, payload), outline.Plain)) {
+			if old, err := wire.OutlineHit(m.Payload()); err != nil || !old.Plain || len(m) > 4096 {
+				t.Fatalf("is sent to old clients as %x", m)
+			}
+		}
+	})
+}
+
+func FuzzOpening(f *testing.F) {
+	f.Add("GNUTELLA CONNECT/0.6\r\nA: b,\r\n c\r\n\r\n")
+	f.Add("GIV 2:a9637bd8b946af26ffc35b0d31481e01/a b\n\n")
+	f.Fuzz(func(t *testing.T, text string) {
+		r := bufio.NewReader(strings.NewReader(text))
+		opening, _ := wire.PeekOpening(r)
+		head, err := wire.ReadHead(r)
+		if err != nil || strings.Contains(head.Line, "\r") {
+			return
+		}
+		if _, err := head.Greeting(); err == nil && strings.HasPrefix(head.Line, "GNUTELLA CONNECT/") && opening != wire.OpensLink {
+			t.Fatal("a greeting that opens no link")
+		}
+		if giv, err := wire.ParseGiv(head.Line); err == nil {
+			if again, _ := wire.ParseGiv(strings.TrimSuffix(string(giv.Bytes()), "\n\n")); !reflect.DeepEqual(again, giv) {
+				t.Fatalf("became %+v", again)
+			}
+		}
+		if strings.ContainsFunc(wire.Text(text).Printable(), unicode.IsControl) {
+			t.Fatal("a control character is printed")
+		}
+	})
+}
