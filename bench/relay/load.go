@@ -1,0 +1,163 @@
+package relay
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+const (
+	pingPeriod = 3 * time.Second
+	// Hits are spread over this many queries, since a hub caps the replies to each.
+	hitRoutes = 1024
+)
+
+// load prepares a trial outside the measurement. Running it returns the deliveries that are due.
+type load struct {
+	name         string
+	offered      int
+	trials       int
+	gnutellaOnly bool
+	prepare      func(context.Context, *crowd) (*trial, runner, error)
+}
+
+type runner func() (due int64, err error)
+
+// plan puts Pings first, so that its memory figure holds nothing that another load left.
+func (o Options) plan() []load {
+	all := []load{
+		{name: Pings, trials: 1, gnutellaOnly: true, prepare: o.pings},
+		{name: Bursts, trials: trials, prepare: o.bursts},
+		{name: Singles, trials: trials, prepare: o.singles},
+		{name: Hits, trials: trials, gnutellaOnly: true, prepare: o.hits},
+	}
+	for _, rate := range o.Rates {
+		all = append(all, load{name: Delay, offered: rate, trials: trials, prepare: o.paced(rate)})
+	}
+	return slices.DeleteFunc(all, func(l load) bool { return !slices.Contains(o.Loads, l.name) })
+}
+
+// sender returns a function that sends count new queries on a link, in one write.
+func (c *crowd) sender() func(l *link, count int) error {
+	var buf []byte
+	return func(l *link, count int) error {
+		buf = buf[:0]
+		for at := time.Since(c.born); count > 0; count-- {
+			buf = c.appendQuery(buf, at)
+		}
+		return l.send(buf)
+	}
+}
+
+func (l *link) send(data []byte) error {
+	l.conn.SetWriteDeadline(time.Now().Add(time.Minute))
+	_, err := l.conn.Write(data)
+	return err
+}
+
+func (o Options) bursts(ctx context.Context, c *crowd) (*trial, runner, error) {
+	t, send := c.begin(&trial{counted: wire.TypeQuery, share: o.Burst, firstSends: true}, o.InFlight/o.Burst), c.sender()
+	return t, func() (int64, error) {
+		return t.drive(ctx, o.Duration, func() error { return send(c.links[0], o.Burst) })
+	}, nil
+}
+
+func (o Options) singles(ctx context.Context, c *crowd) (*trial, runner, error) {
+	t, send := c.begin(&trial{counted: wire.TypeQuery, share: len(c.links) - 1}, o.InFlight/len(c.links)), c.sender()
+	return t, func() (int64, error) {
+		return t.drive(ctx, o.Duration, func() error {
+			for _, l := range c.links {
+				if err := send(l, 1); err != nil {
+					return err
+				}
+			}
+			return nil
+		})
+	}, nil
+}
+
+// paced sends a write each millisecond, or less often if the rate is low.
+func (o Options) paced(rate int) func(context.Context, *crowd) (*trial, runner, error) {
+	return func(ctx context.Context, c *crowd) (*trial, runner, error) {
+		batch := max(rate/1000, 1)
+		gap := time.Second * time.Duration(batch) / time.Duration(rate)
+		t := c.begin(&trial{counted: wire.TypeQuery, share: batch, firstSends: true, sampleEvery: uint64(batch)}, o.InFlight/batch)
+		send := c.sender()
+		return t, func() (int64, error) {
+			ticker := time.NewTicker(gap)
+			defer ticker.Stop()
+			return t.drive(ctx, o.Duration, func() error {
+				<-ticker.C
+				return send(c.links[0], batch)
+			})
+		}, nil
+	}
+}
+
+// hits has the other links search first, and then answers them all in turn.
+func (o Options) hits(ctx context.Context, c *crowd) (*trial, runner, error) {
+	searchers := c.links[1:]
+	each := (hitRoutes + len(searchers) - 1) / len(searchers)
+	guids := make([][]wire.GUID, len(searchers))
+	setUp := c.begin(&trial{counted: wire.TypeQuery}, 0)
+	for i, l := range searchers {
+		var buf []byte
+		for range each {
+			buf = c.appendQuery(buf, 0)
+			guids[i] = append(guids[i], wire.GUID(buf[len(buf)-querySize:]))
+		}
+		if err := l.send(buf); err != nil {
+			return nil, nil, err
+		}
+	}
+	if !setUp.awaitTotal(ctx, int64(each*len(searchers)*len(searchers))) {
+		return nil, nil, errors.New("the queries that the hits were to answer were not all relayed")
+	}
+
+	name := wire.Text(strings.Repeat("n", hitSize-wire.HeaderSize-37))
+	payload := wire.Hit{Addr: c.links[0].addr, Servent: wire.NewGUID(), Results: []wire.Result{{Name: name}}}.Payloads(hitSize)[0]
+	share := max(o.Burst/len(searchers), 1)
+	t := c.begin(&trial{counted: wire.TypeHit, share: share, firstSends: true}, o.InFlight/(share*len(searchers)))
+	var buf []byte
+	turn := 0
+	return t, func() (int64, error) {
+		return t.drive(ctx, o.Duration, func() error {
+			buf = buf[:0]
+			for range share {
+				turn++
+				for i := range searchers {
+					buf = wire.Header{GUID: guids[i][turn%each], Type: wire.TypeHit, TTL: 5}.Append(buf, payload)
+				}
+			}
+			return c.links[0].send(buf)
+		})
+	}, nil
+}
+
+// pings spreads the links' pings evenly over each period, and counts the pongs. The first period
+// is not measured.
+func (o Options) pings(ctx context.Context, c *crowd) (*trial, runner, error) {
+	period := func() error {
+		start := time.Now()
+		for i, l := range c.links {
+			time.Sleep(time.Until(start.Add(pingPeriod * time.Duration(i) / time.Duration(len(c.links)))))
+			if err := l.send(wire.Header{GUID: wire.NewGUID(), Type: wire.TypePing, TTL: 5}.Append(nil, nil)); err != nil {
+				return err
+			}
+		}
+		time.Sleep(time.Until(start.Add(pingPeriod)))
+		return ctx.Err()
+	}
+	err := period()
+	return c.begin(&trial{counted: wire.TypePong}, 0), func() (int64, error) {
+		for end := time.Now().Add(o.Duration); ; {
+			if err := period(); err != nil || time.Now().After(end) {
+				return 0, err
+			}
+		}
+	}, err
+}

@@ -1,0 +1,87 @@
+package relay
+
+import (
+	"bufio"
+	"bytes"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+// protocol is how the same messages are carried to and from a subject.
+type protocol struct {
+	gnutella bool
+	greet    func(w io.Writer, r *bufio.Reader) error
+	// before and after stand around each query that is sent.
+	before, after string
+	// next returns the length of the frame that buf starts with, or 0, and the message in it, if any.
+	next func(buf []byte) (int, wire.Message)
+}
+
+var (
+	gnutella04 = protocol{gnutella: true, greet: greet04, next: nextMessage}
+	gnutella06 = protocol{gnutella: true, greet: greet06, next: nextMessage}
+	rawBytes   = protocol{greet: awaitByte, next: nextMessage}
+	nats       = protocol{greet: greetNATS, before: fmt.Sprintf("PUB q %d\r\n", querySize), after: "\r\n", next: nextNATS}
+)
+
+func nextMessage(buf []byte) (int, wire.Message) {
+	m, _ := wire.Next(buf) // a stream out of step stalls, and is reported as loss
+	return len(m), m
+}
+
+func awaitByte(_ io.Writer, r *bufio.Reader) error {
+	_, err := r.ReadByte()
+	return err
+}
+
+func exchange(w io.Writer, r *bufio.Reader, greeting []byte) (wire.Head, error) {
+	if _, err := w.Write(greeting); err != nil {
+		return wire.Head{}, err
+	}
+	return wire.ReadHead(r)
+}
+
+func greet04(w io.Writer, r *bufio.Reader) error {
+	answer, err := exchange(w, r, []byte(wire.Greeting04))
+	if err == nil && !answer.IsWelcome04() {
+		err = fmt.Errorf("refused with %q", answer.Line)
+	}
+	return err
+}
+
+func greet06(w io.Writer, r *bufio.Reader) error {
+	answer, err := exchange(w, r, []byte("GNUTELLA CONNECT/0.6\r\nUser-Agent: filbert-bench\r\nX-Ultrapeer: True\r\nX-Degree: 32\r\n"+
+		"X-Ultrapeer-Query-Routing: 0.1\r\nX-Dynamic-Querying: 0.1\r\nX-Max-TTL: 4\r\n\r\n"))
+	if err != nil {
+		return err
+	}
+	if code, _ := answer.Status(); code != 200 {
+		return fmt.Errorf("refused with %q", answer.Line)
+	}
+	_, err = io.WriteString(w, "GNUTELLA/0.6 200 OK\r\n\r\n")
+	return err
+}
+
+// greetNATS subscribes without echo, which is what a hub does with a query.
+func greetNATS(w io.Writer, r *bufio.Reader) error {
+	_, err := io.WriteString(w, `CONNECT {"verbose":false,"pedantic":false,"protocol":1,"echo":false}`+"\r\nSUB q 1\r\nPING\r\n")
+	for line := ""; err == nil && !strings.HasPrefix(line, "PONG"); {
+		line, err = r.ReadString('\n')
+	}
+	return err
+}
+
+func nextNATS(buf []byte) (int, wire.Message) {
+	start := bytes.IndexByte(buf, '\n') + 1
+	switch end := start + querySize; {
+	case start == 0 || buf[0] != 'M': // anything but MSG is one line
+		return start, nil
+	case len(buf) < end+len("\r\n"):
+		return 0, nil
+	default:
+		return end + len("\r\n"), buf[start:end]
+	}
+}
