@@ -99,17 +99,18 @@ func (p broadcastPings) pong(r *reader, m wire.Message, pong wire.Pong) dropReas
 func (r *routes) rememberPing(ping wire.Header, from route.LinkID) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.pings.Find(ping.GUID) != nil {
+	key := r.pings.Key(ping.GUID)
+	if r.pings.Find(key) != nil {
 		return false
 	}
-	r.pings.Add(ping.GUID, route.Route{Link: from, Hops: ping.Hops})
+	r.pings.Add(key, route.Route{Link: from, Hops: ping.Hops})
 	return true
 }
 
 func (r *routes) followPong(guid wire.GUID) (to *link, ping route.Route, known bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if found := r.pings.Find(guid); found != nil {
+	if found := r.pings.Find(r.pings.Key(guid)); found != nil {
 		return r.links[found.Link], *found, true
 	}
 	return nil, ping, false

@@ -44,12 +44,7 @@ func (d *dialler) init(n *Node) {
 	d.wanted, d.avoid = map[netip.AddrPort]bool{}, map[netip.AddrPort]bool{n.addr: true}
 }
 
-func (d *dialler) wake() {
-	select {
-	case d.woken <- struct{}{}:
-	default:
-	}
-}
+func (d *dialler) wake() { signal(d.woken) }
 
 func (d *dialler) run(ctx context.Context) {
 	for _, host := range d.node.config.Connect {

@@ -13,6 +13,10 @@ import (
 
 const (
 	maxGathered = 128 << 10
+	// After a round this large the hub is busy, and rests as long as the round took: a write costs
+	// nearly the same whatever it holds, so fuller ones are worth a moment's delay.
+	busyRound = 512
+	maxRest   = 2 * time.Millisecond
 	// A round is shared among cores when each gets at least this many links.
 	linksPerCore = 256
 )
@@ -25,7 +29,8 @@ const (
 // thus per link and round, and not per delivery.
 type fanout struct {
 	node  *Node
-	limit int // on what gathers, and on one read, so that a round alone cannot fill a queue
+	limit int           // on what gathers, and on one read, so that a round alone cannot fill a queue
+	full  chan struct{} // cuts a rest short; never closed
 
 	mu       sync.Mutex
 	drained  sync.Cond // a round has taken what had gathered
@@ -66,6 +71,7 @@ type mark struct{ offset, count int }
 
 func (f *fanout) init(n *Node) {
 	f.node, f.limit, f.drained.L = n, min(maxGathered, int(n.config.QueueBytes)/4), &f.mu
+	f.full = make(chan struct{}, 1)
 }
 
 // add waits only if the hub's own processors are behind; a round never waits for a socket.
@@ -73,6 +79,7 @@ func (f *fanout) add(from *link, queries []byte) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	for len(f.gathered.data) >= f.limit {
+		signal(f.full)
 		f.drained.Wait()
 	}
 	b := &f.gathered
@@ -90,7 +97,10 @@ func (f *fanout) add(from *link, queries []byte) {
 
 func (f *fanout) run() {
 	for f.swap() {
-		f.round(&f.taken)
+		start := time.Now()
+		if f.round(start, &f.taken); len(f.taken.data) >= busyRound {
+			sleep(f.full, min(time.Since(start), maxRest))
+		}
 	}
 }
 
@@ -105,11 +115,10 @@ func (f *fanout) swap() bool {
 	return f.running
 }
 
-func (f *fanout) round(b *batch) {
+func (f *fanout) round(now time.Time, b *batch) {
 	for i, s := range slices.Backward(b.segments) {
 		b.segments[i].next, s.from.firstSegment = s.from.firstSegment, i+1
 	}
-	now := time.Now()
 	for form, links := range f.node.links.snapshot().byForm {
 		if c := f.render(b, form); len(c.data) > 0 {
 			deliver(now, b, c, links)

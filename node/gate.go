@@ -84,15 +84,3 @@ func decrement[K comparable](counts map[K]int, key K) {
 		delete(counts, key)
 	}
 }
-
-// sleep reports whether the time passed before done was closed.
-func sleep(done <-chan struct{}, d time.Duration) bool {
-	timer := time.NewTimer(d)
-	defer timer.Stop()
-	select {
-	case <-timer.C:
-		return true
-	case <-done:
-		return false
-	}
-}

@@ -11,6 +11,7 @@ const (
 	// Real neighbours hang up on larger payloads.
 	maxQueryPayload = 1 << 10
 	maxHitPayload   = 16 << 10
+	keysAtOnce      = 32
 )
 
 // queries routes the queries that buf starts with, and returns their length.
@@ -31,25 +32,31 @@ func (r *reader) admitQueries(buf []byte) (kept []byte, length int) {
 	routes.mu.Lock()
 	defer routes.mu.Unlock()
 	kept = buf[:0]
-	for m := range wire.Messages(buf) {
-		if m.Type() != wire.TypeQuery {
-			break
-		}
-		outcome := r.admitQuery(m, admitted < allowed)
-		if r.count(m, outcome); outcome == notDropped {
-			admitted++
-			if len(kept) == length {
-				kept = buf[:length+len(m)]
-			} else {
-				kept = append(kept, m...)
+	var space [keysAtOnce]route.Key
+	for {
+		keys := space[:0]
+		for m := range wire.Messages(buf[length:]) {
+			if m.Type() != wire.TypeQuery || len(keys) == cap(keys) {
+				break
 			}
+			keys = append(keys, routes.queries.Key(m.GUID()))
 		}
-		length += len(m)
+		if len(keys) == 0 {
+			return kept, length
+		}
+		routes.queries.Warm(r.id, keys)
+		for _, key := range keys {
+			m, _ := wire.Next(buf[length:])
+			outcome := r.admitQuery(m, key, admitted < allowed)
+			if r.count(m, outcome); outcome == notDropped {
+				kept, admitted = append(kept, m...), admitted+1
+			}
+			length += len(m)
+		}
 	}
-	return kept, length
 }
 
-func (r *reader) admitQuery(m wire.Message, withinRate bool) dropReason {
+func (r *reader) admitQuery(m wire.Message, key route.Key, withinRate bool) dropReason {
 	table := r.node.routes.queries
 	switch {
 	case wire.CheckQuery(m.Payload()) != nil:
@@ -58,13 +65,13 @@ func (r *reader) admitQuery(m wire.Message, withinRate bool) dropReason {
 		return dropTooLarge
 	case !trimReach(m):
 		return dropTTL
-	case table.Find(m.GUID()) != nil:
+	case table.Find(key) != nil:
 		return dropDuplicate
 	case !withinRate:
 		// Not recorded, or a flooder could keep a query from arriving by any other way.
 		return dropRateLimit
 	}
-	table.Add(m.GUID(), route.Route{Link: r.id, TTL: m.TTL(), Hops: m.Hops()})
+	table.Add(key, route.Route{Link: r.id, TTL: m.TTL(), Hops: m.Hops()})
 	return notDropped
 }
 

@@ -41,7 +41,7 @@ func (r *reader) hit(m wire.Message) dropReason {
 func (r *routes) followHit(from *link, m wire.Message, servent wire.GUID) (*link, route.Route, dropReason) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	query := r.queries.Find(m.GUID())
+	query := r.queries.Find(r.queries.Key(m.GUID()))
 	if query == nil {
 		return nil, route.Route{}, dropNoRoute
 	}
@@ -54,8 +54,9 @@ func (r *routes) followHit(from *link, m wire.Message, servent wire.GUID) (*link
 	}
 	query.ReplyBytes += uint32(len(m))
 	// A route that works is not taken over: anyone can put any id in a hit.
-	if known := r.servents.Find(servent); known == nil {
-		r.servents.Add(servent, route.Route{Link: from.id, Hops: m.Hops()})
+	key := r.servents.Key(servent)
+	if known := r.servents.Find(key); known == nil {
+		r.servents.Add(key, route.Route{Link: from.id, Hops: m.Hops()})
 	} else if known.Link == from.id || r.links[known.Link] == nil {
 		*known = route.Route{Link: from.id, Hops: m.Hops(), Renewed: true}
 	}
@@ -91,14 +92,15 @@ func (r *reader) push(m wire.Message) dropReason {
 func (r *routes) followPush(from *link, guid, servent wire.GUID) (*link, route.Route, dropReason) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.pushes.Find(guid) != nil {
+	key := r.pushes.Key(guid)
+	if r.pushes.Find(key) != nil {
 		return nil, route.Route{}, dropDuplicate
 	}
-	hit := r.servents.Find(servent)
+	hit := r.servents.Find(r.servents.Key(servent))
 	if hit == nil || hit.Link == from.id || r.links[hit.Link] == nil {
 		return nil, route.Route{}, dropNoRoute
 	}
-	r.pushes.Add(guid, route.Route{Link: from.id})
+	r.pushes.Add(key, route.Route{Link: from.id})
 	return r.links[hit.Link], *hit, notDropped
 }
 

@@ -1,19 +1,13 @@
 package route
 
-import (
-	"hash/maphash"
-
-	"github.com/filbert-p2p/filbert/node/wire"
-)
-
 // index finds an entry by its GUID: open addressing with linear probing, at most half full.
 //
 // A full table removes a route for each one that it adds. A Go map holds the 16-byte keys and
 // leaves tombstones; this holds 8 bytes a slot and leaves none. BenchmarkChurn compares them.
 type index struct {
-	seed  maphash.Seed // neighbours choose the GUIDs, so they must not know the hash
-	slots []slot       // a power of two of them
+	slots []slot // a power of two of them
 	used  int
+	sink  uint32 // keeps the compiler from dropping warm's load
 }
 
 type slot struct {
@@ -23,27 +17,30 @@ type slot struct {
 
 func (x *index) len() int { return x.used }
 
-func (x *index) hash(guid wire.GUID) uint32 { return uint32(maphash.Comparable(x.seed, guid)) }
+func (x *index) warm(hash uint32) {
+	if x.used > 0 {
+		x.sink += x.slots[hash&x.mask()].hash
+	}
+}
 
 func (x *index) mask() uint32 { return uint32(len(x.slots) - 1) }
 
-func (x *index) find(guid wire.GUID, entries []entry) int32 {
+func (x *index) find(key Key, entries []entry) int32 {
 	if x.used == 0 {
 		return 0
 	}
-	hash := x.hash(guid)
-	for i := hash & x.mask(); ; i = (i + 1) & x.mask() {
-		if s := x.slots[i]; s.entry == 0 || s.hash == hash && entries[s.entry].guid == guid {
+	for i := key.hash & x.mask(); ; i = (i + 1) & x.mask() {
+		if s := x.slots[i]; s.entry == 0 || s.hash == key.hash && entries[s.entry].guid == key.guid {
 			return s.entry
 		}
 	}
 }
 
-func (x *index) add(guid wire.GUID, entry int32) {
+func (x *index) add(hash uint32, entry int32) {
 	if x.used++; 2*x.used > len(x.slots) {
 		x.grow()
 	}
-	x.place(slot{x.hash(guid), entry})
+	x.place(slot{hash, entry})
 }
 
 func (x *index) place(s slot) {
@@ -56,9 +53,6 @@ func (x *index) place(s slot) {
 
 func (x *index) grow() {
 	old := x.slots
-	if old == nil {
-		x.seed = maphash.MakeSeed()
-	}
 	x.slots = make([]slot, max(2*len(old), 16))
 	for _, s := range old {
 		if s.entry != 0 {
@@ -68,9 +62,9 @@ func (x *index) grow() {
 }
 
 // remove closes the gap by moving later slots back, each no further than its home.
-func (x *index) remove(guid wire.GUID, entry int32) {
+func (x *index) remove(hash uint32, entry int32) {
 	mask := x.mask()
-	gap := x.hash(guid) & mask
+	gap := hash & mask
 	for x.slots[gap].entry != entry {
 		gap = (gap + 1) & mask
 	}

@@ -6,6 +6,7 @@
 package route
 
 import (
+	"hash/maphash"
 	"time"
 
 	"github.com/filbert-p2p/filbert/node/wire"
@@ -25,9 +26,9 @@ type Route struct {
 }
 
 type entry struct {
-	guid wire.GUID
+	Key
 	Route
-	born int32 // in ticks of the table's clock
+	born int32 // by the table's clock
 	next int32 // the next younger entry of the same holder, or the next free one
 }
 
@@ -45,6 +46,7 @@ type Table struct {
 	clock    int32 // seconds since epoch, as of the last Expire
 	epoch    time.Time
 
+	seed    maphash.Seed // neighbours choose the GUIDs, so they must not know the hash
 	index   index
 	entries []entry // entry 0 is unused, so that 0 can mean none
 	free    int32
@@ -59,26 +61,51 @@ type Table struct {
 // It takes memory as it fills.
 func NewTable(now time.Time, limit int, lifetime time.Duration) *Table {
 	t := &Table{limit: limit, lifetime: int32(lifetime / time.Second), epoch: now, holders: map[LinkID]*holder{}}
-	t.entries, t.largest = make([]entry, 1), &t.closed
+	t.seed, t.entries, t.largest = maphash.MakeSeed(), make([]entry, 1), &t.closed
 	return t
 }
 
 // Len returns the number of routes.
 func (t *Table) Len() int { return t.index.len() }
 
-// Find returns the route of guid, or nil. The caller may change it, until the next Add.
-func (t *Table) Find(guid wire.GUID) *Route {
-	if at := t.index.find(guid, t.entries); at != 0 {
+// Key is a GUID with its hash, good for the table that made it.
+type Key struct {
+	guid wire.GUID
+	hash uint32
+}
+
+// Key hashes a GUID.
+func (t *Table) Key(guid wire.GUID) Key { return Key{guid, uint32(maphash.Comparable(t.seed, guid))} }
+
+// Warm fetches the memory that finding and adding these keys for a link will need. A large index
+// is never in the processor's cache, and misses taken together overlap.
+func (t *Table) Warm(link LinkID, keys []Key) {
+	h := t.holder(link)
+	oldest := h.head
+	for _, key := range keys {
+		t.index.warm(key.hash)
+		if h.count >= t.share() && h.count > len(keys) {
+			t.index.warm(t.entries[oldest].hash)
+			oldest = t.entries[oldest].next
+		}
+	}
+}
+
+func (t *Table) share() int { return max(t.limit/4, 1) }
+
+// Find returns the route of a key, or nil. The caller may change it, until the next Add.
+func (t *Table) Find(key Key) *Route {
+	if at := t.index.find(key, t.entries); at != 0 {
 		return &t.entries[at].Route
 	}
 	return nil
 }
 
-// Add records a route for a guid that has none.
-func (t *Table) Add(guid wire.GUID, route Route) {
+// Add records a route for a key that has none.
+func (t *Table) Add(key Key, route Route) {
 	h := t.holder(route.Link)
 	switch {
-	case h.count >= max(t.limit/4, 1):
+	case h.count >= t.share():
 		t.remove(t.pop(h))
 	case t.Len() >= t.limit:
 		if t.largest.count*(len(t.holders)+1) < t.limit {
@@ -92,8 +119,8 @@ func (t *Table) Add(guid wire.GUID, route Route) {
 		t.entries = append(t.entries, entry{})
 	}
 	t.free = t.entries[at].next
-	t.entries[at] = entry{guid: guid, Route: route}
-	t.index.add(guid, at)
+	t.entries[at] = entry{Key: key, Route: route}
+	t.index.add(key.hash, at)
 	t.push(h, at)
 }
 
@@ -182,6 +209,6 @@ func (t *Table) pop(h *holder) int32 {
 }
 
 func (t *Table) remove(at int32) {
-	t.index.remove(t.entries[at].guid, at)
+	t.index.remove(t.entries[at].hash, at)
 	t.entries[at].next, t.free = t.free, at
 }
