@@ -13,6 +13,7 @@ import (
 )
 
 type commands struct {
+	Pings pingsCommand `cmd:"" help:"Compare broadcast pings with cached pongs, on real nodes or in a simulator."`
 }
 
 func main() { os.Exit(run(os.Args[1:])) }

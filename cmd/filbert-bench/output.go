@@ -79,3 +79,11 @@ func seconds(s float64) string {
 	}
 	return report.Number(s) + " s"
 }
+
+// onlyIf blanks a cell that has no meaning.
+func onlyIf(meant bool, cell string) string {
+	if !meant {
+		return "-"
+	}
+	return cell
+}
