@@ -1,0 +1,77 @@
+package keyword
+
+import (
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+// plainLetters spells letters that look accented but do not decompose. It is no part of Fold,
+// because other servents keep these letters in their routing tables.
+var plainLetters = strings.NewReplacer(
+	"æ", "ae", "œ", "oe", "ø", "o", "đ", "d", "ð", "d", "þ", "th", "ł", "l", "ħ", "h", "ı", "i")
+
+var unspacedScripts = []*unicode.RangeTable{
+	unicode.Han, unicode.Hiragana, unicode.Katakana, unicode.Hangul, unicode.Bopomofo,
+	unicode.Thai, unicode.Lao, unicode.Khmer, unicode.Myanmar,
+}
+
+type class uint8
+
+const (
+	separator class = iota
+	spaced          // of a script that has spaces between words
+	unspaced
+)
+
+func classOf(r rune) class {
+	const thai, longVowel = '\u0E00', 'ー'
+	switch {
+	case !unicode.IsLetter(r) && !unicode.IsNumber(r) && (r < utf8.RuneSelf || !unicode.IsMark(r)):
+		return separator
+	case r >= thai && (r == longVowel || unicode.In(r, unspacedScripts...)):
+		return unspaced
+	}
+	return spaced
+}
+
+// appendWords appends the folded words of text. In a script without spaces a word may start
+// anywhere, so each character counts as one, together with the character after it. With bridge that
+// holds across separators too, so that a name is found whether or not the query spaces it alike.
+func appendWords(words []string, text wire.Text, bridge bool) []string {
+	rest := Fold(text)
+	if !isASCII(rest) {
+		rest = plainLetters.Replace(rest)
+	}
+	for rest != "" {
+		r, size := utf8.DecodeRuneInString(rest)
+		switch classOf(r) {
+		case spaced:
+			size = span(rest, spaced)
+			words = append(words, rest[:size])
+		case unspaced:
+			word, after := rest[:size], rest[size:]
+			if bridge {
+				after = after[span(after, separator):]
+			}
+			if next, nextSize := utf8.DecodeRuneInString(after); classOf(next) == unspaced {
+				word += after[:nextSize]
+			}
+			words = append(words, word)
+		}
+		rest = rest[size:]
+	}
+	return words
+}
+
+// span returns the length of the longest prefix of s that is all of one class.
+func span(s string, of class) int {
+	for i, r := range s {
+		if classOf(r) != of {
+			return i
+		}
+	}
+	return len(s)
+}
