@@ -1,0 +1,160 @@
+// Package library keeps track of the shared files: what there is, under which index and hash, and
+// which of it answers a query.
+//
+// A scanner lists the folders that the watcher reports as changed, and publishes a new catalog.
+// A hasher fills in the catalog's hashes. Both write to the store, which is read only for files
+// that the scanner has not seen in this run. Readers use the latest catalog and wait for neither.
+package library
+
+import (
+	"context"
+	"iter"
+	"sync"
+	"sync/atomic"
+
+	"github.com/rs/zerolog"
+	"golang.org/x/text/unicode/norm"
+
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+// Config says what to share.
+type Config struct {
+	Shares     []string // folders
+	Extensions []string // "mp3", ".mp3" or "*.mp3", in any case; none means all
+	Exclude    []string // files and folders to pass over; a share may still lie below one
+	Store      string   // where indexes and hashes outlive the process; "" keeps nothing
+	Log        zerolog.Logger
+}
+
+// Library is safe for concurrent use.
+type Library struct {
+	exclude   []string
+	storePath string
+	log       zerolog.Logger
+
+	rules   atomic.Pointer[rules]
+	changes changes
+	version atomic.Uint64
+
+	publishing sync.Mutex // held to replace the catalog or to add a hash to it
+	catalog    atomic.Pointer[catalog]
+}
+
+// Stats describes the library at one moment.
+type Stats struct {
+	Files    int
+	Bytes    int64
+	Hashed   int  // of Files
+	Scanning bool // the first scan, or one that was asked for, has not ended
+}
+
+// New checks the shares. They are offered once Run has walked them.
+func New(config Config) (*Library, error) {
+	l := &Library{exclude: config.Exclude, storePath: config.Store, log: config.Log}
+	l.changes.wake = make(chan struct{}, 1)
+	l.catalog.Store(newCatalog(nil, nil))
+	l.rules.Store(new(rules))
+	if err := l.SetShares(config.Shares, config.Extensions); err != nil {
+		return nil, err
+	}
+	return l, nil
+}
+
+// SetShares replaces the shares and the extension filter. After an error nothing has changed.
+func (l *Library) SetShares(shares, extensions []string) error {
+	next, err := newRules(shares, extensions, l.exclude)
+	if err != nil {
+		return err
+	}
+	if previous := l.rules.Swap(next); len(previous.shares)+len(next.shares) > 0 {
+		l.changes.request()
+	}
+	return nil
+}
+
+// Rescan has all shares walked again, and returns at once.
+func (l *Library) Rescan() {
+	if len(l.rules.Load().shares) > 0 {
+		l.changes.request()
+	}
+}
+
+// Run walks, watches and hashes until ctx ends. Call it once.
+func (l *Library) Run(ctx context.Context) {
+	select {
+	case <-ctx.Done():
+		return
+	case <-l.changes.wake: // not before there is a share
+	}
+	store := openStore(l.storePath, l.log)
+	defer store.close()
+	scanned := make(chan struct{}, 1)
+	var hashing sync.WaitGroup
+	hashing.Go(func() { (&hasher{Library: l, store: store, scanned: scanned}).run(ctx) })
+	(&scanner{Library: l, store: store, scanned: scanned}).run(ctx)
+	hashing.Wait()
+}
+
+// Search returns up to limit files in whose name or folder every word of query starts a word.
+func (l *Library) Search(query wire.Text, limit int) []File {
+	var found []File
+	c := l.catalog.Load()
+	for i := range c.words.Match(query) {
+		if len(found) >= limit {
+			break
+		}
+		found = append(found, c.entries[i].file())
+	}
+	return found
+}
+
+// ByIndex returns the file with that index.
+func (l *Library) ByIndex(index uint32) (File, bool) {
+	e := l.catalog.Load().byIndex(index)
+	return e.file(), e != nil
+}
+
+// BySHA1 returns a file with that content.
+func (l *Library) BySHA1(hash wire.SHA1) (File, bool) {
+	e := l.catalog.Load().bySHA1(hash)
+	return e.file(), e != nil
+}
+
+// ByName returns the file that is called name, if there is just one.
+func (l *Library) ByName(name wire.Text) (File, bool) {
+	var found *entry
+	c, wanted := l.catalog.Load(), canonical(name)
+	for i := range c.words.Match(name) {
+		if e := c.entries[i]; canonical(wire.Text(e.name)) == wanted {
+			if found != nil {
+				return File{}, false
+			}
+			found = e
+		}
+	}
+	return found.file(), found != nil
+}
+
+func canonical(name wire.Text) string { return norm.NFC.String(name.String()) }
+
+// All yields the files as they are when it starts, in order of index.
+func (l *Library) All() iter.Seq[File] {
+	return func(yield func(File) bool) {
+		for _, e := range l.catalog.Load().entries {
+			if !yield(e.file()) {
+				return
+			}
+		}
+	}
+}
+
+// Stats takes no lock.
+func (l *Library) Stats() Stats {
+	scanning := l.changes.scanning() // first, so that a false is never paired with an older catalog
+	c := l.catalog.Load()
+	return Stats{Files: len(c.entries), Bytes: c.bytes, Hashed: int(c.hashed.Load()), Scanning: scanning}
+}
+
+// Version grows whenever the files or their hashes change.
+func (l *Library) Version() uint64 { return l.version.Load() }

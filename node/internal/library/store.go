@@ -1,0 +1,120 @@
+package library
+
+import (
+	"bytes"
+	"cmp"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/rs/zerolog"
+	"go.etcd.io/bbolt"
+)
+
+const saveBatch = 16384 // records in one transaction
+
+// store hands out indexes, and remembers them and the hashes. Whatever fails, it goes on doing the
+// first: all that it holds can be worked out again.
+type store struct {
+	mu        sync.Mutex
+	db        database
+	lastIndex uint32
+}
+
+func openStore(path string, log zerolog.Logger) *store {
+	s := &store{db: database{path: path, log: log}}
+	s.lastIndex = s.db.open()
+	return s
+}
+
+func (s *store) close() { s.db.close() }
+
+// recall gives each entry the index that its path had, or else a new one, and its hash if the file
+// is unchanged.
+func (s *store) recall(entries []*entry) {
+	if len(entries) == 0 {
+		return
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.db.use(false, func(files *bbolt.Bucket) (bool, error) {
+		for _, e := range entries {
+			path := []byte(e.path())
+			value := files.Get(path)
+			if value == nil {
+				continue
+			}
+			r, err := decodeRecord(path, value)
+			if err != nil {
+				return false, err
+			}
+			if e.index = r.index; r.stamp == e.stamp && !r.hash.IsZero() {
+				e.hash.Store(new(r.hash))
+			}
+		}
+		return false, nil
+	})
+	for _, e := range entries {
+		if e.index == 0 {
+			s.lastIndex++
+			e.index = s.lastIndex
+		}
+	}
+}
+
+// save writes the records that differ from what is stored.
+func (s *store) save(entries []*entry) {
+	for batch := range slices.Chunk(entries, saveBatch) {
+		s.mu.Lock()
+		s.db.use(true, func(files *bbolt.Bucket) (bool, error) {
+			changed, err := putAll(files, batch)
+			return changed, cmp.Or(err, files.SetSequence(uint64(s.lastIndex)))
+		})
+		s.mu.Unlock()
+	}
+}
+
+func putAll(files *bbolt.Bucket, entries []*entry) (changed bool, err error) {
+	type pair struct{ path, value []byte }
+	var pairs []pair
+	for _, e := range entries {
+		path := []byte(e.path())
+		value := record{e.index, e.stamp, e.file().SHA1}.encode(path)
+		if len(path) <= bbolt.MaxKeySize && !bytes.Equal(files.Get(path), value) {
+			pairs = append(pairs, pair{path, value})
+		}
+	}
+	// bbolt splits a page only on commit, so keys out of order would take quadratic time.
+	slices.SortFunc(pairs, func(a, b pair) int { return bytes.Compare(a.path, b.path) })
+	files.FillPercent = 0.9
+	for _, p := range pairs {
+		if err := files.Put(p.path, p.value); err != nil {
+			return false, err
+		}
+	}
+	return len(pairs) > 0, nil
+}
+
+// prune forgets the files below share whose index is no longer in use.
+func (s *store) prune(share string, inUse func(index uint32) bool) {
+	const separator = string(filepath.Separator)
+	prefix := []byte(strings.TrimSuffix(share, separator) + separator)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.db.use(true, func(files *bbolt.Bucket) (bool, error) {
+		var gone [][]byte
+		cursor := files.Cursor()
+		for path, value := cursor.Seek(prefix); bytes.HasPrefix(path, prefix); path, value = cursor.Next() {
+			if r, err := decodeRecord(path, value); err != nil || !inUse(r.index) {
+				gone = append(gone, path)
+			}
+		}
+		for _, path := range gone {
+			if err := files.Delete(path); err != nil {
+				return false, err
+			}
+		}
+		return len(gone) > 0, nil
+	})
+}

@@ -1,0 +1,23 @@
+package library
+
+import (
+	"io/fs"
+	"os"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
+
+// kqueue takes a descriptor for every file in a watched folder, and the links need theirs.
+const watchBudget = 4096
+
+func watchCost(folder string) int {
+	entries, _ := os.ReadDir(folder)
+	return 1 + len(entries)
+}
+
+func changeTime(info fs.FileInfo) int64 { return info.Sys().(*syscall.Stat_t).Ctimespec.Nano() }
+
+func markedHidden(info fs.FileInfo) bool {
+	return info.Sys().(*syscall.Stat_t).Flags&unix.UF_HIDDEN != 0
+}
