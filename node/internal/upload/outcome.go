@@ -1,0 +1,52 @@
+package upload
+
+import "net/http"
+
+// Outcome is how a request ended.
+type Outcome uint8
+
+// The outcomes. Each request has exactly one.
+const (
+	Complete   Outcome = iota // all that was asked for was sent
+	Aborted                   // the client left, the file changed, or the node stopped
+	Stalled                   // the client stopped reading
+	Busy                      // no slot
+	NotReady                  // the library has yet to list the file, or to list it anew
+	NotFound                  // nothing is shared under that index, name or hash
+	BadRange                  // it starts past the end of the file
+	BadRequest                // not a request for a file that we can read
+	BadMethod                 // neither GET nor HEAD
+	Browser                   // turned away as one
+	outcomeCount
+)
+
+var outcomes = [outcomeCount]struct {
+	name   string
+	status int // if it is a refusal
+}{
+	Complete:   {name: "complete"},
+	Aborted:    {name: "aborted"},
+	Stalled:    {name: "stalled"},
+	Busy:       {"busy", http.StatusServiceUnavailable},
+	NotReady:   {"not_ready", http.StatusServiceUnavailable},
+	NotFound:   {"not_found", http.StatusNotFound},
+	BadRange:   {"bad_range", http.StatusRequestedRangeNotSatisfiable},
+	BadRequest: {"bad_request", http.StatusBadRequest},
+	BadMethod:  {"bad_method", http.StatusMethodNotAllowed},
+	Browser:    {"browser", http.StatusForbidden},
+}
+
+// Outcomes lists them all.
+func Outcomes() []Outcome {
+	all := make([]Outcome, outcomeCount)
+	for o := range outcomeCount {
+		all[o] = o
+	}
+	return all
+}
+
+// String returns a name fit for a metric's label.
+func (o Outcome) String() string { return outcomes[o].name }
+
+// Replies returns how many requests have ended in o.
+func (s *Server) Replies(o Outcome) uint64 { return s.replies[o].Load() }

@@ -1,0 +1,122 @@
+package upload
+
+import (
+	"errors"
+	"io"
+	"os"
+	"runtime"
+	"time"
+)
+
+const (
+	maxPiece        = 4 << 20
+	defaultPaceSize = 16 << 10
+
+	// A client must take minProgress in stallTimeout, not counting the time that we hold it back.
+	minProgress  = 32 << 10
+	stallTimeout = time.Minute
+
+	// A write is interrupted this often to count what it has sent. The kernel would wake it only
+	// when much of its buffer is free, which a slow but steady reader may take minutes to bring about.
+	progressPeriod = time.Second
+
+	// Windows does not say how much of an interrupted write went out, so it cannot be taken up again.
+	canInterrupt = runtime.GOOS != "windows"
+)
+
+// sender writes one reply's body.
+type sender struct {
+	*exchange
+	content *os.File
+	slot    *slot
+
+	progress int64         // since the client last proved itself
+	waited   time.Duration // for the client, in that time
+}
+
+func (x *exchange) send(content *os.File, held *slot) Outcome {
+	s := sender{exchange: x, content: content, slot: held}
+	err := s.sendAll()
+	outcome := Complete
+	if errors.Is(err, os.ErrDeadlineExceeded) {
+		outcome = Stalled
+	} else if err != nil {
+		outcome = Aborted
+	}
+	x.config.Log.Debug().Stringer("addr", x.client.addr).Stringer("file", x.file.Name).
+		Int64("sent", held.sent.Load()).Stringer("outcome", outcome).Err(err).Msg("upload ended")
+	return outcome
+}
+
+func (s *sender) sendAll() error {
+	for left := s.slot.transfer.Length; left > 0; {
+		piece, err := s.awaitTurn(left)
+		if err != nil {
+			return err
+		}
+		for left -= piece; piece > 0; {
+			n, err := s.write(piece)
+			if err != nil {
+				return err
+			}
+			piece -= n
+		}
+	}
+	return nil
+}
+
+// awaitTurn returns how many bytes the rate limits have let through, once they have.
+func (s *sender) awaitTurn(left int64) (int64, error) {
+	piece, limiter := int(min(left, maxPiece)), s.limits.Load().limiter
+	if !canInterrupt {
+		piece = min(piece, minProgress)
+	}
+	if s.config.PaceSize != nil {
+		piece = min(piece, max(s.config.PaceSize(), 1))
+	} else if s.config.Pace != nil {
+		piece = min(piece, defaultPaceSize)
+	}
+	if limiter != nil {
+		piece = min(piece, limiter.Burst())
+		if err := limiter.WaitN(s.client.ctx, piece); err != nil {
+			return 0, err
+		}
+	}
+	if s.config.Pace != nil {
+		return int64(piece), s.config.Pace(s.client.ctx, piece)
+	}
+	return int64(piece), nil
+}
+
+// write sends up to limit bytes, by sendfile where the connection and the system allow.
+func (s *sender) write(limit int64) (int64, error) {
+	if err := s.file.Verify(s.content); err != nil {
+		return 0, err
+	}
+	// An interrupted copy may have read more than it wrote.
+	if _, err := s.content.Seek(s.slot.transfer.Offset+s.slot.sent.Load(), io.SeekStart); err != nil {
+		return 0, err
+	}
+	start, patience := time.Now(), stallTimeout-s.waited
+	if canInterrupt {
+		patience = progressPeriod
+	}
+	s.client.conn.SetWriteDeadline(start.Add(patience))
+	n, err := io.CopyN(s.client.conn, s.content, limit)
+
+	s.slot.sent.Add(n)
+	if s.config.Sent != nil && n > 0 {
+		s.config.Sent(int(n))
+	}
+	s.waited += time.Since(start)
+	if s.progress += n; s.progress >= minProgress {
+		s.progress, s.waited = 0, 0
+	}
+	switch {
+	case s.waited >= stallTimeout:
+		return n, os.ErrDeadlineExceeded
+	case canInterrupt && errors.Is(err, os.ErrDeadlineExceeded):
+		return n, nil
+	}
+	return n, err
+}

@@ -1,0 +1,70 @@
+package upload
+
+import (
+	"net/netip"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+// Transfer describes a running upload.
+type Transfer struct {
+	Addr   netip.AddrPort
+	Agent  wire.Text // as the client gave it, cut to 128 bytes
+	Name   wire.Text
+	Size   int64 // of the file
+	Offset int64 // of the range that was asked for
+	Length int64 // of that range
+	Sent   int64 // of Length
+	Since  time.Time
+}
+
+// Active returns the running uploads, oldest first.
+func (s *Server) Active() []Transfer {
+	s.slots.mu.Lock()
+	defer s.slots.mu.Unlock()
+	transfers := make([]Transfer, len(s.slots.taken))
+	for i, slot := range s.slots.taken {
+		transfers[i] = slot.transfer
+		transfers[i].Sent = slot.sent.Load()
+	}
+	return transfers
+}
+
+// slot is held for the length of one reply.
+type slot struct {
+	client   *client
+	transfer Transfer
+	sent     atomic.Int64
+}
+
+type slots struct {
+	mu    sync.Mutex
+	taken []*slot
+}
+
+func (s *slots) take(wanted *slot, limits Limits) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	alike := 0
+	for _, other := range s.taken {
+		if wanted.client.sharesLimitWith(other.client) {
+			alike++
+		}
+	}
+	reached := func(count, limit int) bool { return limit > 0 && count >= limit }
+	if reached(len(s.taken), limits.Slots) || reached(alike, limits.SlotsPerAddr) {
+		return false
+	}
+	s.taken = append(s.taken, wanted)
+	return true
+}
+
+func (s *slots) release(held *slot) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.taken = slices.DeleteFunc(s.taken, func(other *slot) bool { return other == held })
+}
