@@ -1,0 +1,225 @@
+// Package dlqueue is the running node's list of downloads. It keeps them across restarts, runs a few
+// at a time, and tries again those whose sources have run out.
+package dlqueue
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/filbert-p2p/filbert/node/internal/download"
+	"github.com/filbert-p2p/filbert/node/internal/filelink"
+)
+
+const (
+	defaultActive = 3
+	maxUnfinished = 1000
+	maxEnded      = 100 // finished entries that are kept, and as many failed ones
+)
+
+// The errors of a call that was wrong.
+var (
+	ErrNotFound = errors.New("no such download")
+	ErrEnded    = errors.New("the download has ended")
+	ErrFull     = fmt.Errorf("the queue holds %d unfinished downloads; cancel some", maxUnfinished)
+)
+
+// State is where a download stands.
+type State string
+
+// The states of a download.
+const (
+	Queued   State = "queued" // until a slot is free
+	Active   State = "active"
+	Waiting  State = "waiting" // until its next try
+	Paused   State = "paused"
+	Finished State = "finished"
+	Failed   State = "failed"
+)
+
+// Config sets a queue up.
+type Config struct {
+	download.Options // for every download; Stream must be nil
+
+	File      string // where the queue is kept; if empty, it is not
+	MaxActive int    // downloads at once; 3 if 0
+	// Finished, if set, is told of each file that gets its name. Calls may be concurrent.
+	Finished func(path string)
+}
+
+// Entry is a snapshot of one download. Name and Error are fit for a terminal.
+type Entry struct {
+	ID    int           `json:"id"`
+	Name  string        `json:"name"`
+	Link  filelink.Link `json:"link"`
+	State State         `json:"state"`
+	download.Progress
+	Path    string    `json:"path,omitempty"`
+	Error   string    `json:"error,omitempty"`
+	RetryAt time.Time `json:"retry_at,omitzero"`
+}
+
+// Queue is safe for concurrent use. Every change is on disk before its method returns, and one that
+// cannot be saved is not made.
+type Queue struct {
+	config Config
+	wake   chan struct{} // never closed
+
+	mu      sync.Mutex
+	entries []entry // ended ones in the order of their ending, the others in that of their adding
+	lastID  int
+	runs    map[string]*run // by download.Key; a stopped one stays until it has let go of its files
+}
+
+// run is a download under way.
+type run struct {
+	*download.Download
+	stop    context.CancelFunc
+	done    chan struct{} // closed when the outcome is on record
+	discard bool
+}
+
+// Open reads the queue. What it cannot understand is set aside with a warning.
+func Open(config Config) *Queue {
+	config.MaxActive = cmp.Or(config.MaxActive, defaultActive)
+	q := &Queue{config: config, wake: make(chan struct{}, 1), runs: make(map[string]*run)}
+	q.load()
+	return q
+}
+
+// Add queues a file and returns its id. If the file is listed already, that entry gains the link's
+// sources and, unless it is paused, is tried at once.
+func (q *Queue) Add(link filelink.Link) (id int, err error) {
+	// What is queued must be what a restart will read.
+	if link, err = filelink.Parse(link.String()); err != nil {
+		return 0, err
+	}
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	key, entries := download.Key(link), slices.Clone(q.entries)
+	i := slices.IndexFunc(entries, func(e entry) bool { return e.key == key })
+	if (i < 0 || entries[i].ended()) && q.full() {
+		return 0, ErrFull
+	}
+	if i < 0 {
+		q.lastID++
+		i, entries = len(entries), append(entries, entry{ID: q.lastID, Link: link, key: key})
+	} else {
+		old := entries[i].Link
+		entries[i].Link = old.With(link.Sources...)
+		entries[i].Link.Name, entries[i].Link.Size = cmp.Or(old.Name, link.Name), cmp.Or(link.Size, old.Size)
+	}
+	if entries[i].State != Paused {
+		entries[i].requeue()
+	}
+	if err := q.commit(entries); err != nil {
+		return 0, err
+	}
+	if r := q.runs[key]; r != nil {
+		r.Add(link.Sources...)
+	}
+	return entries[i].ID, nil
+}
+
+// List returns every download, by id.
+func (q *Queue) List() []Entry {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	list := make([]Entry, len(q.entries))
+	for i, e := range q.entries {
+		list[i] = Entry{
+			ID: e.ID, Name: download.Name(e.Link).Printable(), Link: e.Link, State: e.State,
+			Progress: download.Progress{Done: e.Done, Size: cmp.Or(e.Size, e.Link.Size)},
+			Path:     e.Path, Error: e.Error, RetryAt: e.RetryAt,
+		}
+		if r := q.runs[e.key]; r != nil && e.State == Queued {
+			list[i].State, list[i].Progress, list[i].Error = Active, r.Progress(), ""
+		}
+	}
+	slices.SortFunc(list, func(a, b Entry) int { return a.ID - b.ID })
+	return list
+}
+
+// Pause stops a download, and keeps what it has.
+func (q *Queue) Pause(id int) error {
+	return q.change(id, func(entries []entry, i int) ([]entry, error) {
+		if entries[i].ended() {
+			return nil, ErrEnded
+		}
+		entries[i].State, entries[i].RetryAt = Paused, time.Time{}
+		return entries, nil
+	})
+}
+
+// Resume has a paused, waiting or failed download tried at once.
+func (q *Queue) Resume(id int) error {
+	return q.change(id, func(entries []entry, i int) ([]entry, error) {
+		switch {
+		case entries[i].State == Finished:
+			return nil, ErrEnded
+		case entries[i].State == Failed && q.full():
+			return nil, ErrFull
+		}
+		entries[i].requeue()
+		return entries, nil
+	})
+}
+
+// Cancel takes a download off the list, and deletes its unfinished file. A finished file stays.
+func (q *Queue) Cancel(id int) error {
+	return q.change(id, func(entries []entry, i int) ([]entry, error) {
+		return slices.Delete(entries, i, i+1), nil
+	})
+}
+
+// change commits an edit of one entry. If that stops its download, it waits until it has stopped.
+func (q *Queue) change(id int, edit func(entries []entry, i int) ([]entry, error)) error {
+	stopping, err := q.apply(id, edit)
+	if err != nil {
+		return fmt.Errorf("download %d: %w", id, err)
+	}
+	if stopping != nil {
+		<-stopping.done
+	}
+	return nil
+}
+
+func (q *Queue) apply(id int, edit func(entries []entry, i int) ([]entry, error)) (stopping *run, err error) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	i := q.index(id)
+	if i < 0 {
+		return nil, ErrNotFound
+	}
+	before := q.entries[i]
+	entries, err := edit(slices.Clone(q.entries), i)
+	if err == nil {
+		err = q.commit(entries)
+	}
+	if err != nil {
+		return nil, err
+	}
+	i = q.index(id)
+	r, cancelled := q.runs[before.key], i < 0
+	if r != nil && (cancelled || q.entries[i].State == Paused) {
+		r.discard = r.discard || cancelled
+		r.stop()
+		return r, nil
+	}
+	if cancelled {
+		q.discard(before)
+	}
+	return nil, nil
+}
+
+func (q *Queue) index(id int) int {
+	return slices.IndexFunc(q.entries, func(e entry) bool { return e.ID == id })
+}
+
+func (q *Queue) full() bool {
+	return len(slices.DeleteFunc(slices.Clone(q.entries), entry.ended)) >= maxUnfinished
+}

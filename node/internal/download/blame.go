@@ -1,0 +1,123 @@
+package download
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/filbert-p2p/filbert/node/internal/download/span"
+)
+
+// One hash over the whole file does not say which bytes are wrong. So each time it fails, one more
+// source is set aside and its bytes are fetched from the rest. That ends with the right file, or
+// with a wrong one that came from a single source, which is thereby proved a liar.
+
+var errWrongBytes = errors.New("sent data that does not match the SHA-1")
+
+// testimony is what a source has sent, and how far it is believed.
+type testimony struct {
+	gave         span.Set  // stored, and from this source
+	doubted      span.Set  // from this source, and to be written over
+	contradicted []*source // suspects whose bytes it replaced with different ones
+	suspected    bool      // set aside
+	pardoned     bool      // let back once already
+	lied         bool
+}
+
+// verify reports whether the complete file has its hash. If not, it makes bytes missing again.
+func (d *Download) verify(ctx context.Context) (bool, error) {
+	d.mu.Lock()
+	want := d.hash
+	d.mu.Unlock()
+	if want.IsZero() {
+		return true, nil
+	}
+	got, err := d.part.Sum(ctx)
+	if err != nil {
+		return false, err
+	}
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if got != want {
+		return false, d.blame()
+	}
+	// Whoever is contradicted by bytes that have proved right was wrong.
+	for _, s := range d.sources {
+		for _, other := range s.contradicted {
+			if other.suspected && other != &d.earlier && !other.lied {
+				d.convict(other)
+			}
+		}
+	}
+	return true, nil
+}
+
+func (d *Download) blame() error {
+	givers := slices.DeleteFunc(d.witnesses(), func(s *source) bool { return len(s.gave) == 0 })
+	if len(givers) <= 1 {
+		for _, s := range d.sources {
+			if len(s.gave) > 0 || s.size == 0 && d.size() == 0 {
+				d.convict(s)
+			}
+		}
+		if d.streamed > 0 {
+			return errStreamedWrong
+		}
+		return d.reset(d.statedSize(), errors.New("the file does not match its SHA-1"))
+	}
+	if d.count(d.available) == 1 { // someone must be left to fetch from
+		givers = slices.DeleteFunc(givers, func(s *source) bool { return s != &d.earlier && d.available(s) })
+	}
+	// First one that is caught in a dispute, then one that is in trouble anyway, then the cheapest.
+	suspect := slices.MinFunc(givers, func(a, b *source) int {
+		return cmp.Or(
+			cmp.Compare(len(b.contradicted), len(a.contradicted)),
+			cmp.Compare(min(b.failures, 1), min(a.failures, 1)),
+			cmp.Compare(a.gave.Len(), b.gave.Len()))
+	})
+	for _, other := range suspect.contradicted {
+		if !other.pardoned {
+			other.suspected, other.pardoned = false, true
+		}
+	}
+	d.options.Log.Info().Int64("bytes", suspect.gave.Len()).Msg("the file does not match its SHA-1; fetching part of it from other sources")
+	for _, piece := range suspect.gave {
+		d.part.Forget(piece)
+	}
+	suspect.testimony = testimony{doubted: suspect.gave, suspected: true, pardoned: suspect.pardoned}
+	suspect.claim = span.Span{}
+	d.wake()
+	return nil
+}
+
+// crossCheck notes whom s contradicts by sending p for piece.
+func (d *Download) crossCheck(s *source, p []byte, piece span.Span) {
+	for _, other := range d.witnesses() {
+		for _, both := range other.doubted.Within(piece) {
+			same := d.part.Holds(p[both.Start-piece.Start:both.End-piece.Start], both.Start)
+			if !same && !slices.Contains(s.contradicted, other) {
+				s.contradicted = append(s.contradicted, other)
+			}
+		}
+		other.doubted = other.doubted.Without(piece)
+	}
+}
+
+func (d *Download) convict(s *source) {
+	s.lied, s.givenUp, s.state, s.err = true, true, Failed, errWrongBytes
+	d.options.Log.Warn().Stringer("source", s.Source).Msg("source sent wrong data")
+}
+
+// releaseSuspects lets those that were set aside work again, when no one else can.
+func (d *Download) releaseSuspects() {
+	for _, s := range d.sources {
+		if s.suspected && !s.givenUp {
+			s.suspected = false
+			d.wake()
+		}
+	}
+}
+
+// witnesses returns everyone whose bytes may be in the file.
+func (d *Download) witnesses() []*source { return append(slices.Clone(d.sources), &d.earlier) }

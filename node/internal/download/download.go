@@ -1,0 +1,237 @@
+// Package download fetches one file from all its sources at once.
+//
+// Run supervises (run.go). Each source has a goroutine (source.go) that waits until there is work,
+// connects (connect.go), claims bytes (claim.go), asks for them (exchange.go) and stores what comes
+// (store.go). Claims only keep the sources out of each other's way: whoever first delivers a byte
+// has it stored. When the file fails its hash, blame.go finds out whose bytes to fetch again.
+package download
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha1"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"github.com/filbert-p2p/filbert/node/internal/download/partfile"
+	"github.com/filbert-p2p/filbert/node/internal/filelink"
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+// ErrLocked says that another process, or another Download, is at the same file.
+var ErrLocked = partfile.ErrLocked
+
+// Network is how sources are reached. Each function must return when its context ends, and a
+// connection must outlive the context that it was made under.
+type Network struct {
+	// Dial connects to host:port. If nil, it is plain TCP.
+	Dial func(ctx context.Context, addr string) (net.Conn, error)
+	// Push has the source dial back, and returns that connection with its GIV read. It may be nil.
+	Push func(ctx context.Context, source filelink.Source) (net.Conn, error)
+	// Find searches for other sources of a file that has a hash. It may be nil.
+	Find func(ctx context.Context, link filelink.Link) []filelink.Source
+}
+
+// Options say where a file goes and how it is reached.
+type Options struct {
+	Dir     string    // for the finished file
+	PartDir string    // for unfinished ones, on any file system; if empty, a hidden folder in Dir
+	Stream  io.Writer // if set, it is given the bytes in order, and no file is kept
+	Agent   string    // the User-Agent
+	Network Network
+	// Received, if set, is told of every byte of a file that arrives. Calls may be concurrent.
+	Received func(n int)
+	Log      zerolog.Logger
+}
+
+func (o Options) partDir() string {
+	return cmp.Or(o.PartDir, filepath.Join(o.Dir, ".filbert-unfinished"))
+}
+
+// Download is the fetching of one file.
+type Download struct {
+	link    filelink.Link
+	options Options
+	abort   context.CancelCauseFunc // ends the run, for a fault that no other source can mend
+
+	mu       sync.Mutex    // guards what follows and every source; taken before the part's locks
+	changed  chan struct{} // closed and replaced whenever someone who waits may have work
+	part     *partfile.File
+	hash     wire.SHA1 // the link's, or failing that the one that its only source states
+	sources  []*source
+	earlier  source // stands for whoever gave the bytes that an earlier run left
+	resumed  bool
+	restarts int
+	streamed int64
+	search   search
+	finished int64 // the size of the file once it has its name, and until then negative
+}
+
+// New prepares a download, and touches neither disk nor network. Without a hash nothing shows that
+// two sources have the same file, so only the first is used.
+func New(link filelink.Link, options Options) *Download {
+	if options.Network.Dial == nil {
+		options.Network.Dial = func(ctx context.Context, addr string) (net.Conn, error) {
+			return new(net.Dialer).DialContext(ctx, "tcp", addr)
+		}
+	}
+	options.Dir, options.Agent = cmp.Or(options.Dir, "."), cmp.Or(options.Agent, "Filbert")
+	options.Log = options.Log.With().Str("file", Name(link).Printable()).Logger()
+	d := &Download{link: link, options: options, changed: make(chan struct{}), hash: link.SHA1, finished: -1}
+	d.Add(link.Sources...)
+	return d
+}
+
+// Add gives the download further sources, before or during Run.
+func (d *Download) Add(sources ...filelink.Source) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.add(sources...)
+}
+
+func (d *Download) add(sources ...filelink.Source) {
+	for _, place := range sources {
+		if len(d.sources) == filelink.MaxSources || len(d.sources) == 1 && d.link.SHA1.IsZero() {
+			break
+		}
+		// A servent that has failed is given another try under new details, unless it lied.
+		if !slices.ContainsFunc(d.sources, func(s *source) bool {
+			return s.Source == place || s.Same(place) && (!s.givenUp || s.lied)
+		}) {
+			d.sources = append(d.sources, newSource(place, d.link.SHA1))
+			d.wake()
+		}
+	}
+}
+
+// Run fetches the file and returns its path, which is empty for a stream. It is called once. After
+// any error, a new Download of the same link with the same PartDir goes on where this one stopped.
+func (d *Download) Run(ctx context.Context) (path string, err error) {
+	if err := d.link.Check(); err != nil {
+		return "", fmt.Errorf("link: %w", err)
+	}
+	if d.options.Stream == nil {
+		if err := os.MkdirAll(d.options.Dir, 0o777); err != nil {
+			return "", fmt.Errorf("make the download folder: %w", err)
+		}
+		if path, ok := d.findFinished(ctx); ok {
+			return path, nil
+		}
+	}
+	if err := d.open(); err != nil {
+		return "", err
+	}
+	defer func() {
+		if closeErr := d.part.Close(); closeErr != nil {
+			d.options.Log.Warn().Err(closeErr).Msg("cannot put the unfinished file away")
+		}
+	}()
+	if err := d.fetch(ctx); err != nil || d.options.Stream != nil {
+		return "", err
+	}
+	size, _ := d.part.State()
+	d.finish(size)
+	if path, err = d.part.Publish(ctx, d.options.Dir, Name(d.link)); err != nil {
+		return "", diskError(err)
+	}
+	return path, nil
+}
+
+func (d *Download) findFinished(ctx context.Context) (string, bool) {
+	if d.link.SHA1.IsZero() {
+		return "", false
+	}
+	path, ok := partfile.Find(ctx, d.options.Dir, Name(d.link), d.statedSize(), d.link.SHA1)
+	info, err := os.Stat(path)
+	if !ok || err != nil {
+		return "", false
+	}
+	d.finish(info.Size())
+	_ = Discard(d.link, d.options) // left by a kill, unless it is locked and so someone else's
+	return path, true
+}
+
+func (d *Download) finish(size int64) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.finished = size
+}
+
+func (d *Download) open() (err error) {
+	var part *partfile.File
+	if d.options.Stream != nil {
+		part, err = partfile.Scratch(d.options.partDir())
+	} else {
+		part, err = partfile.Open(filepath.Join(d.options.partDir(), Key(d.link)))
+	}
+	if err != nil {
+		return err
+	}
+	if part.Damage != nil {
+		d.options.Log.Warn().Err(part.Damage).Msg("the unfinished file is damaged; starting over")
+	}
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.part = part
+	_, have := part.State()
+	if d.earlier.gave, d.resumed = have, len(have) > 0; !d.resumed {
+		part.SetSize(d.statedSize())
+	}
+	return nil
+}
+
+func (d *Download) statedSize() int64 { return cmp.Or(d.link.Size, partfile.UnknownSize) }
+
+// wake tells everyone who waits to look again.
+func (d *Download) wake() {
+	close(d.changed)
+	d.changed = make(chan struct{})
+}
+
+// Name returns what the file is called. It is a stranger's text, and not yet safe as a path.
+func Name(link filelink.Link) wire.Text {
+	name := link.Name
+	for _, s := range link.Sources {
+		name = cmp.Or(name, s.Name)
+	}
+	return cmp.Or(name, wire.Text(Key(link)))
+}
+
+// Key is the same for links that may share their bytes, and names their folder in PartDir.
+func Key(link filelink.Link) string {
+	if !link.SHA1.IsZero() || len(link.Sources) == 0 {
+		return strings.TrimPrefix(link.SHA1.String(), "urn:sha1:")
+	}
+	s := link.Sources[0]
+	id := sha1.Sum(fmt.Appendln(nil, s.Addr, s.Servent, s.Target(link.SHA1)))
+	return fmt.Sprintf("source-%x", id[:12])
+}
+
+// Discard deletes what is kept of an unfinished download.
+func Discard(link filelink.Link, options Options) error {
+	if err := link.Check(); err != nil {
+		return err
+	}
+	return partfile.Discard(filepath.Join(options.partDir(), Key(link)))
+}
+
+// sleep waits for the time to pass or the channel to close, and reports whether ctx is still live.
+func sleep(ctx context.Context, wait time.Duration, interrupt <-chan struct{}) bool {
+	timer := time.NewTimer(wait)
+	defer timer.Stop()
+	select {
+	case <-ctx.Done():
+	case <-timer.C:
+	case <-interrupt:
+	}
+	return ctx.Err() == nil
+}

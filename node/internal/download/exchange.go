@@ -1,0 +1,183 @@
+package download
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"net/http"
+	"net/netip"
+	"time"
+
+	"github.com/filbert-p2p/filbert/node/internal/download/httpget"
+	"github.com/filbert-p2p/filbert/node/internal/download/partfile"
+	"github.com/filbert-p2p/filbert/node/internal/download/span"
+	"github.com/filbert-p2p/filbert/node/internal/filelink"
+)
+
+const (
+	overlap   = 4 << 10 // bytes fetched again, for want of a hash, to see that the file is the same
+	maxTaught = 16      // sources learned from one server
+)
+
+// attempt makes one request of s, and stores what it brings.
+func (d *Download) attempt(ctx context.Context, s *source) error {
+	reused := s.conn != nil
+	if !reused {
+		if err := d.connect(ctx, s); err != nil {
+			return err
+		}
+	}
+	request, needed, ok := d.prepare(s)
+	if !ok {
+		return nil
+	}
+	asked := time.Now()
+	reply, err := s.conn.Get(request)
+	defer func() {
+		if !s.conn.Reusable() {
+			s.hangUp()
+		}
+	}()
+	if err != nil {
+		if reused && time.Since(asked) < httpget.Timeout {
+			return nil // A server may close a connection that it has kept; a new one will tell.
+		}
+		return err
+	}
+	s.bans = s.bans || reply.Bans
+	if ok, err := d.accept(s, request, reply, needed); !ok {
+		return err
+	}
+	return d.receive(s, reply.Span, asked)
+}
+
+// prepare claims bytes for s, and returns the request for them and the first of them.
+func (d *Download) prepare(s *source) (request httpget.Request, needed int64, ok bool) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	want, ok := d.takeClaim(s)
+	if !ok {
+		return request, 0, false
+	}
+	s.state, s.heard, s.offset = Requesting, time.Now(), want.Start
+	request = httpget.Request{
+		Host: cmp.Or(s.Addr, "0.0.0.0"), Target: s.targets[0], Agent: d.options.Agent,
+		Want: want, Size: d.size(), SHA1: d.link.SHA1,
+	}
+	if d.link.SHA1.IsZero() && !s.conn.compared {
+		request.Want.Start = max(0, want.Start-overlap)
+	}
+	for _, other := range d.sources {
+		alt, _ := netip.ParseAddrPort(other.Addr)
+		if other != s && other.reachable && d.available(other) && s.conn.scope.Admits(alt) && len(request.Alts) < httpget.MaxAlts {
+			request.Alts = append(request.Alts, alt)
+		}
+	}
+	return request, want.Start, true
+}
+
+// accept reports whether the body of a reply is worth reading. If it is not and there is no error,
+// another request may do better.
+func (d *Download) accept(s *source, request httpget.Request, reply httpget.Reply, needed int64) (bool, error) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if !d.link.SHA1.IsZero() && !reply.SHA1.IsZero() && reply.SHA1 != d.link.SHA1 {
+		return false, s.askOtherwise(fmt.Errorf("has another file, %v", reply.SHA1))
+	}
+	d.learn(s, reply.Alts)
+	answered := fmt.Errorf("answered %s", reply.Status)
+	unsatisfiable := reply.Code == http.StatusRequestedRangeNotSatisfiable
+	switch {
+	case reply.Busy:
+		return false, busyError{reply}
+	case reply.OK(), unsatisfiable && reply.Size >= 0 && reply.Size != request.Size:
+	case unsatisfiable && needed > 0 && d.link.SHA1.IsZero():
+		return false, d.fileChanged()
+	case reply.Code >= http.StatusInternalServerError, reply.Code == http.StatusRequestTimeout:
+		return false, answered
+	case reply.Code == http.StatusNotFound, reply.Code == http.StatusBadRequest, reply.Code == http.StatusConflict:
+		return false, s.askOtherwise(answered)
+	default:
+		return false, refusal{answered}
+	}
+	if err := d.noteSize(s, reply.Size); err != nil || !reply.OK() {
+		return false, err
+	}
+	if d.link.SHA1.IsZero() {
+		d.hash = cmp.Or(reply.SHA1, d.hash)
+	}
+	if reply.Size > 0 && (reply.Span.Start > request.Want.Start || reply.Span.End <= needed) {
+		return false, fmt.Errorf("sent bytes %d-%d when asked for those from %d", reply.Span.Start, reply.Span.End-1, request.Want.Start)
+	}
+	s.state, s.offset, s.speed.at = Receiving, reply.Span.Start, time.Now()
+	if request.Want.Start > 0 {
+		if s.rewinds = reply.Span.Len() == reply.Size; s.rewinds {
+			s.claim = span.Span{}
+			d.takeClaim(s)
+			d.wake()
+		}
+	}
+	return true, nil
+}
+
+// noteSize takes down the size that s states, and fails if it is not the one being fetched.
+func (d *Download) noteSize(s *source, size int64) error {
+	if d.link.Size > 0 && size != d.link.Size {
+		return refusal{fmt.Errorf("has a file of %d bytes, not %d", size, d.link.Size)}
+	}
+	if s.size = size; d.size() == partfile.UnknownSize {
+		d.part.SetSize(size)
+		d.wake()
+	}
+	if size != d.size() {
+		return fmt.Errorf("has a file of %d bytes, not %d", size, d.size())
+	}
+	return nil
+}
+
+// askOtherwise moves on to the next way of naming the file. When none is left it returns the
+// answer to the first, which is the one that the link spelled out.
+func (s *source) askOtherwise(answer error) error {
+	s.denial = cmp.Or(s.denial, answer)
+	if s.targets = s.targets[1:]; len(s.targets) == 0 {
+		return refusal{s.denial}
+	}
+	return nil
+}
+
+func (d *Download) learn(s *source, alts []netip.AddrPort) {
+	for _, alt := range alts {
+		if s.taught < maxTaught && s.conn.scope.Admits(alt) {
+			known := len(d.sources)
+			d.add(filelink.Source{Addr: alt.String()})
+			s.taught += len(d.sources) - known
+		}
+	}
+}
+
+func (d *Download) receive(s *source, body span.Span, asked time.Time) error {
+	for offset := body.Start; offset < body.End; {
+		n, readErr := s.conn.Read(s.conn.buffer)
+		if n > 0 {
+			if d.options.Received != nil {
+				d.options.Received(n)
+			}
+			d.mu.Lock()
+			if offset == body.Start {
+				s.latency = time.Since(asked)
+			}
+			err := d.store(s, s.conn.buffer[:n])
+			more := d.advance(s)
+			d.mu.Unlock()
+			// A short remainder is read for nothing rather than lose the connection.
+			if offset += int64(n); err != nil || !more && body.End-offset > minClaim {
+				return err
+			}
+		}
+		if readErr != nil {
+			return readErr
+		}
+	}
+	s.conn.compared = true
+	return nil
+}
