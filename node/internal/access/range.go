@@ -1,0 +1,132 @@
+package access
+
+import (
+	"errors"
+	"fmt"
+	"math/bits"
+	"net/netip"
+	"strconv"
+	"strings"
+)
+
+var errNotRange = errors.New("not an address, ADDRESS/BITS or FIRST-LAST")
+
+// Range is a run of IPv4 or of IPv6 addresses. It is comparable, and its zero value holds none.
+type Range struct{ first, last netip.Addr }
+
+// RangeOf returns the range that holds addr alone.
+func RangeOf(addr netip.Addr) Range {
+	addr = addr.Unmap().WithZone("")
+	return Range{addr, addr}
+}
+
+// ParseRange reads an address, ADDRESS/BITS or FIRST-LAST. Octets padded with zeros are decimal.
+func ParseRange(text string) (Range, error) {
+	r, err := parseRange(text)
+	if err != nil {
+		return Range{}, fmt.Errorf("%.80q: %w", text, err)
+	}
+	return r, nil
+}
+
+func parseRange(text string) (Range, error) {
+	if addr, length, ok := strings.Cut(text, "/"); ok {
+		return parsePrefix(addr, length)
+	}
+	if first, last, ok := strings.Cut(text, "-"); ok {
+		return parseEnds(first, last)
+	}
+	return parseEnds(text, text)
+}
+
+func parsePrefix(addrText, lengthText string) (Range, error) {
+	addr := parseAddr(addrText)
+	if !addr.IsValid() {
+		return Range{}, errNotRange
+	}
+	length, err := strconv.ParseUint(strings.TrimSpace(lengthText), 10, 8)
+	if err != nil || int(length) > addr.BitLen() {
+		return Range{}, fmt.Errorf("the length after / must be 0 to %d", addr.BitLen())
+	}
+	prefix := netip.PrefixFrom(addr, int(length)).Masked()
+	return between(prefix.Addr(), lastOf(prefix))
+}
+
+func parseEnds(firstText, lastText string) (Range, error) {
+	first, last := parseAddr(firstText), parseAddr(lastText)
+	if !first.IsValid() || !last.IsValid() {
+		return Range{}, errNotRange
+	}
+	return between(first, last)
+}
+
+func between(first, last netip.Addr) (Range, error) {
+	switch r := (Range{first.Unmap(), last.Unmap()}); {
+	case r.first.Is4() != r.last.Is4():
+		return Range{}, errors.New("one end is IPv4 and the other IPv6")
+	case r.last.Less(r.first):
+		return Range{}, errors.New("the range ends before it starts")
+	default:
+		return r, nil
+	}
+}
+
+// parseAddr returns the zero Addr for what is none. It reads IPv4 itself, as netip refuses padded octets.
+func parseAddr(text string) netip.Addr {
+	if text = strings.TrimSpace(text); strings.Contains(text, ":") {
+		addr, err := netip.ParseAddr(text)
+		if err != nil || addr.Zone() != "" {
+			return netip.Addr{}
+		}
+		return addr
+	}
+	var octets [4]byte
+	for i := range octets {
+		digits, rest, more := strings.Cut(text, ".")
+		octet, err := strconv.ParseUint(digits, 10, 8)
+		if err != nil || more != (i < len(octets)-1) {
+			return netip.Addr{}
+		}
+		octets[i], text = byte(octet), rest
+	}
+	return netip.AddrFrom4(octets)
+}
+
+func lastOf(prefix netip.Prefix) netip.Addr {
+	octets := prefix.Addr().AsSlice()
+	for i := prefix.Bits() / 8; i < len(octets); i++ {
+		octets[i] |= 0xFF >> max(prefix.Bits()-8*i, 0)
+	}
+	last, _ := netip.AddrFromSlice(octets)
+	return last
+}
+
+// Contains reports whether addr is in r. An IPv4 address may be mapped into IPv6.
+func (r Range) Contains(addr netip.Addr) bool {
+	addr = RangeOf(addr).first
+	return addr.IsValid() && r.first.Compare(addr) <= 0 && addr.Compare(r.last) <= 0
+}
+
+// String returns the first form that fits: an address, ADDRESS/BITS or FIRST-LAST.
+func (r Range) String() string {
+	if r.first == r.last {
+		return r.first.String()
+	}
+	length, last := r.first.BitLen(), r.last.AsSlice()
+	for i, octet := range r.first.AsSlice() {
+		length -= bits.OnesCount8(octet ^ last[i])
+	}
+	if prefix := netip.PrefixFrom(r.first, length).Masked(); prefix.Addr() == r.first && lastOf(prefix) == r.last {
+		return prefix.String()
+	}
+	return r.first.String() + "-" + r.last.String()
+}
+
+// MarshalText implements encoding.TextMarshaler.
+func (r Range) MarshalText() ([]byte, error) { return []byte(r.String()), nil }
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (r *Range) UnmarshalText(text []byte) (err error) {
+	*r, err = ParseRange(string(text))
+	return err
+}
