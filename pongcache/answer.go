@@ -85,5 +85,18 @@ func (c *Cache[L]) answerFrom(n *neighbour[L], entries []entry[L]) (short bool) 
 
 func (c *Cache[L]) suits(n *neighbour[L], e *entry[L]) bool {
 	return e.source != n && e.scope >= n.Scope && e.pong.Addr != n.host.Addr &&
-		c.now-e.arrived <= reserveLifetime && !slices.Contains(n.told, e.key)
+		c.now-e.arrived <= c.lifetime(e) && !slices.Contains(n.told, e.key)
+}
+
+// lifetime is how long a host may be served. M caches that each held a pong for all of T would
+// leave no time for the M + 1 links that it crosses, so the last gives up two thirds of its share.
+func (c *Cache[L]) lifetime(e *entry[L]) time.Duration {
+	switch {
+	case !e.cached:
+		return reserveLifetime
+	case e.hops == c.config.MaxTTL:
+		return c.config.Period / 3
+	default:
+		return c.config.Period
+	}
 }

@@ -5,7 +5,8 @@
 //
 //   - Pings and pongs sent stay within (23 + 37 N) / T bytes a second, with a burst of one period's
 //     worth, whatever any neighbour sends. A link's one crawler reply is paid off afterwards.
-//   - A pong is not served more than T after it arrived, nor cached after M hops.
+//   - A pong is not served more than T after it arrived, nor cached after M hops. It is thus at
+//     most M × T old, on links that take up to T/9 each.
 //   - A neighbour that pings no faster than every T gets pongs, if any host is known.
 //
 // A ping is answered from the cache (ping.go, answer.go). If the cache is old, neighbours are asked
@@ -58,6 +59,8 @@ type Neighbour struct {
 	// Visitor is true if we are full and about to close the link: its first ping, whatever its TTL,
 	// is answered with other hosts, and it is asked for none.
 	Visitor bool
+	// Leaf is true if it has no neighbours to tell of. It is answered, and never asked for hosts.
+	Leaf bool
 }
 
 // Message is a ping or a pong to send.
@@ -92,10 +95,10 @@ type Cache[L comparable] struct {
 	born   time.Time
 	now    time.Duration
 
-	links       map[L]*neighbour[L]
-	scheme, old roster[L]
-	owed        []*neighbour[L] // waiting for pongs to arrive
-	waiting     []*neighbour[L] // waiting for budget
+	links               map[L]*neighbour[L]
+	scheme, old, leaves roster[L]
+	owed                []*neighbour[L] // waiting for pongs to arrive
+	waiting             []*neighbour[L] // waiting for budget
 
 	fresh   []entry[L] // in order of arrival
 	reserve []entry[L] // likewise; expired, or from old neighbours
@@ -148,7 +151,7 @@ func (c *Cache[L]) Join(now time.Time, link L, about Neighbour) {
 	c.Leave(link)
 	n := &neighbour[L]{Neighbour: about, link: link, pingedAt: never, probedAt: never, askedAt: never}
 	n.budget = budget{bytes: float64(c.config.Burst()), at: c.now}
-	n.askDue, n.probeDue = about.Wanted, !about.Wanted
+	n.askDue, n.probeDue = about.Wanted && !about.Leaf, !about.Wanted || about.Leaf
 	c.links[link] = n
 	c.serve(n)
 	if !about.Visitor {
@@ -221,8 +224,12 @@ func (c *Cache[L]) Tick(now time.Time) {
 }
 
 func (c *Cache[L]) rosterOf(n *neighbour[L]) *roster[L] {
-	if n.Caches {
+	switch {
+	case n.Leaf:
+		return &c.leaves
+	case n.Caches:
 		return &c.scheme
+	default:
+		return &c.old
 	}
-	return &c.old
 }
