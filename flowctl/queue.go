@@ -28,6 +28,9 @@ type Config struct {
 	Period time.Duration
 	// NeverSilent spares a neighbour that is known not to answer pings.
 	NeverSilent bool
+	// FIFO makes it a plain queue, to compare with: all but the control lane leaves in order of
+	// arrival, what finds it full is lost, and nothing goes stale. The verdicts are the same.
+	FIFO bool
 	// Pool, if set, bounds this queue together with others.
 	Pool *Pool
 	// Observer, if set, is told what becomes of every message.
@@ -96,6 +99,8 @@ func (q *Queue) add(class Class, r run) {
 		q.lose(r, Closed)
 	case class == Control && q.lanes[Control].bytes+len(r.data) > ControlLimit:
 		q.lose(r, Full)
+	case class != Control && q.config.FIFO:
+		q.addInTurn(class, r)
 	default:
 		before := q.charged()
 		q.lanes[class].add(r)

@@ -51,10 +51,10 @@ func (q *Queue) Take(now time.Time, limit int) [][]byte {
 	clear(w.buffers)
 	w.runs, w.buffers, w.done, w.bytes = w.runs[:0], w.buffers[:0], 0, 0
 	limit = min(limit, w.size(age))
-	for class := Control; class < Classes && q.bytes > 0; class++ {
-		if class == OwnQuery && !q.takeOverdue(age, limit) || !q.takeLane(class, limit) {
-			break
-		}
+	if !q.config.FIFO {
+		q.takeByClass(age, limit)
+	} else if q.takeLane(Control, limit) {
+		q.takeInTurn(limit)
 	}
 	q.health.progress = age
 	q.settle()
@@ -68,6 +68,14 @@ func (w *write) size(age time.Duration) int {
 		w.window, w.recent, w.older = age, 0, w.recent
 	}
 	return min(max((w.recent+w.older)/4, minWrite), maxWrite)
+}
+
+func (q *Queue) takeByClass(age time.Duration, limit int) {
+	for class := Control; class < Classes && q.bytes > 0; class++ {
+		if class == OwnQuery && !q.takeOverdue(age, limit) || !q.takeLane(class, limit) {
+			return
+		}
+	}
 }
 
 // takeLane reports whether the whole lane fitted.

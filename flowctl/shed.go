@@ -43,6 +43,9 @@ func (q *Queue) shed(newcomer Class, chargedBefore int) {
 
 // expire drops what has waited too long. Hits and pushes are worth sending at any age.
 func (q *Queue) expire(age time.Duration) {
+	if q.config.FIFO {
+		return
+	}
 	for class := OwnQuery; class < Classes; class++ {
 		lifetime := queryLifetime
 		if class >= Pong {
