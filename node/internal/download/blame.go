@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"time"
 
 	"github.com/filbert-p2p/filbert/node/internal/download/span"
 )
@@ -12,6 +13,11 @@ import (
 // One hash over the whole file does not say which bytes are wrong. So each time it fails, one more
 // source is set aside and its bytes are fetched from the rest. That ends with the right file, or
 // with a wrong one that came from a single source, which is thereby proved a liar.
+
+const (
+	maxPardons = 3  // for each source, so that the search ends
+	crawl      = 16 // a source so many times slower than the best is not worth waiting for
+)
 
 var errWrongBytes = errors.New("sent data that does not match the SHA-1")
 
@@ -21,7 +27,7 @@ type testimony struct {
 	doubted      span.Set  // from this source, and to be written over
 	contradicted []*source // suspects whose bytes it replaced with different ones
 	suspected    bool      // set aside
-	pardoned     bool      // let back once already
+	pardons      int
 	lied         bool
 }
 
@@ -66,26 +72,28 @@ func (d *Download) blame() error {
 		}
 		return d.reset(d.statedSize(), errors.New("the file does not match its SHA-1"))
 	}
-	if d.count(d.available) == 1 { // someone must be left to fetch from
-		givers = slices.DeleteFunc(givers, func(s *source) bool { return s != &d.earlier && d.available(s) })
+	// Someone must be left to fetch from, and if possible someone who will not take all day.
+	for _, needed := range []func(*source) bool{d.dependable, d.available} {
+		if n := d.count(needed); n > 0 {
+			givers = slices.DeleteFunc(givers, func(s *source) bool { return n == 1 && s != &d.earlier && needed(s) })
+			break
+		}
 	}
 	// First one that is caught in a dispute, then one that is in trouble anyway, then the cheapest.
 	suspect := slices.MinFunc(givers, func(a, b *source) int {
 		return cmp.Or(
 			cmp.Compare(len(b.contradicted), len(a.contradicted)),
-			cmp.Compare(min(b.failures, 1), min(a.failures, 1)),
+			cmp.Compare(min(b.failures.count, 1), min(a.failures.count, 1)),
 			cmp.Compare(a.gave.Len(), b.gave.Len()))
 	})
 	for _, other := range suspect.contradicted {
-		if !other.pardoned {
-			other.suspected, other.pardoned = false, true
-		}
+		other.pardon()
 	}
 	d.options.Log.Info().Int64("bytes", suspect.gave.Len()).Msg("the file does not match its SHA-1; fetching part of it from other sources")
 	for _, piece := range suspect.gave {
 		d.part.Forget(piece)
 	}
-	suspect.testimony = testimony{doubted: suspect.gave, suspected: true, pardoned: suspect.pardoned}
+	suspect.testimony = testimony{doubted: suspect.gave, suspected: true, pardons: suspect.pardons}
 	suspect.claim = span.Span{}
 	d.wake()
 	return nil
@@ -109,14 +117,41 @@ func (d *Download) convict(s *source) {
 	d.options.Log.Warn().Stringer("source", s.Source).Msg("source sent wrong data")
 }
 
-// releaseSuspects lets those that were set aside work again, when no one else can.
+// releaseSuspects lets those that were set aside work again, when no one else can or all others crawl.
 func (d *Download) releaseSuspects() {
+	suspect := func(s *source) bool { return s.suspected && !s.givenUp }
+	if d.count(suspect) == 0 || slices.ContainsFunc(d.sources, d.dependable) {
+		return
+	}
+	alone := d.count(d.available) == 0
 	for _, s := range d.sources {
-		if s.suspected && !s.givenUp {
+		if suspect(s) && alone {
 			s.suspected = false
-			d.wake()
+		} else if suspect(s) && d.brisk(s) {
+			s.pardon()
 		}
 	}
+}
+
+func (s *source) pardon() {
+	if s.suspected && s.pardons < maxPardons {
+		s.suspected = false
+		s.pardons++
+	}
+}
+
+func (d *Download) dependable(s *source) bool { return d.available(s) && d.brisk(s) }
+
+// brisk reports whether s is in good order, and not far slower than another that is.
+func (d *Download) brisk(s *source) bool {
+	inOrder := func(s *source) bool {
+		stalled := !s.claim.Empty() && time.Since(s.heard) > stall+2*s.latency
+		return !s.givenUp && s.state != Busy && s.failures.count < 2 && !stalled
+	}
+	rate := s.rate()
+	return inOrder(s) && (rate == 0 || !slices.ContainsFunc(d.sources, func(other *source) bool {
+		return inOrder(other) && other.rate() > crawl*rate
+	}))
 }
 
 // witnesses returns everyone whose bytes may be in the file.

@@ -27,7 +27,7 @@ func (d *Download) nextClaim(s *source) (claim span.Span, holder *source, ok boo
 	switch {
 	case !d.trusted(s), d.complete():
 		return claim, nil, false
-	case d.size() == partfile.UnknownSize:
+	case d.size() == partfile.UnknownSize, s.sizeInDoubt:
 		return claim, nil, true
 	case s.rewinds:
 		claim, holder = d.claimFromStart(s)
@@ -59,10 +59,11 @@ func (d *Download) takeClaim(s *source) (want span.Span, ok bool) {
 	}
 	switch {
 	case !claim.Empty():
+		s.hasClaimed = true
 		return claim, true
-	case d.size() != partfile.UnknownSize:
+	case d.size() != partfile.UnknownSize && !s.sizeInDoubt:
 		return d.missing().First(), true
-	case d.count(d.available) > 1:
+	case s.sizeInDoubt, d.count(d.available) > 1:
 		return span.Span{End: 1}, true // to learn the size, without which nothing can be divided
 	}
 	return want, true
@@ -99,7 +100,8 @@ func (d *Download) unclaimed() span.Set {
 // to claim. Sources that are still connecting count only at the start, as they may never arrive.
 func (d *Download) share(s *source, gap span.Span, free int64) span.Span {
 	takers := 1 + int64(d.count(func(other *source) bool {
-		ready := other.state == Idle || other.state == Requesting || other.state == Connecting && s.received <= 1
+		ready := other.state == Idle || other.state == Requesting || other.state == Receiving ||
+			other.state == Connecting && !s.hasClaimed
 		return other != s && ready && other.claim.Empty() && !other.rewinds && d.available(other)
 	}))
 	length := free / takers

@@ -90,9 +90,10 @@ func (d *Download) accept(s *source, request httpget.Request, reply httpget.Repl
 	switch {
 	case reply.Busy:
 		return false, busyError{reply}
-	case reply.OK(), unsatisfiable && reply.Size >= 0 && reply.Size != request.Size:
-	case unsatisfiable && needed > 0 && d.link.SHA1.IsZero():
-		return false, d.fileChanged()
+	case reply.Size < 0 && (reply.OK() || unsatisfiable):
+		s.sizeInDoubt = true
+		return false, fmt.Errorf("%w, which does not fit the bytes asked for", answered)
+	case reply.OK(), unsatisfiable && reply.Size != request.Size:
 	case reply.Code >= http.StatusInternalServerError, reply.Code == http.StatusRequestTimeout:
 		return false, answered
 	case reply.Code == http.StatusNotFound, reply.Code == http.StatusBadRequest, reply.Code == http.StatusConflict:
@@ -100,39 +101,32 @@ func (d *Download) accept(s *source, request httpget.Request, reply httpget.Repl
 	default:
 		return false, refusal{answered}
 	}
-	if err := d.noteSize(s, reply.Size); err != nil || !reply.OK() {
-		return false, err
+	if d.link.Size > 0 && reply.Size != d.link.Size {
+		return false, refusal{fmt.Errorf("has a file of %d bytes, not %d", reply.Size, d.link.Size)}
+	}
+	if s.size, s.sizeInDoubt = reply.Size, false; d.size() == partfile.UnknownSize {
+		d.part.SetSize(s.size)
+		d.wake()
+	}
+	if s.size != d.size() || !reply.OK() {
+		return false, nil // agreeOnSize decides who is right
 	}
 	if d.link.SHA1.IsZero() {
 		d.hash = cmp.Or(reply.SHA1, d.hash)
 	}
-	if reply.Size > 0 && (reply.Span.Start > request.Want.Start || reply.Span.End <= needed) {
+	whole := reply.Span.Len() == reply.Size
+	if !whole && (reply.Span.Start > request.Want.Start || reply.Span.Start < needed-maxSkip || reply.Span.End <= needed) {
 		return false, fmt.Errorf("sent bytes %d-%d when asked for those from %d", reply.Span.Start, reply.Span.End-1, request.Want.Start)
 	}
 	s.state, s.offset, s.speed.at = Receiving, reply.Span.Start, time.Now()
 	if request.Want.Start > 0 {
-		if s.rewinds = reply.Span.Len() == reply.Size; s.rewinds {
+		if s.rewinds = whole; s.rewinds {
 			s.claim = span.Span{}
 			d.takeClaim(s)
 			d.wake()
 		}
 	}
 	return true, nil
-}
-
-// noteSize takes down the size that s states, and fails if it is not the one being fetched.
-func (d *Download) noteSize(s *source, size int64) error {
-	if d.link.Size > 0 && size != d.link.Size {
-		return refusal{fmt.Errorf("has a file of %d bytes, not %d", size, d.link.Size)}
-	}
-	if s.size = size; d.size() == partfile.UnknownSize {
-		d.part.SetSize(size)
-		d.wake()
-	}
-	if size != d.size() {
-		return fmt.Errorf("has a file of %d bytes, not %d", size, d.size())
-	}
-	return nil
 }
 
 // askOtherwise moves on to the next way of naming the file. When none is left it returns the
@@ -178,6 +172,5 @@ func (d *Download) receive(s *source, body span.Span, asked time.Time) error {
 			return readErr
 		}
 	}
-	s.conn.compared = true
 	return nil
 }

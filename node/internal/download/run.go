@@ -77,10 +77,7 @@ func (d *Download) supervise(ctx context.Context) error {
 			}
 			continue
 		}
-		select {
-		case <-changed:
-		case <-ctx.Done():
-		}
+		sleep(ctx, time.Second, changed)
 	}
 	return context.Cause(ctx)
 }
@@ -90,9 +87,7 @@ func (d *Download) staff(ctx context.Context, tasks *sync.WaitGroup) error {
 	if err := d.agreeOnSize(); err != nil {
 		return err
 	}
-	if !slices.ContainsFunc(d.sources, d.available) {
-		d.releaseSuspects()
-	}
+	d.releaseSuspects()
 	working := d.count(func(s *source) bool { return s.state != Spare && s.state != Busy && d.available(s) })
 	for _, s := range d.sources {
 		if s.state == Spare && working < maxWorking {

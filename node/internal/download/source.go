@@ -1,6 +1,7 @@
 package download
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -42,23 +43,25 @@ type source struct {
 
 	state    State
 	err      error
-	failures int
-	trouble  time.Time // when its present failures, or its wait for a slot, began
-	position int       // in its queue
+	failures streak
+	waits    streak // for a slot
+	position int    // in its queue
 	retryAt  time.Time
 	givenUp  bool
 
-	size      int64 // that it states
-	rewinds   bool  // it ignores Range
-	reachable bool  // by address, so that others may be told of it
-	taught    int   // sources learned from it
+	size        int64 // that it states
+	sizeInDoubt bool
+	rewinds     bool // it ignores Range
+	reachable   bool // by address, so that others may be told of it
+	taught      int  // sources learned from it
 
-	claim    span.Span // the missing bytes that it is to deliver next
-	offset   int64     // in the file, of the next byte of its reply
-	heard    time.Time
-	latency  time.Duration // from request to first byte
-	speed    meter
-	received int64 // bytes that were missing
+	claim      span.Span // the missing bytes that it is to deliver next
+	hasClaimed bool
+	offset     int64 // in the file, of the next byte of its reply
+	heard      time.Time
+	latency    time.Duration // from request to first byte
+	speed      meter
+	received   int64 // bytes that were missing
 
 	testimony
 }
@@ -130,38 +133,31 @@ func (d *Download) settle(s *source, err error, began time.Time, gained int64) (
 	defer d.wake()
 	s.claim, s.offset = span.Span{}, 0
 	if s.lied {
+		s.state = Failed
 		return 0, false
 	}
 	if gained > 0 {
-		s.failures, s.trouble, s.position, s.givenUp, s.err = 0, time.Time{}, 0, false, nil
-		began = time.Now()
+		s.failures, s.waits, s.position, s.err, began = streak{}, streak{}, 0, nil, time.Now()
 	}
 	if err == nil {
 		s.state = Idle
 		return 0, true
 	}
-	if s.trouble.IsZero() {
-		s.trouble = began
-	}
 	s.err = err
-	s.failures++
-	pause = min(time.Second<<min(s.failures-1, 6), maxBackOff)
 	d.options.Log.Debug().Stringer("source", s.Source).Err(err).Msg("source failed")
-
-	if errors.As(err, new(refusal)) {
-		s.state, s.givenUp = Failed, true
-		return 0, false
-	}
 	if busy, ok := errors.AsType[busyError](err); ok {
-		return s.settleBusy(busy, pause), true
+		return s.settleBusy(busy), true
 	}
+	s.hangUp()
+	pause = s.failures.extend(began)
 	allowance := 1
 	if s.received > 0 {
 		allowance = 2
 	}
-	if s.failures >= allowance*maxFailures || time.Since(s.trouble) >= time.Duration(allowance)*maxFailing {
+	refused := errors.As(err, new(refusal))
+	if refused || s.failures.count >= allowance*maxFailures || time.Since(s.failures.since) >= time.Duration(allowance)*maxFailing {
 		s.state, s.givenUp = Failed, true
-		return revival, true
+		return revival, !refused
 	}
 	if s.state = Retrying; gained >= minClaim {
 		return idleTick, true
@@ -169,14 +165,26 @@ func (d *Download) settle(s *source, err error, began time.Time, gained int64) (
 	return pause, true
 }
 
-func (s *source) settleBusy(busy busyError, pause time.Duration) time.Duration {
-	if busy.RetryAfter > 0 {
-		pause = busy.RetryAfter
-	}
+func (s *source) settleBusy(busy busyError) time.Duration {
 	if busy.Position > 0 && (s.position == 0 || busy.Position < s.position) {
-		s.position, s.trouble = busy.Position, time.Now() // a queue that moves is worth waiting in
+		s.position, s.waits = busy.Position, streak{} // a queue that moves is worth waiting in
 	}
-	s.state, s.retryAt = Busy, time.Now().Add(pause)
-	s.givenUp = s.retryAt.Sub(s.trouble) > maxBusy
+	pause := cmp.Or(busy.RetryAfter, s.waits.extend(time.Now()))
+	s.state, s.failures, s.retryAt = Busy, streak{}, time.Now().Add(pause)
+	s.givenUp = s.retryAt.Sub(s.waits.since) > maxBusy
 	return pause
+}
+
+// streak counts setbacks in a row.
+type streak struct {
+	count int
+	since time.Time
+}
+
+// extend counts one more, and returns a back-off to suit.
+func (s *streak) extend(at time.Time) time.Duration {
+	if s.count++; s.count == 1 {
+		s.since = at
+	}
+	return min(time.Second<<min(s.count-1, 6), maxBackOff)
 }

@@ -37,7 +37,8 @@ func (d *Download) store(s *source, p []byte) error {
 			return err
 		}
 		s.gave, s.received = s.gave.With(piece), s.received+piece.Len()
-		s.reachable, s.givenUp, d.search.done = !s.pushed && s.Path == "", false, false
+		s.reachable, s.conn.compared = !s.pushed && s.Path == "", true
+		s.givenUp, d.search.done = false, false
 	}
 	if d.complete() || d.options.Stream != nil && arrived.Start <= have.First().End {
 		d.wake()

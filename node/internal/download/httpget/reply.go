@@ -35,7 +35,7 @@ type Reply struct {
 	Code   int
 	Status string    // the code and its reason, fit for a terminal
 	Span   span.Span // the bytes of the file that the body holds
-	Size   int64     // of the whole file; negative if not stated, which only a refusal may be
+	Size   int64     // of the whole file; negative if the reply does not show it, and then Span is empty
 	SHA1   wire.SHA1
 	Alts   []netip.AddrPort
 
@@ -47,7 +47,7 @@ type Reply struct {
 	Bans bool
 }
 
-// OK reports whether the body holds bytes of the file.
+// OK reports whether the server has granted the request.
 func (r Reply) OK() bool { return r.Code == http.StatusOK || r.Code == http.StatusPartialContent }
 
 func parseReply(head wire.Head, request Request) (Reply, error) {
@@ -117,6 +117,8 @@ func locate(head wire.Head, request Request) (body span.Span, size int64, err er
 		return span.Span{End: request.Size}, request.Size, nil
 	case request.Size >= 0 && !want.Empty() && (length == want.Len() || length == request.Size-want.Start):
 		return span.Span{Start: want.Start, End: want.Start + length}, request.Size, nil
+	case want.Start > 0 && length != request.Size:
+		return body, -1, nil // all of another file, or the rest of one
 	}
 	return span.Span{End: length}, length, nil
 }

@@ -49,6 +49,9 @@ type File struct {
 // Open takes up the file kept in folder, or starts one, and holds it against other processes.
 func Open(folder string) (*File, error) {
 	lock, err := datadir.Open(folder)
+	if errors.Is(err, os.ErrNotExist) { // another download, as it ended, removed the empty parent
+		lock, err = datadir.Open(folder)
+	}
 	if errors.Is(err, datadir.ErrLocked) {
 		return nil, fmt.Errorf("%w (into %s); wait for it, or stop it", ErrLocked, folder)
 	} else if err != nil {
