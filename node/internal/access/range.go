@@ -73,21 +73,25 @@ func between(first, last netip.Addr) (Range, error) {
 
 // parseAddr returns the zero Addr for what is none. It reads IPv4 itself, as netip refuses padded octets.
 func parseAddr(text string) netip.Addr {
-	if text = strings.TrimSpace(text); strings.Contains(text, ":") {
-		addr, err := netip.ParseAddr(text)
-		if err != nil || addr.Zone() != "" {
-			return netip.Addr{}
-		}
-		return addr
-	}
+	text = strings.TrimSpace(text)
 	var octets [4]byte
-	for i := range octets {
-		digits, rest, more := strings.Cut(text, ".")
-		octet, err := strconv.ParseUint(digits, 10, 8)
-		if err != nil || more != (i < len(octets)-1) {
+	dots, digits, octet := 0, 0, 0
+	for _, c := range []byte(text) {
+		switch {
+		case '0' <= c && c <= '9' && digits < 3:
+			digits, octet = digits+1, 10*octet+int(c-'0')
+			octets[dots] = byte(octet)
+		case c == '.' && dots < 3 && digits > 0 && octet <= 255:
+			dots, digits, octet = dots+1, 0, 0
+		default:
+			if addr, _ := netip.ParseAddr(text); addr.Zone() == "" {
+				return addr
+			}
 			return netip.Addr{}
 		}
-		octets[i], text = byte(octet), rest
+	}
+	if dots < 3 || digits == 0 || octet > 255 {
+		return netip.Addr{}
 	}
 	return netip.AddrFrom4(octets)
 }

@@ -10,6 +10,7 @@ import (
 	"os"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/filbert-p2p/filbert/node/internal/textfile"
 )
@@ -75,7 +76,7 @@ func (rules *Rules) block(file, text string) (problems []Problem, usable bool) {
 	number := 0
 	for whole := range strings.Lines(text) {
 		number++
-		for _, line := range textfile.Lines(whole) {
+		if line := withoutComment(whole); line != "" {
 			r, blocks, err := parseLine(line, whole)
 			switch {
 			case err != nil && len(problems) == maxProblems:
@@ -90,6 +91,19 @@ func (rules *Rules) block(file, text string) (problems []Problem, usable bool) {
 		}
 	}
 	return problems, usable
+}
+
+// withoutComment spares most lines the search for one, which would be a third of the time to load.
+func withoutComment(line string) string {
+	line = strings.TrimSpace(line)
+	plain := line == "" || line[0] < utf8.RuneSelf && line[len(line)-1] < utf8.RuneSelf
+	if plain && !strings.Contains(line, "#") && !strings.Contains(line, ";") && !strings.Contains(line, "//") {
+		return line
+	}
+	for _, said := range textfile.Lines(line) {
+		return said
+	}
+	return ""
 }
 
 // parseLine is given a line without its comment and with it, since a name may hold what looks like one.

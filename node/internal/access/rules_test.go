@@ -38,7 +38,7 @@ func written(t testing.TB, content string) string {
 
 func gzipped(text string) string {
 	var buf bytes.Buffer
-	w := gzip.NewWriter(&buf)
+	w, _ := gzip.NewWriterLevel(&buf, gzip.BestSpeed)
 	fmt.Fprint(w, text)
 	w.Close()
 	return buf.String()
@@ -73,7 +73,7 @@ func TestParseRange(t *testing.T) {
 			t.Errorf("%q became %q, want %q", text, got, want)
 		}
 	}
-	for _, text := range []string{"", "localhost", "127.0.0", "127.0.0.1.", "127.0.0.256", "127.0.0.1:6346", "127.0.0.1/33",
+	for _, text := range []string{"", "localhost", "127.0.0", "127.0.0.1.", "127.0.0.256", "127.256.0.1", "127..0.1", "127.0.0.1.1", "127.0.0.1:6346", "127.0.0.1/33",
 		"127.0.0.1/", "127.0.0.1/-1", "127.0.0.2-127.0.0.1", "127.0.0.1-::1", "127.0.0.1-", "fe80::1%lo"} {
 		if r, err := ParseRange(text); err == nil {
 			t.Errorf("%q was read as %v", text, r)
