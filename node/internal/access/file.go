@@ -90,3 +90,24 @@ func (l *List) save() error {
 	}
 	return nil
 }
+
+// Reload takes the operator's bans from the file again, and keeps the automatic ones.
+// After an error, or if there is no file, nothing has changed.
+func (l *List) Reload() error {
+	l.saving.Lock()
+	defer l.saving.Unlock()
+	read := &List{file: l.file, rules: new(Rules)}
+	if err := read.load(); l.file == "" || errors.Is(err, fs.ErrNotExist) {
+		return nil
+	} else if err != nil {
+		return fmt.Errorf("%s: %w", l.file, err)
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.bans = slices.DeleteFunc(l.bans, func(ban Ban) bool { return !ban.Automatic })
+	for _, ban := range read.bans {
+		l.insert(ban)
+	}
+	l.publish()
+	return nil
+}
