@@ -6,6 +6,11 @@ import (
 	"net/netip"
 	"strconv"
 	"strings"
+	"sync"
+	"sync/atomic"
+
+	"github.com/filbert-p2p/filbert/node/internal/access"
+	"github.com/filbert-p2p/filbert/node/wire"
 )
 
 func addrOf(addr net.Addr) netip.AddrPort {
@@ -39,26 +44,28 @@ func parseAdvertised(text string) (netip.AddrPort, error) {
 	return addr, nil
 }
 
-func parseRanges(texts []string) ([]netip.Prefix, error) {
-	var ranges []netip.Prefix
+func parseRanges(texts []string) (ranges []access.Range, err error) {
 	for _, text := range texts {
-		prefix, err := netip.ParsePrefix(text)
-		if addr, addrErr := netip.ParseAddr(text); addrErr == nil {
-			prefix, err = addr.Prefix(addr.BitLen())
-		}
+		r, err := access.ParseRange(text)
 		if err != nil {
-			return nil, fmt.Errorf("%q is not an IP address or a range such as 10.0.0.0/8", text)
+			return nil, err
 		}
-		ranges = append(ranges, prefix.Masked())
+		ranges = append(ranges, r)
 	}
 	return ranges, nil
 }
 
 // ownAddr returns our address as seen from a connection whose local end is local.
 func (n *Node) ownAddr(local netip.Addr) netip.AddrPort {
+	if n.config().Firewalled {
+		return netip.AddrPortFrom(netip.IPv4Unspecified(), 0)
+	}
 	ip, port := local, n.addr.Port()
 	if !n.addr.Addr().IsUnspecified() {
 		ip = n.addr.Addr()
+	}
+	if seen := n.seenAs.agreed.Load(); seen != nil && wire.ScopeOf(ip) == wire.Private {
+		ip = *seen
 	}
 	if n.advertised.IsValid() {
 		ip = n.advertised.Addr()
@@ -67,4 +74,25 @@ func (n *Node) ownAddr(local netip.Addr) netip.AddrPort {
 		port = n.advertised.Port()
 	}
 	return netip.AddrPortFrom(ip, port)
+}
+
+// seenAs learns our public address, from behind a NAT, from the Remote-IP of the hosts that we dial.
+// Two in a row must agree, so that one cannot make us advertise a third party.
+type seenAs struct {
+	agreed atomic.Pointer[netip.Addr]
+
+	mu            sync.Mutex
+	witness, last netip.Addr
+}
+
+func (s *seenAs) report(witness, addr netip.Addr) {
+	if wire.ScopeOf(witness) != wire.Public || wire.ScopeOf(addr) != wire.Public || !addr.Is4() {
+		return
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if addr == s.last && witness != s.witness {
+		s.agreed.Store(&addr)
+	}
+	s.witness, s.last = witness, addr
 }

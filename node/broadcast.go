@@ -19,14 +19,14 @@ func (broadcastPings) stop()                   {}
 
 func (p broadcastPings) join(now time.Time, l *link) {
 	if !l.visitor {
-		p.originate(now, uint8(p.node.config.PingTTL), l)
+		p.originate(now, uint8(p.node.config().PingTTL), l)
 	}
 }
 
 func (p broadcastPings) probe(now time.Time, l *link) { p.originate(now, 1, l) }
 
 func (p broadcastPings) want(now time.Time) {
-	p.originate(now, uint8(p.node.config.PingTTL), p.node.links.snapshot().all...)
+	p.originate(now, uint8(p.node.config().PingTTL), p.node.links.snapshot().all...)
 }
 
 func (p broadcastPings) originate(now time.Time, ttl uint8, links ...*link) {
@@ -59,7 +59,7 @@ func (p broadcastPings) ping(r *reader, m wire.Message) dropReason {
 	}
 	r.send(r.now, class, reply.Append(nil, own.Append(nil)), 1)
 	r.touch(r.link)
-	if m.TTL() == 1 || r.visitor {
+	if m.TTL() == 1 || r.visitor || !p.node.relays() {
 		return notDropped
 	}
 	m.SetTravel(m.TTL()-1, m.Hops()+1)

@@ -11,6 +11,9 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/filbert-p2p/filbert/node/internal/hosts"
+	"github.com/filbert-p2p/filbert/node/internal/upload"
+	"github.com/filbert-p2p/filbert/node/internal/webcache"
+	"github.com/filbert-p2p/filbert/node/wire"
 	"github.com/filbert-p2p/filbert/pongcache"
 	"github.com/filbert-p2p/filbert/ratelimit"
 )
@@ -21,32 +24,74 @@ const (
 	PingBroadcast = "broadcast"
 )
 
+// The roles.
+const (
+	RoleHub  = "hub"
+	RoleLeaf = "leaf"
+)
+
+// The kinds of send queue.
+const (
+	FlowPriority = "priority"
+	FlowFIFO     = "fifo"
+)
+
 // Config is all that a node can be told. Start from [DefaultConfig].
 //
 // Each field's tags declare it, once, as a flag, an environment variable and a key in the settings
-// file; errors name it by its flag.
+// file; errors name it by its flag. Those tagged `live` can be changed by [Node.Reload].
 type Config struct {
 	Listen        string   `group:"Links" default:":6346" placeholder:"ADDR" help:"Where to listen for Gnutella links and file transfers."`
 	Advertise     string   `group:"Links" placeholder:"IP[:PORT]" help:"Our address as others must dial it, if not the socket's."`
 	Connect       []string `group:"Links" placeholder:"HOST[:PORT]" help:"A host to stay linked to; dialled again with back-off. Repeatable."`
-	Outbound      int      `group:"Links" default:"4" placeholder:"N" help:"Further links to keep up from known hosts; 0 dials --connect only."`
-	MaxPeers      int      `group:"Links" default:"512" placeholder:"N" help:"Most neighbours at once."`
-	MaxPerAddress int      `group:"Links" default:"4" placeholder:"N" help:"Most neighbours from one IP address; loopback is exempt."`
+	Bootstrap     []string `group:"Links" sep:"none" placeholder:"URL" help:"A GWebCache to ask when known hosts run out. Repeatable."`
+	Public        bool     `group:"Links" help:"Join the public network, through the built-in list of GWebCaches."`
+	Role          string   `group:"Links" default:"hub" placeholder:"hub|leaf" help:"A hub relays for others; a leaf relays nothing."`
+	Protocol      string   `group:"Links" default:"0.6" placeholder:"0.6|0.4" help:"0.6 speaks both versions, and falls back to 0.4; 0.4 speaks only that."`
+	Outbound      int      `live:"" group:"Links" default:"4" placeholder:"N" help:"Further links to keep up from known hosts; 0 dials --connect only."`
+	MaxPeers      int      `live:"" group:"Links" default:"512" placeholder:"N" help:"Most neighbours at once."`
+	MaxLeaves     int      `live:"" group:"Links" default:"-1" placeholder:"N" help:"Most leaves among them; -1 for no limit of their own."`
+	MaxUltrapeers int      `live:"" group:"Links" default:"-1" placeholder:"N" help:"Most ultrapeers among them; -1 for no limit of their own."`
+	MaxOld        int      `live:"" group:"Links" default:"-1" placeholder:"N" help:"Most that are neither, such as 0.4 servents; -1 for no limit of their own."`
+	MaxCompressed int      `live:"" group:"Links" default:"1024" placeholder:"N" help:"Most links with deflate; 0 switches it off."`
+	MaxPerAddress int      `live:"" group:"Links" default:"4" placeholder:"N" help:"Most neighbours from one IP address; loopback is exempt."`
 	MaxHandshakes int      `group:"Links" default:"1024" placeholder:"N" help:"Most incoming connections that have not finished their handshake."`
+	HostsFile     []string `group:"Links" sep:"none" placeholder:"FILE" help:"A list of hosts to try, one a line, such as an old gnutella.net. Repeatable."`
+	Firewalled    bool     `group:"Links" help:"We cannot be dialled: advertise no address, serve by push, and be a leaf."`
 	NeverSilent   []string `group:"Links" placeholder:"RANGE" help:"An address or CIDR range that is not dropped for silence. Repeatable."`
 
+	Allow     []string      `live:"" group:"Who gets in" placeholder:"RANGE" help:"Let in only these addresses or ranges, for a private network. Repeatable."`
+	Blocklist []string      `live:"" group:"Who gets in" sep:"none" placeholder:"FILE" help:"Keep out the ranges in this file: CIDR or PeerGuardian text, gzipped or not. Repeatable."`
+	AutoBan   time.Duration `live:"" group:"Who gets in" default:"15m" placeholder:"TIME" help:"How long to ban a neighbour that floods or sends rubbish for a minute; 0 bans no one."`
+
 	PingScheme   string        `group:"Pings" default:"cached" placeholder:"cached|broadcast" help:"Cache pongs, or flood pings as the first servents did."`
-	PingInterval time.Duration `group:"Pings" default:"0s" placeholder:"TIME" help:"Also ping for hosts this often; 0 pings only when hosts are needed."`
+	PingInterval time.Duration `live:"" group:"Pings" default:"0s" placeholder:"TIME" help:"Also ping for hosts this often; 0 pings only when hosts are needed."`
 	PingPeriod   time.Duration `group:"Pings" default:"3s" placeholder:"TIME" help:"T: how long a pong is cached, and the least time between pings."`
 	PingPongs    int           `group:"Pings" default:"10" placeholder:"N" help:"N: most pongs in answer to a ping."`
 	PingTTL      int           `group:"Pings" default:"5" placeholder:"N" name:"ping-ttl" help:"M: the TTL of our pings, and the hops after which a pong is not cached."`
 
-	QueryRate       int  `group:"Flow control" default:"200" placeholder:"N" help:"Queries a second accepted per link; 0 lifts the limit."`
-	PeerRate        Size `group:"Flow control" default:"0" placeholder:"BYTES" help:"Bytes a second sent per link (20000, 64KiB); 0 lifts the limit."`
-	PeerRateIn      Size `group:"Flow control" default:"0" placeholder:"BYTES" help:"Bytes a second read per link; 0 lifts the limit."`
-	TotalRate       Size `group:"Flow control" default:"0" placeholder:"BYTES" help:"Bytes a second sent by the whole node; 0 lifts the limit."`
-	QueueBytes      Size `group:"Flow control" default:"512KiB" placeholder:"BYTES" help:"A link's send queue."`
+	QueryRate       int  `live:"" group:"Flow control" default:"200" placeholder:"N" help:"Queries a second accepted per link; 0 lifts the limit."`
+	PeerRate        Size `live:"" group:"Flow control" default:"0" placeholder:"BYTES" help:"Bytes a second sent per link (20000, 64KiB); 0 lifts the limit."`
+	PeerRateIn      Size `live:"" group:"Flow control" default:"0" placeholder:"BYTES" help:"Bytes a second read per link; 0 lifts the limit."`
+	TotalRate       Size `live:"" group:"Flow control" default:"0" placeholder:"BYTES" help:"Bytes a second sent by the whole node; 0 lifts the limit."`
+	QueueBytes      Size `live:"" group:"Flow control" default:"512KiB" placeholder:"BYTES" help:"A link's send queue."`
 	TotalQueueBytes Size `group:"Flow control" default:"256MiB" placeholder:"BYTES" help:"All send queues together."`
+
+	FlowControl string `group:"Flow control" default:"priority" placeholder:"priority|fifo" help:"Send the urgent first, or use a plain queue, to compare with."`
+
+	Share              []string `live:"" group:"Files" sep:"none" placeholder:"DIR" help:"A folder to share. Repeatable."`
+	ShareExt           []string `live:"" group:"Files" placeholder:"EXT" help:"Share only files with these extensions."`
+	MaxResults         int      `live:"" group:"Files" default:"100" placeholder:"N" help:"Most files in our answer to a query."`
+	Speed              int      `live:"" group:"Files" default:"10000" placeholder:"N" help:"Our speed in kB/s, as hits state it; a query that demands more is not answered."`
+	UploadSlots        int      `live:"" group:"Files" default:"16" placeholder:"N" help:"Most uploads at once; 0 lifts the limit."`
+	UploadSlotsPerAddr int      `live:"" group:"Files" default:"2" placeholder:"N" help:"Most uploads at once to one address; loopback is exempt, and 0 lifts the limit."`
+	UploadRate         Size     `live:"" group:"Files" default:"0" placeholder:"BYTES" help:"Bytes a second for all uploads together; 0 lifts the limit."`
+	NoBrowsers         bool     `live:"" group:"Files" help:"Turn web browsers away."`
+	DownloadDir        string   `group:"Files" placeholder:"DIR" help:"Where finished downloads go, if not to downloads/ in the data folder."`
+	NoShareDownloads   bool     `live:"" group:"Files" help:"Do not share finished downloads."`
+	MaxDownloads       int      `group:"Files" default:"4" placeholder:"N" help:"Most downloads running at once."`
+	// With no DataDir a node stores nothing. The command fills in the user's state folder.
+	DataDir string `group:"Files" placeholder:"DIR" help:"Where all state is stored, if not in the user's state folder."`
 
 	// Log takes the node's log. The zero value discards it.
 	Log zerolog.Logger `kong:"-"`
@@ -70,9 +115,16 @@ func (c *Config) Validate() error {
 	errs := []error{
 		within("outbound", c.Outbound, 0, 1000),
 		within("max-peers", c.MaxPeers, 1, 1_000_000),
+		oneOf("role", c.Role, RoleHub, RoleLeaf),
+		oneOf("protocol", c.Protocol, wire.V06.String(), wire.V04.String()),
+		within("max-leaves", c.MaxLeaves, -1, 1_000_000),
+		within("max-ultrapeers", c.MaxUltrapeers, -1, 1_000_000),
+		within("max-old", c.MaxOld, -1, 1_000_000),
+		within("max-compressed", c.MaxCompressed, 0, 1_000_000),
 		within("max-per-address", c.MaxPerAddress, 1, 1_000_000),
 		within("max-handshakes", c.MaxHandshakes, 1, 1_000_000),
 		oneOf("ping-scheme", c.PingScheme, PingCached, PingBroadcast),
+		within("auto-ban", c.AutoBan, 0, 365*24*time.Hour),
 		within("ping-interval", c.PingInterval, 0, 24*time.Hour),
 		within("ping-period", c.PingPeriod, 100*time.Millisecond, time.Minute),
 		within("ping-pongs", c.PingPongs, 1, 100),
@@ -81,6 +133,13 @@ func (c *Config) Validate() error {
 		rateOrNone("peer-rate", c.PeerRate),
 		rateOrNone("peer-rate-in", c.PeerRateIn),
 		rateOrNone("total-rate", c.TotalRate),
+		rateOrNone("upload-rate", c.UploadRate),
+		within("max-results", c.MaxResults, 1, 10_000),
+		within("speed", c.Speed, 1, 1_000_000_000),
+		within("upload-slots", c.UploadSlots, 0, 100_000),
+		within("upload-slots-per-addr", c.UploadSlotsPerAddr, 0, 100_000),
+		within("max-downloads", c.MaxDownloads, 1, 1000),
+		oneOf("flow-control", c.FlowControl, FlowPriority, FlowFIFO),
 		within("queue-bytes", c.QueueBytes, 4*KiB, GiB),
 		within("total-queue-bytes", c.TotalQueueBytes, MiB, 1024*GiB),
 	}
@@ -91,9 +150,13 @@ func (c *Config) Validate() error {
 		_, err := hosts.WithPort(host)
 		errs = append(errs, named("connect", err))
 	}
+	for _, url := range c.Bootstrap {
+		errs = append(errs, named("bootstrap", webcache.CheckURL(url)))
+	}
 	_, advertiseErr := parseAdvertised(c.Advertise)
-	_, rangesErr := parseRanges(c.NeverSilent)
-	return errors.Join(append(errs, named("advertise", advertiseErr), named("never-silent", rangesErr))...)
+	_, silentErr := parseRanges(c.NeverSilent)
+	_, allowErr := parseRanges(c.Allow)
+	return errors.Join(append(errs, named("advertise", advertiseErr), named("never-silent", silentErr), named("allow", allowErr))...)
 }
 
 func named(flag string, err error) error {
@@ -129,6 +192,10 @@ func rateOrNone(flag string, rate Size) error {
 
 func (c *Config) limits() ratelimit.Limits {
 	return ratelimit.Limits{Queries: c.QueryRate, BytesIn: int(c.PeerRateIn), BytesOut: int(c.PeerRate), TotalOut: int(c.TotalRate)}
+}
+
+func (c *Config) uploadLimits() upload.Limits {
+	return upload.Limits{Slots: c.UploadSlots, SlotsPerAddr: c.UploadSlotsPerAddr, Rate: int64(c.UploadRate), RefuseBrowsers: c.NoBrowsers}
 }
 
 func (c *Config) pongcache() pongcache.Config {

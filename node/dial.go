@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"math/rand/v2"
-	"net"
 	"net/netip"
 	"sync"
 	"time"
@@ -12,11 +11,9 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/filbert-p2p/filbert/node/internal/hosts"
-	"github.com/filbert-p2p/filbert/node/wire"
 )
 
 const (
-	dialTime   = 10 * time.Second
 	minBackOff = time.Second
 	maxBackOff = time.Minute
 	// A link that ends sooner was no success: a full host accepts, answers a ping, and closes.
@@ -34,9 +31,13 @@ type dialler struct {
 	wanted map[netip.AddrPort]bool // known hosts being dialled, or linked
 	avoid  map[netip.AddrPort]bool // ourselves, and the hosts that the operator named
 
+	failures attempts
+
 	// The run loop's.
-	askAt  time.Time
-	askGap time.Duration
+	complainAt  time.Time
+	complainGap time.Duration
+	askAt       time.Time
+	askGap      time.Duration
 }
 
 func (d *dialler) init(n *Node) {
@@ -47,18 +48,19 @@ func (d *dialler) init(n *Node) {
 func (d *dialler) wake() { signal(d.woken) }
 
 func (d *dialler) run(ctx context.Context) {
-	for _, host := range d.node.config.Connect {
+	for _, host := range d.node.config().Connect {
 		host, _ = hosts.WithPort(host)
 		if addr, err := netip.ParseAddrPort(host); err == nil {
 			d.avoid[addr] = true
 		}
 	}
-	for _, host := range d.node.config.Connect {
+	for _, host := range d.node.config().Connect {
 		host, _ = hosts.WithPort(host)
 		d.node.tasks.Go(func() { d.keep(ctx, host) })
 	}
 	for ctx.Err() == nil {
 		d.topUp(ctx, time.Now())
+		d.complain(time.Now())
 		select {
 		case <-ctx.Done():
 		case <-d.woken:
@@ -84,6 +86,7 @@ func (d *dialler) keep(ctx context.Context, host string) {
 				pause = minBackOff
 			}
 		} else if ctx.Err() == nil {
+			d.failures.add(host, err)
 			n.log.rationed(&n.log.dials, zerolog.WarnLevel).Str("host", host).Err(err).Stringer("retry", pause).Msg("cannot connect")
 		}
 		if errors.Is(err, closedSelf) {
@@ -101,7 +104,7 @@ func (d *dialler) keep(ctx context.Context, host string) {
 func (d *dialler) topUp(ctx context.Context, now time.Time) {
 	n := d.node
 	d.mu.Lock()
-	lacking := min(n.config.Outbound-len(d.wanted), n.config.MaxPeers-int(n.links.peers.Load()))
+	lacking := min(n.config().Outbound-len(d.wanted), n.config().MaxPeers-int(n.links.peers.Load()))
 	d.mu.Unlock()
 	if lacking <= 0 {
 		d.askGap = 0
@@ -114,7 +117,7 @@ func (d *dialler) topUp(ctx context.Context, now time.Time) {
 	}
 	if len(picked) < lacking && n.links.peers.Load() > 0 && !now.Before(d.askAt) {
 		// A small network may have no more hosts to give.
-		d.askGap = min(max(2*d.askGap, n.config.PingPeriod), maxBackOff)
+		d.askGap = min(max(2*d.askGap, n.config().PingPeriod), maxBackOff)
 		d.askAt = now.Add(d.askGap)
 		n.pings.want(now)
 	}
@@ -124,7 +127,7 @@ func (d *dialler) skips(addr netip.AddrPort) bool {
 	d.mu.Lock()
 	busy := d.wanted[addr] || d.avoid[addr]
 	d.mu.Unlock()
-	return busy || d.node.links.linkTo(addr) != nil
+	return busy || d.node.shuns(addr) || d.node.links.linkTo(addr) != nil
 }
 
 func (d *dialler) mark(set map[netip.AddrPort]bool, addr netip.AddrPort, in bool) {
@@ -152,6 +155,7 @@ func (d *dialler) try(ctx context.Context, addr netip.AddrPort) {
 	}
 	if ctx.Err() == nil && !errors.Is(err, closedDuplicate) && (l == nil || time.Since(l.since) < lastingLink) {
 		n.hosts.Failed(time.Now(), addr)
+		d.failures.add(addr.String(), err)
 		// Neighbours choose these addresses, and must not be able to make us scan at full speed.
 		sleep(ctx.Done(), time.Until(began.Add(minBackOff/4)))
 	}
@@ -162,7 +166,7 @@ func (d *dialler) try(ctx context.Context, addr netip.AddrPort) {
 func (d *dialler) avoidSelf(addr netip.AddrPort) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if len(d.avoid) < len(d.node.config.Connect)+maxOwnAddresses {
+	if len(d.avoid) < len(d.node.config().Connect)+maxOwnAddresses {
 		d.avoid[addr] = true
 	}
 }
@@ -171,35 +175,4 @@ func (d *dialler) avoidSelf(addr netip.AddrPort) {
 func (l *link) wait() error {
 	<-l.done
 	return l.cause
-}
-
-func (n *Node) dialLink(ctx context.Context, host string, origin origin) (*link, error) {
-	conn, err := n.dial(ctx, host)
-	if err != nil {
-		return nil, err
-	}
-	defer context.AfterFunc(ctx, func() { conn.Close() })()
-	l, err := n.greet(conn, origin)
-	if err != nil {
-		conn.Close()
-		n.counters.disconnects[reasonOf(err)].Add(1)
-		return nil, err
-	}
-	n.hosts.Worked(l.since, l.remote)
-	return l, nil
-}
-
-// dial leaves from the address that we listen on, where that can reach the host, so that the
-// host sees the address that our pongs name.
-func (n *Node) dial(ctx context.Context, host string) (net.Conn, error) {
-	ctx, cancel := context.WithTimeout(ctx, dialTime)
-	defer cancel()
-	if n.config.Dial != nil {
-		return n.config.Dial(ctx, "tcp", host)
-	}
-	dialer, own := net.Dialer{KeepAlive: -1}, n.addr.Addr()
-	if to, err := netip.ParseAddrPort(host); err == nil && to.Addr().Is4() == own.Is4() && wire.ScopeOf(to.Addr()) == wire.ScopeOf(own) {
-		dialer.LocalAddr = net.TCPAddrFromAddrPort(netip.AddrPortFrom(own, 0))
-	}
-	return dialer.DialContext(ctx, "tcp", host)
 }

@@ -11,47 +11,170 @@ import (
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
+const (
+	greeting06 = "GNUTELLA CONNECT/0.6"
+	accept06   = "GNUTELLA/0.6 200 OK"
+)
+
+// errNot06 means that a host met our 0.6 greeting as a 0.4 servent does.
+var errNot06 = errors.New("does not speak 0.6")
+
 // welcome answers a greeting, and starts the link.
 func (n *Node) welcome(conn net.Conn, r *bufio.Reader, greeting wire.Head) error {
-	if dialect, err := greeting.Greeting(); err != nil || dialect != wire.V04 {
-		return fmt.Errorf("%w: greeted with %.40q", closedProtocol, greeting.Line)
+	version, err := greeting.Greeting()
+	if err != nil {
+		return fmt.Errorf("%w: %w", closedProtocol, err)
 	}
 	l := n.newLink(conn, accepted)
-	err := n.admit(l)
-	if errors.Is(err, closedFull) {
+	switch {
+	case version == wire.V04:
+		err = l.welcome04()
+	case n.config().Protocol == wire.V04.String():
+		err = fmt.Errorf("%w: greeted with 0.6, and we speak only 0.4", closedProtocol)
+	default:
+		err = l.welcome06(r, greeting)
+	}
+	return l.startOrRelease(r, err)
+}
+
+func (l *link) startOrRelease(r *bufio.Reader, err error) error {
+	if err == nil {
+		l.node.start(l, r)
+	} else {
+		l.node.links.remove(l)
+	}
+	return err
+}
+
+func (l *link) welcome04() error {
+	err := l.node.admit(l)
+	if errors.Is(err, closedFull) || errors.Is(err, closedLeaf) {
 		// 0.4 has no way to refuse with advice, so it is let in for one ping.
 		l.visitor = true
+		err = l.node.admit(l)
+	}
+	if err == nil {
+		_, err = io.WriteString(l.socket, wire.Welcome04)
+	}
+	return err
+}
+
+func (l *link) welcome06(r *bufio.Reader, greeting wire.Head) error {
+	n := l.node
+	l.agree(greeting)
+	if greeting.Get("Crawler") != "" {
+		if l.writeHead(l.crawlerHead()) == nil {
+			_, _ = wire.ReadHead(r) // closing on its last step, unread, could reset our answer
+		}
+		return closedCrawler
+	}
+	l.compressed = lists(greeting, "Accept-Encoding", "deflate")
+	if err := n.admit(l); err != nil {
+		return l.refuse(err)
+	}
+	answer := n.ownHead(accept06, l.local.Addr(), l.remote.Addr(), l.compressed)
+	if l.deflateOut = l.compressed; l.deflateOut {
+		answer.Add("Content-Encoding", "deflate")
+	}
+	if l.role == ultrapeerRole {
+		answer.Add("X-Ultrapeer-Needed", "True")
+	}
+	l.suggest(&answer)
+	if err := l.writeHead(answer); err != nil {
+		return err
+	}
+	last, err := wire.ReadHead(r)
+	if err == nil {
+		err = l.takeAnswer(last)
+	}
+	if role := roleIn(last, l.role); err == nil && role != l.role {
+		n.links.remove(l)
+		l.role = role
 		err = n.admit(l)
 	}
-	if err != nil {
-		return err
+	return err
+}
+
+// takeAnswer reads the neighbour's verdict, in the second step or the third.
+func (l *link) takeAnswer(h wire.Head) error {
+	l.catchListed(h)
+	encoding := h.Get("Content-Encoding")
+	switch code, _ := h.Status(); {
+	case code != 200:
+		return fmt.Errorf("%w: %.120q", closedRefused, h.Line)
+	case encoding != "" && !(l.compressed && lists(h, "Content-Encoding", "deflate")):
+		return fmt.Errorf("%w: sends in the encoding %.20q, which we did not offer", closedProtocol, encoding)
 	}
-	if _, err := io.WriteString(conn, wire.Welcome04); err != nil {
-		n.links.remove(l)
-		return err
-	}
-	n.start(l, r)
+	l.deflateIn = encoding != ""
 	return nil
 }
 
-// greet shakes hands on a connection that we dialled, and starts the link.
-func (n *Node) greet(conn net.Conn, origin origin) (*link, error) {
-	conn.SetDeadline(time.Now().Add(handshakeTime))
-	if _, err := io.WriteString(conn, wire.Greeting04); err != nil {
-		return nil, err
+// refuse tells the neighbour why, and where else to try.
+func (l *link) refuse(cause error) error {
+	h := wire.Head{Line: "GNUTELLA/0.6 503 " + cause.Error()}
+	h.Add("User-Agent", userAgent())
+	h.Add("X-Ultrapeer", titleBool(l.node.relays()))
+	h.Add("Remote-IP", l.remote.Addr().String())
+	if l.role == ultrapeerRole && l.node.relays() && l.node.hasFreeSlot() {
+		h.Add("X-Ultrapeer-Needed", "False")
 	}
-	r := bufio.NewReaderSize(conn, handshakeBuffer)
+	l.suggest(&h)
+	_ = l.writeHead(h) // the cause matters more
+	return cause
+}
+
+func (l *link) writeHead(h wire.Head) error {
+	_, err := l.socket.Write(h.Bytes())
+	return err
+}
+
+// greet shakes hands on a connection that we dialled, and starts the link.
+func (n *Node) greet(conn net.Conn, origin origin, version wire.Dialect) (*link, error) {
+	conn.SetDeadline(time.Now().Add(handshakeTime))
+	l, r := n.newLink(conn, origin), bufio.NewReaderSize(conn, handshakeBuffer)
+	if version == wire.V04 {
+		return l, l.startOrRelease(r, l.greet04(r))
+	}
+	return l, l.startOrRelease(r, l.greet06(r))
+}
+
+func (l *link) greet04(r *bufio.Reader) error {
+	if _, err := io.WriteString(l.socket, wire.Greeting04); err != nil {
+		return err
+	}
 	answer, err := wire.ReadHead(r)
 	if err != nil {
-		return nil, fmt.Errorf("no answer to our greeting: %w", err)
+		return fmt.Errorf("no answer to our greeting: %w", err)
 	}
 	if !answer.IsWelcome04() {
-		return nil, fmt.Errorf("%w: answered %.80q", closedProtocol, answer.Line)
+		return fmt.Errorf("%w: %.120q", closedRefused, answer.Line)
 	}
-	l := n.newLink(conn, origin)
+	return l.node.admit(l)
+}
+
+func (l *link) greet06(r *bufio.Reader) error {
+	n := l.node
+	offered := n.links.mayCompress(n.config().MaxCompressed)
+	var answer wire.Head
+	err := l.writeHead(n.ownHead(greeting06, l.local.Addr(), l.remote.Addr(), offered))
+	if err == nil {
+		answer, err = wire.ReadHead(r)
+	}
+	if code, _ := answer.Status(); code == 0 {
+		return errors.Join(errNot06, err)
+	}
+	l.agree(answer)
+	l.compressed = offered
+	if err := l.takeAnswer(answer); err != nil {
+		return err
+	}
+	l.compressed = l.deflateIn || offered && lists(answer, "Accept-Encoding", "deflate")
 	if err := n.admit(l); err != nil {
-		return nil, err
+		return l.refuse(err)
 	}
-	n.start(l, r)
-	return l, nil
+	last := wire.Head{Line: accept06}
+	if l.deflateOut = l.compressed && lists(answer, "Accept-Encoding", "deflate"); l.deflateOut {
+		last.Add("Content-Encoding", "deflate")
+	}
+	return l.writeHead(last)
 }

@@ -72,6 +72,9 @@ func (l *link) notePong(now time.Time, header wire.Header, pong wire.Pong) bool 
 	l.mu.Unlock()
 	if answers {
 		l.locate(pong)
+		if !l.takesHSEP {
+			l.node.horizon.assume(l, pong)
+		}
 	}
 	return answers
 }
@@ -106,6 +109,8 @@ func (r *registry) locate(l *link, addr, own netip.AddrPort) (twin *link) {
 	other := r.listening[addr]
 	switch {
 	case other == nil:
+	case addr == own:
+		return nil // the first ping will tell
 	case l.origin == accepted && other.origin == accepted:
 		return nil // two hosts behind one NAT look alike
 	// When each has dialled the other, both keep the link that the lower address dialled.

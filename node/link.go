@@ -13,6 +13,8 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/filbert-p2p/filbert/flowctl"
+	"github.com/filbert-p2p/filbert/node/internal/access"
+	"github.com/filbert-p2p/filbert/node/internal/qrp"
 	"github.com/filbert-p2p/filbert/node/internal/route"
 	"github.com/filbert-p2p/filbert/node/internal/socket"
 	"github.com/filbert-p2p/filbert/node/wire"
@@ -37,30 +39,36 @@ type link struct {
 	local, remote netip.AddrPort
 	scope         wire.Scope
 	origin        origin
-	dialect       wire.Dialect
-	visitor       bool // let in for one ping while we are full; no part of the network
-	since         time.Time
-	limits        *ratelimit.Link
-	done          chan struct{} // closed by close
+	terms
+	visitor bool // let in for one ping while we are full; no part of the network
+	since   time.Time
+	limits  *ratelimit.Link
+	done    chan struct{} // closed by close
 
-	caches atomic.Bool // it knows the ping scheme
+	caches    atomic.Bool  // it knows the ping scheme
+	abuses    atomic.Int32 // since the last tick; see offenceMessages
+	hasTable  atomic.Bool
+	spreading atomic.Int32 // its searches that are going from link to link
 
 	// Guarded by the registry's lock.
 	up      bool
 	listens netip.AddrPort
 
-	// The fan-out round's: this link's first segment in it, counted from 1.
-	firstSegment int
 	// Guarded by the lock of the node's greetings.
 	greeting wire.GUID
 
-	out output // the writer's
+	out         output     // the writer's
+	share       share      // the fan-out round's
+	sentTable   *qrp.Table // the publisher's
+	sentHorizon uint32     // the tick's: a checksum
 
 	mu       sync.Mutex
 	queue    *flowctl.Queue
+	started  bool
 	writing  bool
 	idle     sync.Cond // signalled when writing ends on a closed link
 	cause    error     // why it closed; nil while open
+	leaving  bool      // it closed, and will be sent a Bye
 	meter    meter
 	echo     wire.GUID // our last ping that the neighbour answers itself, at once
 	echoSent time.Time // zero once answered
@@ -79,24 +87,34 @@ func (n *Node) newLink(conn net.Conn, origin origin) *link {
 func (n *Node) start(l *link, r *bufio.Reader) {
 	l.since = time.Now()
 	l.socket.SetDeadline(time.Time{})
-	l.queue = flowctl.New(l.since, flowctl.Config{
-		Limit:       int(n.config.QueueBytes),
-		Allowance:   n.config.pongcache().Burst(),
-		Period:      n.config.PingPeriod,
-		NeverSilent: slices.ContainsFunc(n.neverSilent, func(p netip.Prefix) bool { return p.Contains(l.remote.Addr()) }),
+	queue := flowctl.New(l.since, flowctl.Config{
+		Limit:       int(n.config().QueueBytes),
+		Allowance:   n.config().pongcache().Burst(),
+		Period:      n.config().PingPeriod,
+		NeverSilent: slices.ContainsFunc(n.neverSilent, func(r access.Range) bool { return r.Contains(l.remote.Addr()) }),
+		FIFO:        n.config().FlowControl == FlowFIFO,
 		Pool:        n.queues,
 		Observer:    (*observer)(l),
 	})
+	l.mu.Lock()
+	l.queue, l.started = queue, true
+	l.mu.Unlock()
 	if l.visitor {
 		l.socket.SetReadDeadline(l.since.Add(handshakeTime))
 	} else {
 		n.routes.open(l)
 		n.links.activate(l)
-		n.log.rationed(&n.log.joins, zerolog.InfoLevel).Stringer("peer", l.remote).Bool("dialled", l.origin != accepted).Msg("link up")
+		if l.origin == accepted {
+			n.dialledIn.Store(true)
+		}
+		n.horizon.assume(l, wire.Pong{})
+		signal(n.tables.woken)
+		n.log.rationed(&n.log.joins, zerolog.InfoLevel).Stringer("peer", l.remote).Bool("dialled", l.origin != accepted).
+			Stringer("protocol", l.handshake).Str("kind", l.kind()).Stringer("agent", l.agent).Msg("link up")
 	}
 	n.pings.join(l.since, l)
-	if l.origin != accepted {
-		l.locate(wire.Pong{})
+	if l.origin != accepted || l.claims.IsValid() {
+		l.locate(wire.Pong{Addr: l.claims})
 	}
 	early, _ := r.Peek(r.Buffered())
 	early = bytes.Clone(early)
@@ -112,12 +130,16 @@ func (l *link) close(cause error) {
 	l.mu.Lock()
 	first := l.cause == nil
 	if first {
-		l.cause = cause
+		l.cause, l.leaving = cause, l.started && l.saysBye(cause)
+		if l.leaving {
+			l.socket.SetDeadline(time.Now()) // stops the reader and the writer, and leaves the socket for retire
+		}
 	}
 	l.mu.Unlock()
 	if first {
-		close(l.done)
-		l.socket.Close()
+		if close(l.done); !l.leaving {
+			l.socket.Close()
+		}
 	}
 }
 
@@ -126,23 +148,35 @@ func (n *Node) retire(l *link) {
 	n.pings.leave(l)
 	n.routes.close(l)
 	n.greetings.remove(l)
+	n.tables.set(l, nil)
+	n.horizon.leave(l)
+	n.links.remove(l)
+	n.dialler.wake()
 	l.mu.Lock()
 	for l.writing {
 		l.idle.Wait()
 	}
+	l.mu.Unlock()
+	if l.leaving {
+		l.sayBye()
+		l.socket.Close()
+	}
+	l.mu.Lock()
 	l.queue.Close()
 	l.mu.Unlock()
 	n.noteClose(l.remote, l.cause)
-	n.links.remove(l)
-	n.dialler.wake()
+	if now := time.Now(); !l.visitor {
+		n.departed.add(Disconnection{now, l.remote, l.kind(), l.agent, now.Sub(l.since).Seconds(), reasonOf(l.cause).name(), wire.Text(l.cause.Error())})
+	}
 }
 
 // check is the link's part of the node's tick.
-func (l *link) check(now time.Time) flowctl.Verdict {
+func (l *link) check(now time.Time) (verdict flowctl.Verdict, shedding bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.meter.sample(now.Sub(l.since))
-	return l.queue.Check(now)
+	l.queue.SetLimit(int(l.node.config().QueueBytes))
+	return l.queue.Check(now), l.meter.shedding()
 }
 
 func (l *link) struggling() bool {

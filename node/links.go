@@ -2,6 +2,7 @@ package node
 
 import (
 	"errors"
+	"fmt"
 	"net/netip"
 	"sync"
 	"sync/atomic"
@@ -17,18 +18,20 @@ type registry struct {
 	current atomic.Pointer[snapshot] // nil when out of date
 	peers   atomic.Int64             // links that are not visitors; written under mu
 
-	mu        sync.Mutex
-	all       map[route.LinkID]*link
-	byAddress map[netip.Addr]int
-	listening map[netip.AddrPort]*link
-	visitors  int
-	lastID    route.LinkID
-	closed    bool
+	mu                   sync.Mutex
+	all                  map[route.LinkID]*link
+	byAddress            map[netip.Addr]int
+	listening            map[netip.AddrPort]*link
+	byRole               [roles]int
+	visitors, compressed int
+	lastID               route.LinkID
+	closed               bool
 }
 
 // snapshot is the links that are up. It is read without a lock, and never changed.
 type snapshot struct {
 	all    []*link
+	hubs   []*link // those that are not leaves
 	byForm map[form][]*link
 }
 
@@ -38,14 +41,20 @@ func (r *registry) init() {
 
 // admit gives a link a slot. When there is none, a link that cannot keep up gives way.
 func (n *Node) admit(l *link) error {
-	err := n.links.add(l, &n.config, 0)
+	if !n.access.Allows(l.remote.Addr()) {
+		return closedBanned
+	}
+	if !n.relays() && !l.visitor && (l.origin == accepted || l.role == leafRole) {
+		return closedLeaf
+	}
+	err := n.links.add(l, n.config(), 0)
 	if !errors.Is(err, closedFull) || l.visitor {
 		return err
 	}
 	for _, other := range n.links.snapshot().all {
-		if other.struggling() {
+		if (other.role == l.role || !n.hasFreeSlot()) && other.struggling() {
 			other.close(closedDisplaced)
-			return n.links.add(l, &n.config, 1) // its slot is free once its reader has noticed
+			return n.links.add(l, n.config(), 1) // its slot is free once its reader has noticed
 		}
 	}
 	return err
@@ -62,7 +71,11 @@ func (r *registry) add(l *link, config *Config, leaving int) error {
 		return closedAddressLimit
 	case l.visitor && r.visitors >= maxVisitors, !l.visitor && int(r.peers.Load())-leaving >= config.MaxPeers:
 		return closedFull
+	case !l.visitor && !config.hasRoomFor(l.role, r.byRole[l.role]-leaving):
+		return fmt.Errorf("%w for this kind of neighbour", closedFull)
 	}
+	// A direction that has been agreed on cannot be taken back.
+	l.compressed = l.deflateIn || l.deflateOut || l.compressed && r.compressed < config.MaxCompressed
 	for r.lastID++; r.lastID == ownRoute || r.all[r.lastID] != nil; {
 		r.lastID++
 	}
@@ -77,7 +90,17 @@ func (r *registry) count(l *link, change int) {
 		r.visitors += change
 	} else {
 		r.peers.Add(int64(change))
+		r.byRole[l.role] += change
 	}
+	if l.compressed {
+		r.compressed += change
+	}
+}
+
+func (r *registry) mayCompress(limit int) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.compressed < limit
 }
 
 func (r *registry) activate(l *link) {
@@ -87,15 +110,26 @@ func (r *registry) activate(l *link) {
 	r.current.Store(nil)
 }
 
+// remove frees a link's slot, if it has one.
 func (r *registry) remove(l *link) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	if r.all[l.id] != l {
+		return
+	}
 	delete(r.all, l.id)
 	decrement(r.byAddress, l.remote.Addr())
 	if r.listening[l.listens] == l {
 		delete(r.listening, l.listens)
 	}
 	r.count(l, -1)
+	r.current.Store(nil)
+}
+
+// outdate is for a link whose form has changed.
+func (r *registry) outdate() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
 	r.current.Store(nil)
 }
 
@@ -123,6 +157,9 @@ func (r *registry) snapshot() *snapshot {
 		if l.up {
 			form := l.form()
 			s.all, s.byForm[form] = append(s.all, l), append(s.byForm[form], l)
+			if !form.leaf {
+				s.hubs = append(s.hubs, l)
+			}
 		}
 	}
 	r.current.Store(s)
@@ -135,4 +172,16 @@ func (r *registry) linkTo(addr netip.AddrPort) *link {
 	return r.listening[addr]
 }
 
-func (n *Node) hasFreeSlot() bool { return int(n.links.peers.Load()) < n.config.MaxPeers }
+// linkToHost finds a link by an address in writing. It finds none by a name.
+func (r *registry) linkToHost(host string) *link {
+	addr, _ := netip.ParseAddrPort(host)
+	return r.linkTo(addr)
+}
+
+func (r *registry) listenAddr(l *link) netip.AddrPort {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return l.listens
+}
+
+func (n *Node) hasFreeSlot() bool { return int(n.links.peers.Load()) < n.config().MaxPeers }

@@ -41,6 +41,11 @@ func (n *Node) accept(ctx context.Context) {
 		}
 		pause = 0
 		remote := addrOf(conn.RemoteAddr())
+		if !n.access.Allows(remote.Addr()) {
+			conn.Close()
+			n.noteClose(remote, closedBanned)
+			continue
+		}
 		t := n.gate.enter(ctx, remote.Addr(), func() { conn.Close() })
 		if t == nil {
 			conn.Close()
@@ -71,7 +76,7 @@ func (n *Node) serveIncoming(ctx context.Context, conn net.Conn, t *ticket) (err
 	defer func() {
 		if evicted := !n.gate.leave(t); err != nil && ctx.Err() != nil {
 			err = closedShutdown
-		} else if err != nil && evicted {
+		} else if err != nil && evicted && reasonOf(err) != closedPanic {
 			err = closedHandshakeLimit
 		}
 	}()
@@ -85,10 +90,18 @@ func (n *Node) serveIncoming(ctx context.Context, conn net.Conn, t *ticket) (err
 	if err != nil {
 		return err
 	}
-	if opening != wire.OpensLink {
-		return fmt.Errorf("%w: %.40q", closedProtocol, head.Line)
+	switch opening {
+	case wire.OpensHTTP:
+		n.gate.leave(t)
+		conn.SetDeadline(time.Time{})
+		defer n.transfers.track(conn)()
+		n.uploads.Serve(ctx, conn, r, head)
+		return nil
+	case wire.OpensGiv:
+		return n.givs.deliver(conn, head.Line)
+	default:
+		return n.welcome(conn, r, head)
 	}
-	return n.welcome(conn, r, head)
 }
 
 // recoverInto makes one connection's panic cost one connection. It must be deferred.

@@ -11,8 +11,8 @@ import (
 // flood of one does not hide the others.
 type logs struct {
 	zerolog.Logger
-	joins, dials zerolog.BurstSampler
-	closes       [closeReasons]zerolog.BurstSampler
+	joins, dials, bans zerolog.BurstSampler
+	closes             [closeReasons]zerolog.BurstSampler
 }
 
 const (
@@ -22,7 +22,7 @@ const (
 
 func newLogs(logger zerolog.Logger) logs {
 	ration := zerolog.BurstSampler{Burst: logRation, Period: logPeriod}
-	l := logs{Logger: logger, joins: ration, dials: ration}
+	l := logs{Logger: logger, joins: ration, dials: ration, bans: ration}
 	for reason := range l.closes {
 		l.closes[reason] = ration
 	}
@@ -44,6 +44,8 @@ func (n *Node) noteClose(remote netip.AddrPort, cause error) {
 	switch reason {
 	case closedShutdown:
 		level = zerolog.DebugLevel
+	case closedRubbish, closedProtocol, closedHandshakeTooLong:
+		n.offend(time.Now(), remote.Addr())
 	case closedPanic:
 		level = zerolog.ErrorLevel
 	}

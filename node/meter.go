@@ -16,6 +16,7 @@ const rateMemory = 10 * time.Second
 type tally struct {
 	messages, bytes [wire.Kinds]uint64
 	dropped         uint64
+	socket          uint64 // bytes, after compression
 }
 
 func (t *tally) add(kind wire.Kind, count, bytes int) {
@@ -35,12 +36,15 @@ func (f *flow) merge(t *tally) {
 		f.add(kind, int(t.messages[kind]), int(t.bytes[kind]))
 	}
 	f.dropped += t.dropped
+	f.socket += t.socket
 }
 
 // meter measures one link.
 type meter struct {
 	in, out flow
 	sampled time.Duration // the link's age at the last sample
+	shed    uint64        // messages, as of then
+	shedAt  time.Duration // the last sample that found more
 }
 
 // sample weighs the new span against all that came before, so a young link's rate is not too low.
@@ -57,8 +61,12 @@ func (m *meter) sample(age time.Duration) {
 		}
 		f.sampled = f.bytes
 	}
-	m.sampled = age
+	if m.sampled = age; m.out.dropped > m.shed {
+		m.shed, m.shedAt = m.out.dropped, age
+	}
 }
+
+func (m *meter) shedding() bool { return m.shed > 0 && m.sampled-m.shedAt < rateMemory }
 
 // observer is a link as its queue sees it. It is called with the link locked.
 type observer link
@@ -79,17 +87,23 @@ func (o *observer) Lost(kind wire.Kind, count int, why flowctl.Loss) {
 
 // counters measures the whole node. They move once per read or write, not per delivery.
 type counters struct {
-	in, out                sharedTally
-	dropped                [wire.Kinds][dropReasons]atomic.Uint64
-	disconnects            [closeReasons]atomic.Uint64
-	cacheHits, cacheMisses atomic.Uint64
-	queueWait              [flowctl.Classes]histogram
-	pongAge                histogram
+	in, out                      sharedTally
+	dropped                      [wire.Kinds][dropReasons]atomic.Uint64
+	disconnects                  [closeReasons]atomic.Uint64
+	cacheHits, cacheMisses       atomic.Uint64
+	answered, unmatched, skipped atomic.Uint64 // queries, by what the library made of them
+	uploaded, downloaded         atomic.Uint64
+	queueWait                    [flowctl.Classes]histogram
+	pongAge                      histogram
 }
 
-type sharedTally struct{ messages, bytes [wire.Kinds]atomic.Uint64 }
+type sharedTally struct {
+	messages, bytes [wire.Kinds]atomic.Uint64
+	socket          atomic.Uint64
+}
 
 func (s *sharedTally) add(t *tally) {
+	s.socket.Add(t.socket)
 	for kind, count := range t.messages {
 		if count > 0 {
 			s.messages[kind].Add(count)

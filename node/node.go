@@ -11,20 +11,32 @@ import (
 	"syscall"
 	"time"
 
+	lru "github.com/hashicorp/golang-lru/v2"
+	"golang.org/x/time/rate"
+
 	"github.com/filbert-p2p/filbert/flowctl"
+	"github.com/filbert-p2p/filbert/node/internal/access"
+	"github.com/filbert-p2p/filbert/node/internal/datadir"
+	"github.com/filbert-p2p/filbert/node/internal/dlqueue"
 	"github.com/filbert-p2p/filbert/node/internal/hosts"
+	"github.com/filbert-p2p/filbert/node/internal/library"
+	"github.com/filbert-p2p/filbert/node/internal/upload"
+	"github.com/filbert-p2p/filbert/node/wire"
 	"github.com/filbert-p2p/filbert/ratelimit"
 )
 
 // Node is one servent. Its methods are safe for concurrent use.
 type Node struct {
-	config      Config
+	settings    atomic.Pointer[Config] // replaced whole by Reload
+	reloading   sync.Mutex
 	log         logs
 	listener    net.Listener
 	addr        netip.AddrPort // the listener's
 	advertised  netip.AddrPort
-	neverSilent []netip.Prefix
+	neverSilent []access.Range
 	started     time.Time
+	servent     wire.GUID
+	seenAs      seenAs
 
 	gate      gate
 	links     registry
@@ -38,42 +50,86 @@ type Node struct {
 	queues    *flowctl.Pool
 	buffers   sync.Pool // of *readBuffer
 	counters  counters
+	tables    tables
+	horizon   horizon
+	oldHosts  *lru.Cache[string, struct{}] // those that speak only 0.4
+	hostNames []string                     // from the operator's lists, not yet looked up
+
+	storage   *datadir.Dir // nil if nothing is stored
+	library   *library.Library
+	questions chan *question // never closed
+	uploads   *upload.Server
+	dialBacks dialBackLimit
+	searches  searches
+	givs      givs
+
+	downloads *dlqueue.Queue
+	transfers transfers
+
+	access    *access.List
+	offenders offenders
+	departed  recent[Disconnection]
+	monitor   monitor
+	dialledIn atomic.Bool
+	shedding  atomic.Int64 // links, as of the last tick
 
 	ran   atomic.Bool
+	life  context.Context // ends when Run is to return
+	end   context.CancelFunc
 	tasks sync.WaitGroup // every goroutine that Run waits for
 }
 
 // New checks the settings and starts to listen. Nothing is accepted or dialled until Run.
 func New(config Config) (*Node, error) {
 	if err := config.Validate(); err != nil {
-		return nil, err
+		return nil, invalid(err)
 	}
-	n := &Node{config: config, log: newLogs(config.Log), listener: config.Listener, started: time.Now()}
+	n := &Node{log: newLogs(config.Log), listener: config.Listener, started: time.Now()}
+	n.settings.Store(&config)
 	n.advertised, _ = parseAdvertised(config.Advertise)
 	n.neverSilent, _ = parseRanges(config.NeverSilent)
-	if err := n.listen(); err != nil {
-		return nil, err
-	}
+	n.life, n.end = context.WithCancel(context.Background())
 	n.hosts, n.limits, n.queues = hosts.New(), ratelimit.New(config.limits()), flowctl.NewPool(int(config.TotalQueueBytes))
 	n.buffers.New = func() any { return new(readBuffer) }
 	n.gate.init(config.MaxHandshakes)
 	n.links.init()
 	n.routes.init(n.started)
 	n.fanout.init(n)
-	n.dialler.init(n)
+	n.tables.woken, n.questions = make(chan struct{}, 1), make(chan *question, answerBacklog)
+	n.horizon.pace = rate.NewLimiter(rate.Every(horizonGap), horizonBurst)
+	n.oldHosts, _ = lru.New[string, struct{}](maxOldHosts)
 	if n.pings = newCachedPings(n); config.PingScheme == PingBroadcast {
 		n.pings = broadcastPings{n}
 	}
+	for _, open := range []func() error{n.listen, n.openStorage, n.openAccess, n.loadHosts, n.openShares} {
+		if err := open(); err != nil {
+			n.release()
+			return nil, err
+		}
+	}
+	n.loadServent()
+	n.openDownloads()
+	n.dialler.init(n)
 	return n, nil
+}
+
+func (n *Node) release() {
+	n.end()
+	if n.listener != nil {
+		n.listener.Close()
+	}
+	if n.storage != nil {
+		n.storage.Close()
+	}
 }
 
 func (n *Node) listen() (err error) {
 	if n.listener == nil {
 		// Liveness pings do the work of TCP's keep-alives.
-		n.listener, err = (&net.ListenConfig{KeepAlive: -1}).Listen(context.Background(), "tcp", n.config.Listen)
+		n.listener, err = (&net.ListenConfig{KeepAlive: -1}).Listen(context.Background(), "tcp", n.config().Listen)
 	}
 	if errors.Is(err, syscall.EADDRINUSE) {
-		return fmt.Errorf("listen on %s: address in use; pick another with --listen", n.config.Listen)
+		return fmt.Errorf("listen on %s: address in use; pick another with --listen", n.config().Listen)
 	} else if err != nil {
 		return fmt.Errorf("%w; pick another address with --listen", err)
 	}
@@ -90,10 +146,15 @@ func (n *Node) Run(ctx context.Context) error {
 	if n.ran.Swap(true) {
 		return errors.New("this node has already run")
 	}
-	n.tasks.Go(func() { n.accept(ctx) })
-	n.tasks.Go(func() { n.dialler.run(ctx) })
+	defer n.release()
+	for _, task := range []func(context.Context){
+		n.accept, n.dialler.run, n.keepHosts, n.bootstrap, n.library.Run, n.answerQueries, n.downloads.Run, n.publishTables,
+	} {
+		n.tasks.Go(func() { task(n.life) })
+	}
 	n.keepTime(ctx)
 
+	n.end()
 	n.listener.Close()
 	for _, l := range n.links.shut() {
 		l.close(closedShutdown)
@@ -103,5 +164,4 @@ func (n *Node) Run(ctx context.Context) error {
 	return nil
 }
 
-// Ping asks the network for hosts, as the node does by itself when it lacks some.
-func (n *Node) Ping() { n.pings.want(time.Now()) }
+func (n *Node) config() *Config { return n.settings.Load() }

@@ -24,11 +24,14 @@ type Peer struct {
 	ID   uint32         `json:"id"`
 	Addr netip.AddrPort `json:"addr"`
 	// Listens is where the neighbour takes connections, if that is known.
-	Listens       netip.AddrPort `json:"listens,omitzero"`
-	Kind          string         `json:"kind"`
-	Protocol      string         `json:"protocol"`
-	Dialled       bool           `json:"dialled"`
-	UptimeSeconds float64        `json:"uptime_seconds"`
+	Listens  netip.AddrPort `json:"listens,omitzero"`
+	Kind     string         `json:"kind"`
+	Protocol string         `json:"protocol"`
+	// Agent is the neighbour's own text.
+	Agent         wire.Text `json:"agent"`
+	Compressed    bool      `json:"compressed"`
+	Dialled       bool      `json:"dialled"`
+	UptimeSeconds float64   `json:"uptime_seconds"`
 	// RoundTripSeconds is that of the last liveness ping; 0 if none has been answered.
 	RoundTripSeconds float64 `json:"round_trip_seconds"`
 
@@ -42,7 +45,9 @@ type Flow struct {
 	Throughput
 	// Dropped counts messages: inward those that went no further, outward those shed from the queue.
 	Dropped uint64 `json:"dropped"`
-	ByType  struct {
+	// SocketBytes is what crossed the socket since the handshake, after compression.
+	SocketBytes uint64 `json:"socket_bytes"`
+	ByType      struct {
 		Ping  Throughput `json:"ping"`
 		Pong  Throughput `json:"pong"`
 		Query Throughput `json:"query"`
@@ -85,15 +90,9 @@ func (n *Node) Peers() []Peer {
 	return peers
 }
 
-func (l *link) kind() string {
-	if l.caches.Load() {
-		return KindCached
-	}
-	return KindOld
-}
-
 func (l *link) describe(now time.Time, p *Peer) {
-	p.ID, p.Addr, p.Kind, p.Protocol = uint32(l.id), l.remote, l.kind(), l.dialect.String()
+	p.ID, p.Addr, p.Kind, p.Protocol = uint32(l.id), l.remote, l.kind(), l.handshake.String()
+	p.Agent, p.Compressed = l.agent, l.deflateIn || l.deflateOut
 	p.Dialled, p.UptimeSeconds = l.origin != accepted, now.Sub(l.since).Seconds()
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -113,7 +112,7 @@ func (f *flow) describe(out *Flow) {
 		*t = Throughput{Traffic{f.messages[kind], f.bytes[kind]}, tenths(float64(f.rates[kind]))}
 		out.Messages, out.Bytes, rate = out.Messages+t.Messages, out.Bytes+t.Bytes, rate+float64(f.rates[kind])
 	}
-	out.BytesPerSecond, out.Dropped = tenths(rate), f.dropped
+	out.BytesPerSecond, out.Dropped, out.SocketBytes = tenths(rate), f.dropped, f.socket
 }
 
 func tenths(x float64) float64 { return math.Round(10*x) / 10 }

@@ -43,6 +43,9 @@ func (r *reader) pong(m wire.Message) dropReason {
 		return dropMalformed
 	}
 	own := r.notePong(r.now, m.Header(), pong)
+	if !own && r.node.shuns(pong.Addr) {
+		return dropBlocked
+	}
 	outcome := r.node.pings.pong(r, m, pong)
 	if r.catch(pong.Addr); own {
 		return notDropped
@@ -59,7 +62,8 @@ func (n *Node) ownPong(l *link) (wire.Pong, bool) {
 	if !addr.Addr().Is4() {
 		addr = netip.AddrPortFrom(netip.IPv4Unspecified(), addr.Port())
 	}
-	return wire.Pong{Addr: addr}, n.hasFreeSlot()
+	files, kilobytes := n.sharedTotals()
+	return wire.Pong{Addr: addr, Files: files, Kilobytes: kilobytes}, n.relays() && n.hasFreeSlot()
 }
 
 // cachedPings joins package pongcache to the links.
@@ -72,11 +76,11 @@ type cachedPings struct {
 }
 
 func newCachedPings(n *Node) *cachedPings {
-	return &cachedPings{node: n, cache: pongcache.New(n.started, n.config.pongcache(), n.ownPong)}
+	return &cachedPings{node: n, cache: pongcache.New(n.started, n.config().pongcache(), n.ownPong)}
 }
 
 func (p *cachedPings) join(now time.Time, l *link) {
-	about := pongcache.Neighbour{Scope: l.scope, Caches: l.caches.Load(), Wanted: l.origin == wanted, Visitor: l.visitor}
+	about := pongcache.Neighbour{Scope: l.scope, Caches: l.caches.Load(), Wanted: l.origin == wanted, Visitor: l.visitor, Leaf: l.role == leafRole}
 	p.tellAndFlush(now, func() { p.cache.Join(now, l, about) })
 }
 

@@ -17,15 +17,29 @@ const (
 // queries routes the queries that buf starts with, and returns their length.
 // The whole run costs one lock and one call on the rate limit.
 func (r *reader) queries(buf []byte) int {
-	kept, length := r.admitQueries(buf)
+	n := r.node
+	kept, again, length := r.admitQueries(buf)
 	if len(kept) > 0 {
-		r.node.fanout.add(r.link, kept)
+		if n.relays() {
+			n.fanout.add(r.link, audience{hubs: r.role != leafRole, leaves: true}, kept)
+		}
+		n.offer(r.link, kept)
+		n.monitor.see(r.now, r.link, kept)
+	}
+	if len(again) > 0 {
+		n.fanout.add(r.link, audience{hubs: true}, again)
+	}
+	if r.role == leafRole {
+		for m := range wire.Messages(kept) {
+			r.spreadForLeaf(m)
+		}
 	}
 	return length
 }
 
 // admitQueries records the routes, and moves the queries that pass to the front of buf.
-func (r *reader) admitQueries(buf []byte) (kept []byte, length int) {
+// It returns apart those that came before as a probe, and have been answered.
+func (r *reader) admitQueries(buf []byte) (kept, again []byte, length int) {
 	routes := &r.node.routes
 	allowed, admitted := r.limits.Queries(r.now), 0
 	defer func() { r.limits.Accepted(r.now, admitted) }()
@@ -42,13 +56,15 @@ func (r *reader) admitQueries(buf []byte) (kept []byte, length int) {
 			keys = append(keys, routes.queries.Key(m.GUID()))
 		}
 		if len(keys) == 0 {
-			return kept, length
+			return kept, again, length
 		}
 		routes.queries.Warm(r.id, keys)
 		for _, key := range keys {
 			m, _ := wire.Next(buf[length:])
-			outcome := r.admitQuery(m, key, admitted < allowed)
-			if r.count(m, outcome); outcome == notDropped {
+			outcome, probed := r.admitQuery(m, key, admitted < allowed)
+			if r.count(m, outcome); outcome == notDropped && probed {
+				again, admitted = append(again, m...), admitted+1
+			} else if outcome == notDropped {
 				kept, admitted = append(kept, m...), admitted+1
 			}
 			length += len(m)
@@ -56,23 +72,30 @@ func (r *reader) admitQueries(buf []byte) (kept []byte, length int) {
 	}
 }
 
-func (r *reader) admitQuery(m wire.Message, key route.Key, withinRate bool) dropReason {
-	table := r.node.routes.queries
+func (r *reader) admitQuery(m wire.Message, key route.Key, withinRate bool) (outcome dropReason, probed bool) {
 	switch {
 	case wire.CheckQuery(m.Payload()) != nil:
-		return dropMalformed
+		return dropMalformed, false
 	case len(m.Payload()) > maxQueryPayload:
-		return dropTooLarge
+		return dropTooLarge, false
 	case !trimReach(m):
-		return dropTTL
-	case table.Find(key) != nil:
-		return dropDuplicate
+		return dropTTL, false
+	}
+	table := r.node.routes.queries
+	seen := table.Find(key)
+	probed = seen != nil && seen.TTL == 1 && m.TTL() > 1 && r.dialect == wire.V06 && r.role != leafRole && r.node.relays()
+	switch {
+	case seen != nil && !probed:
+		return dropDuplicate, false
 	case !withinRate:
 		// Not recorded, or a flooder could keep a query from arriving by any other way.
-		return dropRateLimit
+		return dropRateLimit, false
+	case probed:
+		seen.TTL = m.TTL()
+	default:
+		table.Add(key, route.Route{Link: r.id, TTL: m.TTL(), Hops: m.Hops()})
 	}
-	table.Add(key, route.Route{Link: r.id, TTL: m.TTL(), Hops: m.Hops()})
-	return notDropped
+	return notDropped, probed
 }
 
 // trimReach lowers the TTL of a message that floods, and reports whether it is fit to handle.

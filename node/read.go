@@ -4,9 +4,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"time"
 
+	"golang.org/x/time/rate"
+
+	"github.com/filbert-p2p/filbert/node/internal/qrp"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -32,6 +34,10 @@ type reader struct {
 	tally   tally     // what it held
 	touched []*link   // the links that it queued something on
 
+	inflater  *inflater     // nil unless the neighbour compresses
+	table     *qrp.Receiver // nil until it sends one
+	patchPace *rate.Limiter
+
 	rubbish    int
 	pinged     bool
 	catchSince time.Time
@@ -42,14 +48,19 @@ type reader struct {
 func (l *link) read(early []byte) (err error) {
 	defer recoverInto(&err)
 	r := &reader{link: l}
-	r.buf = append(r.small[:0], early...)
-	for arrived, more := len(early), false; ; {
+	if r.buf = r.small[:0]; l.deflateIn {
+		r.inflater = newInflater(early, l.socket)
+	} else {
+		r.buf, r.tally.socket = append(r.buf, early...), uint64(len(early))
+	}
+	for arrived, more := len(r.buf), false; ; {
 		if arrived > 0 {
+			taken := int(r.tally.socket)
 			if err := r.route(); err != nil {
 				return err
 			}
 			r.fit(more)
-			if wait := l.limits.Read(r.now, arrived); wait > 0 {
+			if wait := l.limits.Read(r.now, taken); wait > 0 {
 				sleep(l.done, wait)
 			}
 		}
@@ -65,8 +76,6 @@ func (l *link) readError(err error) error {
 		return closedFull
 	case errors.Is(err, io.EOF):
 		return closedRemote
-	case errors.Is(err, os.ErrDeadlineExceeded):
-		return closedSilent
 	default:
 		return err
 	}
@@ -75,19 +84,35 @@ func (l *link) readError(err error) error {
 // fill waits for data and takes all that there is. It reports whether more may be waiting.
 func (r *reader) fill() (arrived int, more bool, err error) {
 	held := len(r.buf)
-	limit := held + min(r.limits.ReadSize(), r.node.fanout.limit)
-	n, err := r.socket.Read(r.buf[held:min(cap(r.buf), limit)])
+	limit := held + min(r.limits.ReadSize(), r.node.fanout.limit())
+	n, err := r.receive(r.buf[held:min(cap(r.buf), limit)])
 	r.buf = r.buf[:held+n]
 	more = len(r.buf) == min(cap(r.buf), limit)
 	if r.large == nil && len(r.buf) == smallRead {
 		// Routing these few first would cost every other link a write of its own.
 		r.borrow()
 		end := min(cap(r.buf), limit)
+		if r.inflater != nil {
+			return n, more, err
+		}
 		if n := r.socket.TryRead(r.buf[smallRead:end]); n > 0 {
+			r.tally.socket += uint64(n)
 			r.buf, more = r.buf[:smallRead+n], smallRead+n == end
 		}
 	}
 	return len(r.buf) - held, more, err
+}
+
+func (r *reader) receive(buf []byte) (n int, err error) {
+	var taken int
+	if r.inflater == nil {
+		n, err = r.socket.Read(buf)
+		taken = n
+	} else {
+		n, taken, err = r.inflater.read(buf)
+	}
+	r.tally.socket += uint64(taken)
+	return n, err
 }
 
 func (r *reader) borrow() {
@@ -144,6 +169,14 @@ func (r *reader) message(m wire.Message) (dropReason, error) {
 		return r.hit(m), nil
 	case t == wire.TypePush:
 		return r.push(m), nil
+	case r.handshake == wire.V04:
+		return dropUnknown, nil
+	case t == wire.TypeQRP:
+		return r.patch(m), nil
+	case t == wire.TypeHSEP:
+		return r.report(m), nil
+	case t == wire.TypeBye:
+		return notDropped, bye(m)
 	default:
 		return dropUnknown, nil
 	}
@@ -152,7 +185,8 @@ func (r *reader) message(m wire.Message) (dropReason, error) {
 func (r *reader) count(m wire.Message, outcome dropReason) {
 	kind := m.Type().Kind()
 	r.tally.add(kind, 1, len(m))
-	if outcome == dropMalformed || outcome == dropUnknown {
+	bad := outcome == dropMalformed || outcome == dropUnknown
+	if bad {
 		r.rubbish++
 	} else if r.rubbish > 0 {
 		r.rubbish--
@@ -160,6 +194,9 @@ func (r *reader) count(m wire.Message, outcome dropReason) {
 	if outcome != notDropped {
 		r.node.counters.dropped[kind][outcome].Add(1)
 		r.tally.dropped++
+		if bad || m.Hops() == 0 && (outcome == dropRateLimit || outcome == dropThrottled) {
+			r.abuses.Add(1)
+		}
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"os"
 
+	"github.com/filbert-p2p/filbert/node/internal/deflate"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -12,6 +13,8 @@ type closeReason uint8
 
 const (
 	closedRemote closeReason = iota
+	closedBye
+	closedRefused
 	closedClogged
 	closedSilent
 	closedProtocol
@@ -21,32 +24,51 @@ const (
 	closedHandshakeTooLong
 	closedHandshakeLimit
 	closedFull
+	closedLeaf
+	closedCrawler
 	closedAddressLimit
 	closedDisplaced
 	closedSelf
 	closedDuplicate
+	closedBanned
+	closedOperator
+	closedUnasked
+	closedDone
 	closedShutdown
 	closedPanic
 	closeReasons
 )
 
-var closeReasonTexts = [closeReasons]struct{ name, text string }{
-	closedRemote:           {"remote", "closed by the other end"},
-	closedClogged:          {"clogged", "took no data for 10 s"},
-	closedSilent:           {"silent", "sent nothing, and did not answer a ping"},
-	closedProtocol:         {"protocol", "broke the protocol"},
-	closedRubbish:          {"rubbish", "sent little but malformed messages"},
-	closedNoise:            {"noise", "does not speak Gnutella"},
-	closedHandshakeTimeout: {"handshake_timeout", "did not finish its handshake in 10 s"},
-	closedHandshakeTooLong: {"handshake_too_long", "sent a handshake above 16 KiB"},
-	closedHandshakeLimit:   {"handshake_limit", "too many unfinished handshakes"},
-	closedFull:             {"full", "no free slot"},
-	closedAddressLimit:     {"address_limit", "too many links from this address"},
-	closedDisplaced:        {"displaced", "shed most of its traffic for a minute, and gave way to a newcomer"},
-	closedSelf:             {"self", "a link to ourselves"},
-	closedDuplicate:        {"duplicate", "already linked to this host"},
-	closedShutdown:         {"shutdown", "shutting down"},
-	closedPanic:            {"panic", "internal error"},
+// A reason with no Bye code is not told to the neighbour: it has gone, or does not read.
+var closeReasonTexts = [closeReasons]struct {
+	name    string
+	byeCode int
+	text    string
+}{
+	closedRemote:           {"remote", 0, "closed by the other end"},
+	closedBye:              {"bye", 0, "said goodbye"},
+	closedRefused:          {"refused", 0, "refused us"},
+	closedClogged:          {"clogged", 0, "took no data for 10 s"},
+	closedSilent:           {"silent", 405, "sent nothing, and did not answer a ping"},
+	closedProtocol:         {"protocol", 501, "broke the protocol"},
+	closedRubbish:          {"rubbish", 402, "sent little but malformed messages"},
+	closedNoise:            {"noise", 0, "does not speak Gnutella"},
+	closedHandshakeTimeout: {"handshake_timeout", 0, "did not finish its handshake in 10 s"},
+	closedHandshakeTooLong: {"handshake_too_long", 0, "sent a handshake above 16 KiB"},
+	closedHandshakeLimit:   {"handshake_limit", 0, "too many unfinished handshakes"},
+	closedFull:             {"full", 0, "no free slot"},
+	closedLeaf:             {"leaf", 0, "this node is a leaf, and links only to hubs that it dials"},
+	closedCrawler:          {"crawler", 0, "a crawler, which has its answer"},
+	closedAddressLimit:     {"address_limit", 0, "too many links from this address"},
+	closedDisplaced:        {"displaced", 502, "shed most of its traffic for a minute, and gave way to a newcomer"},
+	closedSelf:             {"self", 200, "a link to ourselves"},
+	closedDuplicate:        {"duplicate", 200, "already linked to this host"},
+	closedBanned:           {"banned", 403, "banned, blocked or outside the allowed ranges"},
+	closedOperator:         {"operator", 201, "closed by the operator"},
+	closedUnasked:          {"unasked", 0, "a GIV that no download waits for"},
+	closedDone:             {"done", 200, "no longer needed"},
+	closedShutdown:         {"shutdown", 200, "shutting down"},
+	closedPanic:            {"panic", 500, "internal error"},
 }
 
 func (r closeReason) name() string { return closeReasonTexts[r].name }
@@ -59,7 +81,7 @@ func reasonOf(err error) closeReason {
 		return reason
 	}
 	switch {
-	case errors.Is(err, wire.ErrOutOfStep):
+	case errors.Is(err, wire.ErrOutOfStep), errors.Is(err, deflate.ErrCorrupt):
 		return closedProtocol
 	case errors.Is(err, wire.ErrNoise):
 		return closedNoise
@@ -86,6 +108,7 @@ const (
 	dropUnknown
 	dropTooLarge
 	dropScope
+	dropBlocked
 	dropReplyLimit
 	dropFull
 	// Of a copy that was queued for a link.
@@ -100,6 +123,6 @@ const (
 var dropReasonNames = [dropReasons]string{
 	dropDuplicate: "duplicate", dropTTL: "ttl", dropNoRoute: "no_route", dropThrottled: "throttled",
 	dropRateLimit: "rate_limit", dropMalformed: "malformed", dropUnknown: "unknown_type", dropTooLarge: "too_large",
-	dropScope: "scope", dropReplyLimit: "reply_limit", dropFull: "full",
+	dropScope: "scope", dropBlocked: "blocked", dropReplyLimit: "reply_limit", dropFull: "full",
 	dropQueueFull: "queue_full", dropStale: "stale", dropClosed: "closed",
 }

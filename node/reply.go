@@ -1,8 +1,6 @@
 package node
 
 import (
-	"net/netip"
-
 	"github.com/filbert-p2p/filbert/flowctl"
 	"github.com/filbert-p2p/filbert/node/internal/route"
 	"github.com/filbert-p2p/filbert/node/wire"
@@ -21,12 +19,16 @@ func (r *reader) hit(m wire.Message) dropReason {
 		return dropTooLarge
 	case m.Hops() >= maxHops:
 		return dropTTL
+	case r.node.shuns(hit.Addr):
+		return dropBlocked
 	}
-	to, query, outcome := r.node.routes.followHit(r.link, m, hit.Servent)
+	to, query, outcome := r.node.routes.followHit(r.link, m, hit)
 	if outcome != notDropped {
 		return outcome
 	}
-	r.catch(hit.Addr)
+	if r.catch(hit.Addr); to == nil {
+		return r.ownHit(m)
+	}
 	// An address that means one host here and another there, or none, must not cross.
 	if r.scope.Admits(hit.Addr) != to.scope.Admits(hit.Addr) {
 		wire.HideHitAddr(m.Payload())
@@ -38,7 +40,8 @@ func (r *reader) hit(m wire.Message) dropReason {
 }
 
 // followHit also records the way back to the hit's servent, for pushes.
-func (r *routes) followHit(from *link, m wire.Message, servent wire.GUID) (*link, route.Route, dropReason) {
+// It returns no link for a hit that answers a search of our own.
+func (r *routes) followHit(from *link, m wire.Message, hit wire.HitOutline) (*link, route.Route, dropReason) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	query := r.queries.Find(r.queries.Key(m.GUID()))
@@ -47,14 +50,14 @@ func (r *routes) followHit(from *link, m wire.Message, servent wire.GUID) (*link
 	}
 	to := r.links[query.Link]
 	switch {
-	case to == nil || to == from:
+	case query.Link != ownRoute && (to == nil || to == from || !from.node.relays()):
 		return nil, *query, dropNoRoute
 	case query.ReplyBytes >= maxReplyBytes:
 		return nil, *query, dropReplyLimit
 	}
-	query.ReplyBytes += uint32(len(m))
+	query.CountReply(len(m), hit.Results)
 	// A route that works is not taken over: anyone can put any id in a hit.
-	key := r.servents.Key(servent)
+	key := r.servents.Key(hit.Servent)
 	if known := r.servents.Find(key); known == nil {
 		r.servents.Add(key, route.Route{Link: from.id, Hops: m.Hops()})
 	} else if known.Link == from.id || r.links[known.Link] == nil {
@@ -75,11 +78,15 @@ func (r *reader) push(m wire.Message) dropReason {
 		return dropTTL
 	case !r.scope.Admits(push.Addr):
 		return dropScope
+	case r.node.shuns(push.Addr):
+		return dropBlocked
 	}
 	to, hit, outcome := r.node.routes.followPush(r.link, m.GUID(), push.Servent)
 	switch {
 	case outcome != notDropped:
 		return outcome
+	case to == nil:
+		return r.node.dialBack(r.now, push)
 	case !to.scope.Admits(push.Addr):
 		return dropScope
 	}
@@ -89,6 +96,7 @@ func (r *reader) push(m wire.Message) dropReason {
 	return notDropped
 }
 
+// followPush returns no link for a push that names us.
 func (r *routes) followPush(from *link, guid, servent wire.GUID) (*link, route.Route, dropReason) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -96,28 +104,20 @@ func (r *routes) followPush(from *link, guid, servent wire.GUID) (*link, route.R
 	if r.pushes.Find(key) != nil {
 		return nil, route.Route{}, dropDuplicate
 	}
-	hit := r.servents.Find(r.servents.Key(servent))
-	if hit == nil || hit.Link == from.id || r.links[hit.Link] == nil {
-		return nil, route.Route{}, dropNoRoute
+	var way route.Route
+	if servent != from.node.servent {
+		hit := r.servents.Find(r.servents.Key(servent))
+		if hit == nil || hit.Link == from.id || r.links[hit.Link] == nil || !from.node.relays() {
+			return nil, way, dropNoRoute
+		}
+		way = *hit
 	}
 	r.pushes.Add(key, route.Route{Link: from.id})
-	return r.links[hit.Link], *hit, notDropped
+	return r.links[way.Link], way, notDropped
 }
 
 // passBack counts a hop, and leaves the TTL enough for the way home and one to spare:
 // old clients set it too low, and LimeWire does not relay a reply that arrives with 1.
 func passBack(m wire.Message, way route.Route) {
 	m.SetTravel(max(max(m.TTL(), 1)-1, way.Hops+2), m.Hops()+1)
-}
-
-// catch gives a host that the neighbour named to the host catcher.
-func (r *reader) catch(host netip.AddrPort) {
-	if r.now.Sub(r.catchSince) >= tickInterval {
-		r.catchSince, r.caught = r.now, 0
-	}
-	if r.caught < catchRate && r.scope.Admits(host) && host != r.node.ownAddr(r.local.Addr()) {
-		if r.caught++; r.node.hosts.Heard(r.now, host) {
-			r.node.dialler.wake()
-		}
-	}
 }

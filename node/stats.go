@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/filbert-p2p/filbert/flowctl"
+	"github.com/filbert-p2p/filbert/node/internal/upload"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -32,6 +33,26 @@ type Stats struct {
 	// Routes is the size of each route table.
 	Routes     map[string]int `json:"routes"`
 	KnownHosts int            `json:"known_hosts"`
+	// SocketBytes is what crossed the links' sockets after compression, by direction.
+	SocketBytes map[string]uint64 `json:"socket_bytes"`
+	Bans        int               `json:"bans"`
+	Horizon     []Reach           `json:"horizon"`
+
+	Library LibraryStats `json:"library"`
+	// LocalQueries counts queries by what the library made of them: answered, unmatched or skipped.
+	LocalQueries map[string]uint64 `json:"local_queries"`
+	// TransferBytes is the bytes of files, by direction.
+	TransferBytes map[string]uint64 `json:"transfer_bytes"`
+	// UploadReplies counts requests for files by how they ended.
+	UploadReplies map[string]uint64 `json:"upload_replies"`
+}
+
+// LibraryStats describes the shared files.
+type LibraryStats struct {
+	Files    int   `json:"files"`
+	Bytes    int64 `json:"bytes"`
+	Hashed   int   `json:"hashed"`
+	Scanning bool  `json:"scanning"`
 }
 
 // Traffic is an amount of messages.
@@ -71,6 +92,16 @@ func (n *Node) Stats() Stats {
 		PongAge:       c.pongAge.export(),
 		Routes:        n.routes.sizes(),
 		KnownHosts:    n.hosts.Len(),
+		SocketBytes:   map[string]uint64{"in": c.in.socket.Load(), "out": c.out.socket.Load()},
+		Bans:          n.access.Counts().Bans,
+		Horizon:       n.horizon.reach(),
+		Library:       LibraryStats(n.library.Stats()),
+		LocalQueries:  map[string]uint64{"answered": c.answered.Load(), "unmatched": c.unmatched.Load(), "skipped": c.skipped.Load()},
+		TransferBytes: map[string]uint64{"in": c.downloaded.Load(), "out": c.uploaded.Load()},
+		UploadReplies: map[string]uint64{},
+	}
+	for _, outcome := range upload.Outcomes() {
+		s.UploadReplies[outcome.String()] = n.uploads.Replies(outcome)
 	}
 	for kind := range wire.Kinds {
 		s.Dropped[kind.String()] = map[string]uint64{}

@@ -204,7 +204,7 @@ func (h *hub) spawn(flags []string) {
 	h.Cleanup(h.stop)
 	h.await("the hub to listen", func() bool { return listening.MatchString(h.log.String()) })
 	match := listening.FindStringSubmatch(h.log.String())
-	h.addr, h.client = netip.MustParseAddrPort(match[1]), admin.NewClient(match[2])
+	h.addr, h.client = netip.MustParseAddrPort(match[1]), admin.NewClient(match[2], "")
 }
 
 func (h *hub) stats() node.Stats {

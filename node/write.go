@@ -5,16 +5,25 @@ import (
 	"time"
 
 	"github.com/filbert-p2p/filbert/flowctl"
+	"github.com/filbert-p2p/filbert/node/internal/deflate"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
-// After this many writes in a row the caller goes back to its own work.
-const maxInlineWrites = 32
+// Beyond these the caller goes back to its own work: writes in a row, and bytes to compress.
+const (
+	maxInlineWrites  = 32
+	maxInlineDeflate = 1 << 10
+)
 
 // output belongs to whoever has set the link's writing flag.
 type output struct {
 	buffers   net.Buffers // what is left of the write under way
+	size      int         // of its messages
 	notBefore time.Time   // by the rate limits
+
+	// A write is compressed only once it has been taken, so nothing waits behind the compressor.
+	deflater deflate.Writer
+	unpacked bool
 }
 
 // send queues count messages. Nothing is written until flush.
@@ -22,6 +31,17 @@ func (l *link) send(now time.Time, class flowctl.Class, data []byte, count int) 
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.queue.Add(now, class, data, count)
+}
+
+// sendControl queues a message that is for the neighbour alone.
+func (l *link) sendControl(now time.Time, t wire.Type, payload []byte) {
+	l.send(now, flowctl.Control, wire.Header{GUID: wire.NewGUID(), Type: t, TTL: 1}.Append(nil, payload), 1)
+}
+
+func (l *link) controlBacklog() int {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.queue.ClassBytes(flowctl.Control)
 }
 
 // sendHits queues the hits in data, for a query that has had volume bytes of replies.
@@ -58,10 +78,18 @@ func (l *link) next(now time.Time) bool {
 		l.queue.Held()
 		l.writing = l.queue.Bytes() > 0
 	default:
-		out.buffers = l.queue.Take(now, l.limits.WriteSize())
+		l.take(now, l.limits.WriteSize())
 		l.writing = len(out.buffers) > 0
 	}
 	return l.writing
+}
+
+func (l *link) take(now time.Time, limit int) {
+	out := &l.out
+	out.buffers, out.size, out.unpacked = l.queue.Take(now, limit), 0, l.deflateOut
+	for _, buffer := range out.buffers {
+		out.size += len(buffer)
+	}
 }
 
 // write sends until the queue is empty, and reports whether it got that far.
@@ -70,7 +98,7 @@ func (l *link) write(mayWait bool) (finished bool) {
 		var n int
 		var err error
 		if out := &l.out; len(out.buffers) > 0 {
-			n, err = l.socket.WriteSome(&out.buffers, mayWait)
+			n, err = l.writeSome(mayWait)
 		} else if mayWait {
 			sleep(l.done, time.Until(out.notBefore))
 		}
@@ -87,14 +115,40 @@ func (l *link) write(mayWait bool) (finished bool) {
 	return false
 }
 
+func (l *link) writeSome(mayWait bool) (int, error) {
+	out := &l.out
+	if out.unpacked {
+		if !mayWait && out.size > maxInlineDeflate {
+			return 0, nil
+		}
+		out.buffers, out.unpacked = net.Buffers{out.deflater.Append(nil, out.buffers)}, false
+	}
+	return l.socket.WriteSome(&out.buffers, mayWait)
+}
+
 func (l *link) wrote(now time.Time, n int) (more bool) {
 	if wait := l.limits.Wrote(now, n); wait > 0 {
 		l.out.notBefore = now.Add(wait)
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if n > 0 {
-		l.queue.Wrote(now, n)
-	}
+	l.account(now, n)
 	return l.next(now)
+}
+
+// account notes that the socket took n bytes. The link is locked.
+func (l *link) account(now time.Time, n int) {
+	if n == 0 {
+		return
+	}
+	l.meter.out.socket += uint64(n)
+	l.node.counters.out.socket.Add(uint64(n))
+	switch {
+	case !l.deflateOut:
+		l.queue.Wrote(now, n)
+	case len(l.out.buffers) > 0:
+		l.queue.Wrote(now, 0)
+	default:
+		l.queue.Wrote(now, l.out.size)
+	}
 }

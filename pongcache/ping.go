@@ -68,9 +68,9 @@ func (c *Cache[L]) grace() time.Duration { return c.config.Period / 6 }
 func (c *Cache[L]) greet(n *neighbour[L], guid wire.GUID) {
 	n.greeted = true
 	if guid.Marked() && !n.Caches {
-		c.old.remove(n)
+		c.rosterOf(n).remove(n)
 		n.Caches = true
-		c.scheme.add(n)
+		c.rosterOf(n).add(n)
 		if n.askedAt == never {
 			n.quota = 0
 		}
@@ -92,7 +92,7 @@ func (c *Cache[L]) answerLiveness(n *neighbour[L], guid wire.GUID) Outcome {
 func (c *Cache[L]) answerCrawler(n *neighbour[L], guid wire.GUID) {
 	n.crawled = true
 	reply, sent := wire.Header{GUID: guid, Type: wire.TypePong, TTL: 1, Hops: 1}, 0
-	for _, members := range [...][]*neighbour[L]{c.scheme.members, c.old.members} {
+	for _, members := range [...][]*neighbour[L]{c.scheme.members, c.old.members, c.leaves.members} {
 		for _, other := range members {
 			if sent < crawlLimit && other != n && n.Scope.Admits(other.host.Addr) {
 				c.outbox = append(c.outbox, Message[L]{To: n.link, Header: reply, Pong: other.host})

@@ -18,7 +18,7 @@ const (
 func (c *Cache[L]) Pong(now time.Time, link L, header wire.Header, pong wire.Pong) (kept bool) {
 	c.advance(now)
 	n := c.links[link]
-	if n == nil || n.Visitor || n.quota == 0 || !n.Scope.Admits(pong.Addr) {
+	if n == nil || n.Visitor || n.Leaf || n.quota == 0 || !n.Scope.Admits(pong.Addr) {
 		return false
 	}
 	if own, _ := c.self(link); own.Addr == pong.Addr {

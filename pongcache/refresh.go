@@ -101,7 +101,7 @@ func (c *Cache[L]) widen() {
 // consider asks a new scheme neighbour at once if others are waiting for hosts.
 func (c *Cache[L]) consider(n *neighbour[L]) {
 	waits := func(other *neighbour[L]) bool { return other != n && c.isOwed(other) }
-	if n.Caches && c.round.asked < maxAsked && c.mayAsk(n, c.config.Period) && slices.ContainsFunc(c.owed, waits) {
+	if n.Caches && !n.Leaf && c.round.asked < maxAsked && c.mayAsk(n, c.config.Period) && slices.ContainsFunc(c.owed, waits) {
 		c.round.asked++
 		n.askDue = true
 		c.serve(n)

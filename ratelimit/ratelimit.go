@@ -52,6 +52,9 @@ func (n *Node) Sent(now time.Time, bytes int) time.Duration {
 	return pay(n.current.Load().total, now, bytes)
 }
 
+// SendSize returns the most that one call of Sent should pay for.
+func (n *Node) SendSize() int { return byteBurst(n.current.Load().TotalOut) }
+
 // Link returns the limiter for one more link.
 func (n *Node) Link() *Link { return &Link{node: n} }
 

@@ -42,7 +42,7 @@ func (d Dialect) AppendQuery(dst []byte, query Message, from Dialect, ttl, hops 
 	payload := query.Payload()
 	flags := QueryFlags(binary.BigEndian.Uint16(payload))
 	switch {
-	case d == V04 && payload[queryTextAt] == 0:
+	case d == V04 && (payload[queryTextAt] == 0 || payload[queryTextAt] == NoText[0] && payload[queryTextAt+1] == 0):
 		return dst
 	case d == V04 && from == V06:
 		// Old clients take flags for a speed that they cannot meet, and know no extensions.

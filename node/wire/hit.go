@@ -40,6 +40,7 @@ type Result struct {
 type HitOutline struct {
 	Addr    netip.AddrPort
 	Servent GUID
+	Results int
 	// Plain is true if the hit has no extensions and no trailer.
 	Plain bool
 }
@@ -51,7 +52,7 @@ func OutlineHit(payload []byte) (HitOutline, error) {
 	if err != nil {
 		return HitOutline{}, err
 	}
-	return HitOutline{hitAddr(payload), hitServent(payload), plain && len(trailer) == 0}, nil
+	return HitOutline{hitAddr(payload), hitServent(payload), int(payload[0]), plain && len(trailer) == 0}, nil
 }
 
 // ParseHit reads a hit's payload. The trailer and the extensions are views of it.

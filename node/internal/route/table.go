@@ -7,6 +7,7 @@ package route
 
 import (
 	"hash/maphash"
+	"math"
 	"time"
 
 	"github.com/filbert-p2p/filbert/node/wire"
@@ -19,10 +20,17 @@ type LinkID uint32
 type Route struct {
 	Link       LinkID
 	ReplyBytes uint32
+	Results    uint8 // stops at 255
 	// TTL and Hops are those of the message that made the route.
 	TTL, Hops uint8
 	// Renewed gives the route a second lifetime when its first ends.
 	Renewed bool
+}
+
+// CountReply adds a hit to what the route has carried.
+func (r *Route) CountReply(bytes, results int) {
+	r.ReplyBytes += uint32(bytes)
+	r.Results = uint8(min(int(r.Results)+results, math.MaxUint8))
 }
 
 type entry struct {

@@ -1,0 +1,118 @@
+package node
+
+import (
+	"bytes"
+	"context"
+	"math"
+	"time"
+
+	"github.com/filbert-p2p/filbert/node/internal/library"
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+const (
+	// Queries beyond this many wait for no match: they are relayed and not answered.
+	answerBacklog = 1024
+	// The size of the hits that we make, which every client takes.
+	ownHitPayload = 4<<10 - wire.HeaderSize
+)
+
+// question is a query that waits to be matched against the library.
+type question struct {
+	from  *link
+	query wire.Message
+}
+
+// offer copies queries for the answering goroutine, so that matching never holds up relaying.
+func (n *Node) offer(from *link, queries []byte) {
+	if n.library.Stats().Files == 0 {
+		return
+	}
+	skipped := uint64(0)
+	for m := range wire.Messages(queries) {
+		if len(n.questions) == cap(n.questions) {
+			skipped++
+			continue
+		}
+		select {
+		case n.questions <- &question{from, bytes.Clone(m)}:
+		default:
+			skipped++
+		}
+	}
+	n.counters.skipped.Add(skipped)
+}
+
+func (n *Node) answerQueries(ctx context.Context) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case q := <-n.questions:
+			if n.answer(q.from, q.query) {
+				n.counters.answered.Add(1)
+			} else {
+				n.counters.unmatched.Add(1)
+			}
+		}
+	}
+}
+
+// answer reports whether there was anything to say.
+func (n *Node) answer(to *link, m wire.Message) bool {
+	query, _ := wire.ParseQuery(m.Payload())
+	isSpeed := to.dialect == wire.V04 || query.Flags&wire.QueryHasFlags == 0
+	if isSpeed && int(query.MinSpeed()) > n.config().Speed {
+		return false
+	}
+	if !isSpeed && query.Flags&wire.QueryFirewalled != 0 && n.config().Firewalled {
+		return false // neither could reach the other
+	}
+	hit := wire.Hit{Addr: n.ownAddr(to.local.Addr()), Speed: uint32(n.config().Speed), Servent: n.servent}
+	for _, f := range n.match(query) {
+		if to.dialect == wire.V06 {
+			hit.Results = append(hit.Results, wire.NewResult(f.Index, f.Name, f.Size, f.SHA1))
+		} else if f.Size <= math.MaxUint32 {
+			hit.Results = append(hit.Results, wire.Result{Index: f.Index, Size: uint32(f.Size), Name: f.Name})
+		}
+	}
+	if len(hit.Results) == 0 {
+		return false
+	}
+	if to.dialect == wire.V06 {
+		hit.Trailer = wire.Trailer{Vendor: vendorCode, Firewalled: n.config().Firewalled}.Bytes()
+	}
+	var data []byte
+	for _, payload := range hit.Payloads(ownHitPayload) {
+		data = wire.Header{GUID: m.GUID(), Type: wire.TypeHit, TTL: m.Hops() + 3}.Append(data, payload)
+	}
+	now, volume := time.Now(), n.routes.countAnswer(m.GUID(), len(data), len(hit.Results))
+	to.sendHits(now, data, volume)
+	to.flush(now)
+	return true
+}
+
+func (n *Node) match(query wire.Query) (files []library.File) {
+	hashes := query.SHA1s()
+	if len(hashes) == 0 {
+		return n.library.Search(query.Text, n.config().MaxResults)
+	}
+	for _, hash := range hashes {
+		if f, ok := n.library.BySHA1(hash); ok && len(files) < n.config().MaxResults {
+			files = append(files, f)
+		}
+	}
+	return files
+}
+
+// countAnswer adds our own hits to a query's replies, and returns their bytes so far.
+func (r *routes) countAnswer(guid wire.GUID, bytes, results int) uint32 {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	query := r.queries.Find(r.queries.Key(guid))
+	if query == nil {
+		return uint32(bytes)
+	}
+	query.CountReply(bytes, results)
+	return query.ReplyBytes
+}

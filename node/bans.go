@@ -1,0 +1,141 @@
+package node
+
+import (
+	"fmt"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/golang-lru/v2/simplelru"
+	"github.com/rs/zerolog"
+
+	"github.com/filbert-p2p/filbert/node/internal/access"
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+const (
+	// A second in which a link sends this many malformed messages, or has this many of its own
+	// dropped for their rate, is an offence. So is being closed for breaking the protocol.
+	offenceMessages = 10
+	// Offences with no longer break than this, for this long, earn a ban.
+	offenceBreak  = 10 * time.Second
+	offenceTime   = time.Minute
+	offendersKept = 4096
+)
+
+// Ban keeps a range of addresses out.
+type Ban struct {
+	Range string    `json:"range"`
+	Since time.Time `json:"since"`
+	// Until is zero for a ban without end.
+	Until  time.Time `json:"until,omitzero"`
+	Reason string    `json:"reason"`
+	// Automatic bans are the node's own, and do not outlast it.
+	Automatic bool `json:"automatic"`
+}
+
+// Bans returns the bans in force, by address.
+func (n *Node) Bans() []Ban {
+	var bans []Ban
+	for _, b := range n.access.Bans() {
+		bans = append(bans, Ban{b.Range.String(), b.Since, b.Until, b.Reason, b.Automatic})
+	}
+	return bans
+}
+
+// Ban keeps out an address, ADDRESS/BITS or FIRST-LAST, for a time or with 0 for good, and closes its links.
+func (n *Node) Ban(addresses string, duration time.Duration, reason string) (Ban, error) {
+	r, err := access.ParseRange(addresses)
+	if err == nil && duration < 0 {
+		err = fmt.Errorf("a ban cannot last %v", duration)
+	}
+	if err != nil {
+		return Ban{}, invalid(err)
+	}
+	ban := Ban{Range: r.String(), Since: time.Now(), Reason: reason}
+	if duration > 0 {
+		ban.Until = ban.Since.Add(duration)
+	}
+	defer n.expel()
+	return ban, n.access.Ban(ban.Since, r, ban.Until, reason, false)
+}
+
+// Unban lifts the ban of exactly these addresses.
+func (n *Node) Unban(addresses string) error {
+	r, err := access.ParseRange(addresses)
+	if err != nil {
+		return invalid(err)
+	}
+	found, err := n.access.Unban(r)
+	if err == nil && !found {
+		return classified{fmt.Errorf("there is no ban of exactly %s", r), ErrNotFound}
+	}
+	return err
+}
+
+func (n *Node) loadRules(config *Config) (*access.Rules, error) {
+	rules, problems, err := access.LoadRules(config.Allow, config.Blocklist)
+	for _, problem := range problems {
+		n.log.Warn().Err(problem).Msg("skipping a bad line in a blocklist")
+	}
+	return rules, named("blocklist", err)
+}
+
+func (n *Node) openAccess() error {
+	rules, err := n.loadRules(n.config())
+	n.access = access.Open(n.stored(bansFile), n.log.Logger)
+	n.access.SetRules(rules)
+	n.access.Expire(n.started)
+	return err
+}
+
+// expel closes the links and the transfers of those who may no longer get in.
+func (n *Node) expel() {
+	for _, l := range n.links.snapshot().all {
+		if !n.access.Allows(l.remote.Addr()) {
+			l.close(closedBanned)
+		}
+	}
+	n.transfers.closeUnless(n.access.Allows)
+}
+
+// shuns reports whether a message that names this host is to be dropped. A servent with no address
+// is outside every allowed range, yet may be inside the network.
+func (n *Node) shuns(host netip.AddrPort) bool {
+	return !n.access.Allows(host.Addr()) && wire.ScopeOf(host.Addr()) != wire.Unusable
+}
+
+// offenders follows addresses and not links, since closing a link does not end a flood.
+type offenders struct {
+	mu    sync.Mutex
+	spans *simplelru.LRU[netip.Addr, [2]time.Time] // the first and the last offence
+}
+
+// note reports whether addr has now offended for long enough.
+func (o *offenders) note(now time.Time, addr netip.Addr) bool {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.spans == nil {
+		o.spans, _ = simplelru.NewLRU[netip.Addr, [2]time.Time](offendersKept, nil)
+	}
+	span, _ := o.spans.Get(addr)
+	if now.Sub(span[1]) > offenceBreak {
+		span[0] = now
+	}
+	if now.Sub(span[0]) >= offenceTime {
+		return o.spans.Remove(addr)
+	}
+	o.spans.Add(addr, [2]time.Time{span[0], now})
+	return false
+}
+
+func (n *Node) offend(now time.Time, addr netip.Addr) {
+	duration := n.config().AutoBan
+	if duration == 0 || !n.offenders.note(now, addr) {
+		return
+	}
+	const reason = "flooded or sent rubbish for a minute on end"
+	err := n.access.Ban(now, access.RangeOf(addr), now.Add(duration), reason, true)
+	n.log.rationed(&n.log.bans, zerolog.WarnLevel).Stringer("peer", addr).Stringer("for", duration).Str("reason", reason).Err(err).Msg("banned")
+	n.expel()
+}

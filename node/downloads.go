@@ -1,0 +1,141 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"net"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/filbert-p2p/filbert/node/internal/dlqueue"
+	"github.com/filbert-p2p/filbert/node/internal/download"
+	"github.com/filbert-p2p/filbert/node/internal/filelink"
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+// A search for further sources lasts this long, or this much longer once it has found one.
+const (
+	findTime   = 8 * time.Second
+	findLinger = time.Second
+)
+
+// Progress is how far a download has come.
+type Progress struct {
+	Done           int64    `json:"done"`
+	Size           int64    `json:"size"` // 0 until known
+	BytesPerSecond int64    `json:"bytes_per_second"`
+	Sources        []Source `json:"sources"`
+}
+
+// Source is one place that a download fetches from.
+type Source struct {
+	Host string `json:"host"`
+	// State is spare, connecting, requesting, receiving, idle, busy, retrying or failed.
+	State          string `json:"state"`
+	Received       int64  `json:"received"`
+	BytesPerSecond int64  `json:"bytes_per_second"`
+	Error          string `json:"error,omitempty"`
+}
+
+// Download is an entry in the node's queue.
+type Download struct {
+	ID   int    `json:"id"`
+	Name string `json:"name"`
+	Link string `json:"link"`
+	// State is queued, active, waiting, paused, finished or failed.
+	State string `json:"state"`
+	Progress
+	Path    string    `json:"path,omitempty"`
+	Error   string    `json:"error,omitempty"`
+	RetryAt time.Time `json:"retry_at,omitzero"`
+}
+
+func progressOf(p download.Progress) Progress {
+	out := Progress{p.Done, p.Size, p.Rate, []Source{}}
+	for _, s := range p.Sources {
+		out.Sources = append(out.Sources, Source{s.Source, string(s.State), s.Received, s.Rate, s.Error})
+	}
+	return out
+}
+
+func (n *Node) openDownloads() {
+	options := download.Options{
+		Dir:      n.downloadDir(),
+		PartDir:  n.stored(incompleteFolder),
+		Agent:    userAgent(),
+		Network:  download.Network{Dial: tracked(&n.transfers, n.dial), Push: tracked(&n.transfers, n.pushFor), Find: n.findSources},
+		Received: func(bytes int) { n.counters.downloaded.Add(uint64(bytes)) },
+		Log:      n.log.Logger,
+	}
+	n.downloads = dlqueue.Open(dlqueue.Config{Options: options, File: n.stored(queueFile), MaxActive: n.config().MaxDownloads})
+}
+
+// Downloads returns the queue.
+func (n *Node) Downloads() []Download {
+	var all []Download
+	for _, e := range n.downloads.List() {
+		all = append(all, Download{e.ID, e.Name, e.Link.String(), string(e.State), progressOf(e.Progress), e.Path, e.Error, e.RetryAt})
+	}
+	return all
+}
+
+// AddDownload queues a link and returns its id. A file that is listed already gains the link's sources.
+func (n *Node) AddDownload(link string) (id int, err error) {
+	parsed, err := filelink.Parse(link)
+	if err != nil {
+		return 0, invalid(err)
+	}
+	if n.downloadDir() == "" {
+		return 0, errors.New("there is nowhere to put a download; start the node with --download-dir")
+	}
+	id, err = n.downloads.Add(parsed)
+	return id, queueError(err)
+}
+
+// PauseDownload stops a download, and keeps what it has.
+func (n *Node) PauseDownload(id int) error { return queueError(n.downloads.Pause(id)) }
+
+// ResumeDownload has a paused, waiting or failed download tried at once.
+func (n *Node) ResumeDownload(id int) error { return queueError(n.downloads.Resume(id)) }
+
+// CancelDownload takes a download off the list, and deletes its unfinished file. A finished file stays.
+func (n *Node) CancelDownload(id int) error { return queueError(n.downloads.Cancel(id)) }
+
+func queueError(err error) error {
+	switch {
+	case errors.Is(err, dlqueue.ErrNotFound):
+		return classified{err, ErrNotFound}
+	case errors.Is(err, dlqueue.ErrEnded):
+		return invalid(err)
+	case errors.Is(err, dlqueue.ErrFull):
+		return classified{err, ErrBusy}
+	default:
+		return err
+	}
+}
+
+func (n *Node) pushFor(ctx context.Context, s filelink.Source) (net.Conn, error) {
+	return n.requestPush(ctx, s.Servent, s.Index, s.Hub)
+}
+
+// findSources searches by hash, with the file's name for those whose tables hold no hashes.
+func (n *Node) findSources(ctx context.Context, link filelink.Link) (sources []filelink.Source) {
+	ctx, cancel := context.WithTimeout(ctx, findTime)
+	defer cancel()
+	name := link.Name.String()
+	if name = strings.TrimSuffix(name, filepath.Ext(name)); len(name) > maxSearchText || strings.Contains(name, "\x00") {
+		name = ""
+	}
+	err := n.search(ctx, hashQuery(link.SHA1, wire.Text(name)), findTime, func(r Result) {
+		if r.SHA1 == link.SHA1 && len(sources) < filelink.MaxSources {
+			if sources = append(sources, r.source()); len(sources) == 1 {
+				time.AfterFunc(findLinger, cancel)
+			}
+		}
+	})
+	if err != nil {
+		n.log.Debug().Err(err).Msg("cannot search for more sources")
+	}
+	return sources
+}

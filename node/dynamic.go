@@ -1,0 +1,135 @@
+package node
+
+import (
+	"math/rand/v2"
+	"time"
+
+	"github.com/filbert-p2p/filbert/flowctl"
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+const (
+	// Results after which no more neighbours are asked.
+	enoughForLeaf = 50
+	enoughForUs   = 150
+	enoughByHash  = 10
+
+	maxProbes = 3
+	// A step waits this long, and for the round trips of its hops, up to the most.
+	minStep = 400 * time.Millisecond
+	maxStep = 2400 * time.Millisecond
+	// How many searches one leaf may have spreading.
+	maxSpreading = 512
+)
+
+// spread is a search, ours or a leaf's, that goes to the hubs link by link until it has enough
+// results. The first step is a probe: TTL 1, to a few hubs whose tables match. From the third link
+// on each step doubles, so that a rare search is through 500 links in ten steps.
+//
+// Its steps run on a timer, one at a time.
+type spread struct {
+	node   *Node
+	query  wire.Message // as it leaves
+	from   *link        // nil for our own
+	ended  <-chan struct{}
+	enough uint8
+
+	hubs        []*link
+	first, done int // where in hubs it began, and how many it has asked
+}
+
+func (n *Node) spreadOwn(now time.Time, ended <-chan struct{}, query wire.Message) {
+	s := &spread{node: n, query: query, ended: ended, enough: enoughForUs}
+	if !n.relays() {
+		for _, hub := range n.links.snapshot().all {
+			s.ask(now, hub, query.TTL()) // they spread it for us
+		}
+		return
+	}
+	for _, leaf := range n.tables.match(query, true, false, nil) {
+		s.ask(now, leaf, 1)
+	}
+	s.start(now)
+}
+
+// spreadForLeaf takes a copy of the query. A hub's leaves cost no hop, so the TTL stays.
+func (r *reader) spreadForLeaf(query wire.Message) {
+	if query.TTL() == 1 {
+		return
+	}
+	if r.spreading.Load() >= maxSpreading {
+		r.node.counters.dropped[wire.KindQuery][dropRateLimit].Add(1)
+		return
+	}
+	query = append(wire.Message(nil), query...)
+	query.SetTravel(query.TTL(), query.Hops()+1)
+	trimReach(query)
+	r.spreading.Add(1)
+	(&spread{node: r.node, query: query, from: r.link, ended: r.done, enough: enoughForLeaf}).start(r.now)
+}
+
+func (s *spread) start(now time.Time) {
+	if query, _ := wire.ParseQuery(s.query.Payload()); len(query.SHA1s()) > 0 {
+		s.enough = enoughByHash
+	}
+	if s.hubs = s.node.links.snapshot().hubs; len(s.hubs) > 0 {
+		s.first = rand.IntN(len(s.hubs))
+	}
+	// With one hub there is nothing to choose, and a probe would only delay.
+	var probes []*link
+	if len(s.hubs) > 1 {
+		probes = s.node.tables.match(s.query, false, true, nil)
+	}
+	if len(probes) == 0 {
+		s.step()
+		return
+	}
+	rand.Shuffle(len(probes), func(i, j int) { probes[i], probes[j] = probes[j], probes[i] })
+	var wait time.Duration
+	for _, hub := range probes[:min(len(probes), maxProbes)] {
+		wait = max(wait, s.ask(now, hub, 1))
+	}
+	time.AfterFunc(wait, s.step)
+}
+
+func (s *spread) step() {
+	var wait time.Duration
+	if s.wanted() {
+		now := time.Now()
+		for end := min(s.done+max(s.done, 1), len(s.hubs)); s.done < end; s.done++ {
+			wait = max(wait, s.ask(now, s.hubs[(s.first+s.done)%len(s.hubs)], s.query.TTL()))
+		}
+	}
+	if wait > 0 && s.done < len(s.hubs) {
+		time.AfterFunc(wait, s.step)
+	} else if s.from != nil {
+		s.from.spreading.Add(-1)
+	}
+}
+
+func (s *spread) wanted() bool {
+	select {
+	case <-s.ended:
+		return false
+	default:
+	}
+	routes := &s.node.routes
+	routes.mu.Lock()
+	defer routes.mu.Unlock()
+	query := routes.queries.Find(routes.queries.Key(s.query.GUID()))
+	return query != nil && query.Results < s.enough
+}
+
+// ask sends the query on one link, and returns how long its hits may take.
+func (s *spread) ask(now time.Time, l *link, ttl uint8) time.Duration {
+	class := flowctl.OwnQuery
+	if s.from != nil {
+		class = flowctl.Query
+	}
+	ttl = min(ttl, l.form().maxTTL)
+	l.send(now, class, l.dialect.AppendQuery(nil, s.query, wire.V06, ttl, s.query.Hops()), 1)
+	l.flush(now)
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return min(minStep+2*time.Duration(ttl)*l.rtt, maxStep)
+}

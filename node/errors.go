@@ -1,0 +1,22 @@
+package node
+
+import "errors"
+
+// The kinds of error that a caller can act on, for [errors.Is].
+var (
+	ErrInvalid      = errors.New("invalid argument")
+	ErrNotFound     = errors.New("not found")
+	ErrBusy         = errors.New("too many at once")
+	ErrNoNeighbours = errors.New("no neighbour to ask")
+	ErrUnreachable  = errors.New("cannot connect")
+)
+
+// classified gives an error a kind without changing its text.
+type classified struct {
+	error
+	kind error
+}
+
+func (c classified) Unwrap() []error { return []error{c.error, c.kind} }
+
+func invalid(err error) error { return classified{err, ErrInvalid} }

@@ -1,0 +1,105 @@
+package node
+
+import (
+	"context"
+	"io"
+	"net"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"github.com/filbert-p2p/filbert/node/internal/download"
+	"github.com/filbert-p2p/filbert/node/internal/filelink"
+)
+
+const progressInterval = 100 * time.Millisecond
+
+// GetOptions says where [Get] puts a file.
+type GetOptions struct {
+	// Dir takes the finished file.
+	Dir string
+	// DataDir keeps it while unfinished; if empty, a hidden folder in Dir does. A node may be running on it.
+	DataDir string
+	// Stream, if set, is given the bytes in order, and no file is kept.
+	Stream io.Writer
+	// Connect names hubs to search by hash when the link's sources run out, besides the link's own.
+	Connect []string
+	// Listen and Advertise are where a pushed file arrives: by default, a free port.
+	Listen, Advertise string
+	// Progress, if set, is called ten times a second, and once more at the end.
+	Progress func(Progress)
+	Log      zerolog.Logger
+}
+
+// Get fetches one link without a running node, and returns the file's path. After an error or a
+// crash, the same call goes on from where it stopped.
+func Get(ctx context.Context, link string, o GetOptions) (path string, err error) {
+	parsed, err := filelink.Parse(link)
+	if err != nil {
+		return "", invalid(err)
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	var tasks sync.WaitGroup
+	defer tasks.Wait()
+	defer cancel()
+
+	config := DefaultConfig()
+	config.Role, config.Outbound, config.Listen, config.Advertise, config.Connect = RoleLeaf, 0, ":0", o.Advertise, o.Connect
+	if o.Listen != "" {
+		config.Listen = o.Listen
+	}
+	if err := config.Validate(); err != nil {
+		return "", invalid(err)
+	}
+	// Most downloads need no push and no search, and so no node.
+	config.Connect = nil
+	leaf := sync.OnceValues(func() (*Node, error) {
+		n, err := New(config)
+		if err == nil {
+			tasks.Go(func() { _ = n.Run(ctx) }) // fails only when run twice
+		}
+		return n, err
+	})
+	options := download.Options{Dir: o.Dir, Stream: o.Stream, Agent: userAgent(), Network: networkOf(leaf, o.Connect), Log: o.Log}
+	if o.DataDir != "" {
+		options.PartDir = filepath.Join(o.DataDir, incompleteFolder)
+	}
+	d, done := download.New(parsed, options), make(chan struct{})
+	defer close(done)
+	tasks.Go(func() {
+		for running := o.Progress != nil; running; o.Progress(progressOf(d.Progress())) {
+			running = sleep(done, progressInterval)
+		}
+	})
+	return d.Run(ctx)
+}
+
+func networkOf(leaf func() (*Node, error), hubs []string) download.Network {
+	return download.Network{
+		Push: func(ctx context.Context, s filelink.Source) (net.Conn, error) {
+			n, err := leaf()
+			if err != nil {
+				return nil, err
+			}
+			return n.pushFor(ctx, s)
+		},
+		Find: func(ctx context.Context, link filelink.Link) []filelink.Source {
+			candidates := hubs[:len(hubs):len(hubs)]
+			for _, s := range link.Sources {
+				if s.Hub != "" {
+					candidates = append(candidates, s.Hub)
+				}
+			}
+			for _, hub := range candidates {
+				if n, err := leaf(); err == nil {
+					if _, err := n.borrowLink(ctx, hub); err == nil {
+						return n.findSources(ctx, link)
+					}
+				}
+			}
+			return nil
+		},
+	}
+}

@@ -1,0 +1,163 @@
+package node
+
+import (
+	"net/netip"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+const (
+	// What LimeWire and gtk-gnutella ask of a good ultrapeer.
+	announcedDegree = 32
+	announcedMaxTTL = 4
+
+	maxAgent      = 128
+	hostsToTry    = 10
+	crawlerListed = 250 // of each kind, which keeps the answer within a handshake's size
+)
+
+// terms is what a 0.6 handshake settled. The zero value is a 0.4 link's.
+type terms struct {
+	handshake   wire.Dialect
+	dialect     wire.Dialect // of its messages
+	role        role
+	agent       wire.Text
+	maxTTL      uint8 // 0 if it named none
+	takesTables bool
+	takesHSEP   bool
+	// Each direction is compressed if its sender says so. Either takes one of the compressed slots.
+	compressed, deflateIn, deflateOut bool
+	claims                            netip.AddrPort // where it says that it listens
+}
+
+// ownHead returns the fields that we send in either direction.
+func (n *Node) ownHead(line string, local, remote netip.Addr, offerDeflate bool) wire.Head {
+	h := wire.Head{Line: line}
+	h.Add("User-Agent", userAgent())
+	h.Add("X-Ultrapeer", titleBool(n.relays()))
+	h.Add("X-Degree", strconv.Itoa(announcedDegree))
+	h.Add("X-Max-TTL", strconv.Itoa(announcedMaxTTL))
+	h.Add("X-Query-Routing", "0.1")
+	h.Add("X-Ultrapeer-Query-Routing", "0.1")
+	h.Add("X-Dynamic-Querying", "0.1")
+	h.Add("X-Ext-Probes", "0.1")
+	h.Add("X-Requeries", "false")
+	h.Add("X-Features", "HSEP/0.2")
+	h.Add("GGEP", "0.5")
+	h.Add("Bye-Packet", "0.1")
+	if n.config().PingScheme == PingCached {
+		h.Add("Pong-Caching", "0.1")
+	}
+	if offerDeflate {
+		h.Add("Accept-Encoding", "deflate")
+	}
+	if !n.config().Firewalled {
+		h.Add("Listen-IP", n.ownAddr(local).String())
+	}
+	h.Add("Remote-IP", remote.String())
+	return h
+}
+
+func titleBool(b bool) string {
+	if b {
+		return "True"
+	}
+	return "False"
+}
+
+func roleIn(h wire.Head, otherwise role) role {
+	switch strings.ToLower(h.Get("X-Ultrapeer")) {
+	case "true":
+		return ultrapeerRole
+	case "false":
+		return leafRole
+	default:
+		return otherwise
+	}
+}
+
+func lists(h wire.Head, field, item string) bool {
+	return slices.ContainsFunc(h.List(field), func(listed string) bool { return strings.EqualFold(listed, item) })
+}
+
+// agree reads the neighbour's own fields.
+func (l *link) agree(h wire.Head) {
+	agent := h.Get("User-Agent")
+	l.terms = terms{handshake: wire.V06, dialect: wire.V06, role: roleIn(h, plainRole), takesHSEP: lists(h, "X-Features", "HSEP/0.2")}
+	l.agent = wire.Text(strings.Clone(agent[:min(len(agent), maxAgent)]))
+	// gtk-gnutella 0.80 has the new handshake and the old messages: it takes flags for a speed.
+	if l.role == plainRole && strings.HasPrefix(agent, "gtk-gnutella/0.") {
+		l.dialect = wire.V04
+	}
+	if ttl, err := strconv.Atoi(h.Get("X-Max-TTL")); err == nil {
+		l.maxTTL = uint8(min(max(ttl, 1), maxReach))
+	}
+	if l.node.relays() {
+		l.takesTables = h.Get("X-Ultrapeer-Query-Routing") != ""
+	} else {
+		l.takesTables = true // a hub sends a leaf nothing until it has one
+	}
+	l.caches.Store(h.Get("Pong-Caching") != "")
+	for _, field := range []string{"Listen-IP", "Node", "X-My-Address"} {
+		if items := h.List(field); len(items) > 0 && !l.claims.IsValid() {
+			l.claims, _ = netip.ParseAddrPort(items[0])
+		}
+	}
+	if seen, err := netip.ParseAddr(h.Get("Remote-IP")); err == nil && l.origin != accepted {
+		l.node.seenAs.report(l.remote.Addr(), seen)
+	}
+}
+
+// catchListed takes the hosts that a neighbour suggests, whether it accepts us or not.
+func (l *link) catchListed(h wire.Head) {
+	listed := slices.Concat(h.List("X-Try-Ultrapeers"), h.List("X-Try"))
+	for _, item := range listed[:min(len(listed), catchRate)] {
+		item, _, _ = strings.Cut(item, " ") // a date may follow
+		if host, err := netip.ParseAddrPort(item); err == nil {
+			l.learn(host)
+		}
+	}
+}
+
+// suggest adds other hubs to try: our neighbours first, since they are known to be up.
+func (l *link) suggest(h *wire.Head) {
+	n := l.node
+	hubs := n.links.listeners(hostsToTry, l.scope, func(other *link) bool { return other.role != leafRole && other.listens != l.claims })
+	if len(hubs) < hostsToTry {
+		for _, host := range n.hosts.All() {
+			if text := host.Addr.String(); len(hubs) < hostsToTry && host.Failures == 0 && l.scope.Admits(host.Addr) && !n.shuns(host.Addr) && !slices.Contains(hubs, text) {
+				hubs = append(hubs, text)
+			}
+		}
+	}
+	if len(hubs) > 0 {
+		h.Add("X-Try-Ultrapeers", strings.Join(hubs, ","))
+		h.Add("X-Try", strings.Join(hubs, ","))
+	}
+}
+
+// listeners returns where up to limit chosen neighbours listen. choose runs under the lock.
+func (r *registry) listeners(limit int, scope wire.Scope, choose func(*link) bool) (addrs []string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for addr, l := range r.listening {
+		if len(addrs) == limit {
+			break
+		}
+		if scope.Admits(addr) && choose(l) {
+			addrs = append(addrs, addr.String())
+		}
+	}
+	return addrs
+}
+
+func (l *link) crawlerHead() wire.Head {
+	h := l.node.ownHead(accept06, l.local.Addr(), l.remote.Addr(), false)
+	for field, leaves := range map[string]bool{"Peers": false, "Leaves": true} {
+		h.Add(field, strings.Join(l.node.links.listeners(crawlerListed, l.scope, func(other *link) bool { return (other.role == leafRole) == leaves }), ","))
+	}
+	return h
+}

@@ -1,0 +1,95 @@
+package node
+
+import (
+	"fmt"
+	"net/netip"
+	"time"
+
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+// A hub that no one has dialled in this time is probably behind a firewall.
+const dialInPatience = 2 * time.Minute
+
+// The problems that [Health] can name.
+const (
+	ProblemNoNeighbours = "no_neighbours"
+	ProblemNoIncoming   = "no_incoming"
+	ProblemShedding     = "shedding"
+)
+
+// Status is what a node is, and how it fares.
+type Status struct {
+	Version    string         `json:"version"`
+	Role       string         `json:"role"`
+	Listen     netip.AddrPort `json:"listen"`
+	Servent    wire.GUID      `json:"servent"`
+	Firewalled bool           `json:"firewalled"`
+	PingScheme string         `json:"ping_scheme"`
+	// PingCap is what pings and pongs may take of a link under the cached scheme, in bytes a second.
+	PingCap  float64 `json:"ping_cap"`
+	Peers    int     `json:"peers"`
+	MaxPeers int     `json:"max_peers"`
+	Health   Health  `json:"health"`
+}
+
+// Health answers "is my node healthy?" for a person.
+type Health struct {
+	OK      bool   `json:"ok"`
+	Summary string `json:"summary"`
+	// These are empty while it is OK. Cause may quote a neighbour.
+	Problem string `json:"problem,omitempty"`
+	Cause   string `json:"cause,omitempty"`
+	Remedy  string `json:"remedy,omitempty"`
+}
+
+// Status returns the node's status.
+func (n *Node) Status() Status {
+	config, links := n.config(), n.links.snapshot().all
+	s := Status{
+		Version: Version(), Role: RoleLeaf, Listen: n.addr, Servent: n.servent, Firewalled: config.Firewalled,
+		PingScheme: config.PingScheme, PingCap: config.pongcache().Rate(), Peers: len(links), MaxPeers: config.MaxPeers,
+		Health: n.health(len(links)),
+	}
+	if n.relays() {
+		s.Role = RoleHub
+	}
+	return s
+}
+
+func (n *Node) health(peers int) Health {
+	switch shedding := int(n.shedding.Load()); {
+	case peers == 0:
+		h := Health{
+			Summary: "No neighbours, so nothing can be found or relayed.", Problem: ProblemNoNeighbours,
+			Cause:  "No host has been tried, and none is linked to us.",
+			Remedy: "Name a host that is up with `filbert connect HOST`, or start with --connect, --hosts-file or --bootstrap.",
+		}
+		if tried := n.dialler.failures.all(); len(tried) > 0 {
+			last := tried[len(tried)-1]
+			h.Cause = fmt.Sprintf("%s failed; the last was %s: %s.", plural(len(tried), "host"), last.target, last.err)
+		}
+		return h
+	case shedding > 0:
+		return Health{
+			Summary: fmt.Sprintf("Shedding traffic on %d of %s.", min(shedding, peers), plural(peers, "link")), Problem: ProblemShedding,
+			Cause:  "More is offered than the neighbour reads, or than our own rate limits let out. Queries are shed before hits and pushes.",
+			Remedy: "A few slow neighbours do no harm. If most links shed, lower --query-rate or --max-peers, or raise --peer-rate and --total-rate.",
+		}
+	case n.relays() && !n.dialledIn.Load() && time.Since(n.started) > dialInPatience:
+		return Health{
+			Summary: fmt.Sprintf("Linked to %s, but nobody has ever dialled in.", plural(peers, "neighbour")), Problem: ProblemNoIncoming,
+			Cause:  "A firewall or a NAT may be closing our port, or our pongs may name the wrong address.",
+			Remedy: fmt.Sprintf("Open or forward TCP port %d and set --advertise; if that cannot be done, start with --firewalled.", n.addr.Port()),
+		}
+	default:
+		return Health{OK: true, Summary: fmt.Sprintf("Healthy, with %s.", plural(peers, "neighbour"))}
+	}
+}
+
+func plural(n int, noun string) string {
+	if n == 1 {
+		return "1 " + noun
+	}
+	return fmt.Sprintf("%d %ss", n, noun)
+}

@@ -1,0 +1,115 @@
+package node
+
+import (
+	"bytes"
+	"context"
+	"net"
+	"net/netip"
+	"strconv"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"github.com/filbert-p2p/filbert/node/internal/hosts"
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+const (
+	saveHostsEvery = time.Minute
+	maxBadLines    = 20 // reported one by one, for each file
+)
+
+// Host is an address in the host catcher.
+type Host struct {
+	Addr  netip.AddrPort `json:"addr"`
+	Heard time.Time      `json:"heard"`
+	// Worked is when it last accepted a link from us.
+	Worked time.Time `json:"worked,omitzero"`
+	// Failures counts the dials that have failed since.
+	Failures int `json:"failures"`
+}
+
+// Hosts returns the known hosts, best first.
+func (n *Node) Hosts() []Host {
+	var known []Host
+	for _, h := range n.hosts.All() {
+		known = append(known, Host{h.Addr, h.Heard, h.Worked, h.Failures})
+	}
+	return known
+}
+
+// loadHosts reads the saved hosts and the operator's lists. Names are left for keepHosts to look up.
+func (n *Node) loadHosts() error {
+	n.load(hostsFile, n.hosts.Load)
+	for _, path := range n.config().HostsFile {
+		text, err := ReadText(path)
+		if err != nil {
+			return named("hosts-file", err)
+		}
+		listed, problems := hosts.Parse(text)
+		for _, problem := range problems[:min(len(problems), maxBadLines)] {
+			n.log.Warn().Str("file", path).Err(problem).Msg("skipping a bad line")
+		}
+		n.log.Info().Str("file", path).Int("hosts", len(listed)).Int("bad_lines", len(problems)).Msg("read a list of hosts")
+		// Backward, since the last heard of is tried first and kept longest.
+		for i := len(listed) - 1; i >= 0; i-- {
+			if addr, err := netip.ParseAddrPort(listed[i]); err == nil {
+				n.hosts.Heard(n.started.Add(-time.Duration(i)), addr)
+			} else {
+				n.hostNames = append(n.hostNames, listed[i])
+			}
+		}
+	}
+	return nil
+}
+
+// keepHosts saves the known hosts now and then, and at the end.
+func (n *Node) keepHosts(ctx context.Context) {
+	for _, host := range n.hostNames {
+		n.lookUp(ctx, host)
+	}
+	if n.storage == nil {
+		return
+	}
+	for last, running := []byte(nil), true; running; {
+		running = sleep(ctx.Done(), saveHostsEvery)
+		if data := n.hosts.Save(); !bytes.Equal(data, last) {
+			n.save(hostsFile, data)
+			last = data
+		}
+	}
+}
+
+func (n *Node) lookUp(ctx context.Context, host string) {
+	name, digits, _ := net.SplitHostPort(host)
+	port, _ := strconv.Atoi(digits)
+	addrs, err := net.DefaultResolver.LookupNetIP(ctx, "ip4", name)
+	if err != nil && ctx.Err() == nil {
+		n.log.rationed(&n.log.dials, zerolog.WarnLevel).Str("host", host).Err(err).Msg("cannot look up a listed host")
+	}
+	for _, ip := range addrs {
+		if addr := netip.AddrPortFrom(ip.Unmap(), uint16(port)); wire.Loopback.Admits(addr) {
+			n.hosts.Heard(time.Now(), addr)
+			n.dialler.wake()
+		}
+	}
+}
+
+// catch gives a host that the neighbour named to the host catcher, within the link's ration.
+func (r *reader) catch(host netip.AddrPort) {
+	if r.now.Sub(r.catchSince) >= tickInterval {
+		r.catchSince, r.caught = r.now, 0
+	}
+	// A leaf names only itself, and takes no links.
+	if r.caught < catchRate && r.role != leafRole {
+		r.caught++
+		r.learn(host)
+	}
+}
+
+func (l *link) learn(host netip.AddrPort) {
+	n := l.node
+	if l.scope.Admits(host) && !n.shuns(host) && host != n.ownAddr(l.local.Addr()) && n.hosts.Heard(time.Now(), host) {
+		n.dialler.wake()
+	}
+}

@@ -1,0 +1,185 @@
+package node
+
+import (
+	"context"
+	"fmt"
+	"net/netip"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/filbert-p2p/filbert/node/internal/route"
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+const (
+	maxSearches = 64
+	// Hits beyond this many wait for no reader of a search, and are dropped.
+	searchBacklog = 1024
+	// gtk-gnutella drops a query above 256 bytes.
+	maxSearchText = 200
+)
+
+// Result is one copy of a file that a search found.
+type Result struct {
+	Name wire.Text `json:"name"`
+	Size int64     `json:"size"`
+	SHA1 wire.SHA1 `json:"sha1,omitzero"`
+	// Addr is the zero value if only a push reaches the servent.
+	Addr       netip.AddrPort `json:"addr,omitzero"`
+	Index      uint32         `json:"index"`
+	Servent    wire.GUID      `json:"servent"`
+	Firewalled bool           `json:"firewalled"`
+	// Hub is where to send a push for it.
+	Hub    netip.AddrPort `json:"hub,omitzero"`
+	Speed  uint32         `json:"speed"` // kB/s, as it claims
+	Vendor wire.Text      `json:"vendor,omitempty"`
+	// Link fetches this copy.
+	Link string `json:"link"`
+
+	// Group is the same for copies of one file: by hash, or else by name and size. It counts from 1.
+	Group int `json:"group"`
+	// Copies is how many of the group have been found, this one included.
+	Copies int `json:"copies"`
+	// GroupLink fetches from all of those at once. It takes a hash, and more than one copy.
+	GroupLink string `json:"group_link,omitempty"`
+}
+
+// searches holds our own searches, by GUID.
+type searches struct {
+	mu   sync.Mutex
+	open map[wire.GUID]chan []Result // never closed
+}
+
+// Search asks the network for words, or for a "urn:sha1:…", and calls found with each result, until
+// nothing new has come for the time wait, or ctx ends.
+//
+// Neighbours are asked in turn, and no more of them once there are enough results.
+func (n *Node) Search(ctx context.Context, text string, wait time.Duration, found func(Result)) error {
+	text = strings.TrimSpace(text)
+	query := wire.Query{Text: wire.Text(text)}
+	switch {
+	case strings.HasPrefix(strings.ToLower(text), "urn:"):
+		hash, err := wire.ParseURN(text)
+		if err != nil {
+			return invalid(err)
+		}
+		query = hashQuery(hash, "")
+	case text == "" || len(text) > maxSearchText || strings.Contains(text, "\x00"):
+		return invalid(fmt.Errorf("a search is 1 to %d bytes of words", maxSearchText))
+	}
+	return n.search(ctx, query, wait, found)
+}
+
+// hashQuery may carry words too: most servents' routing tables hold no hashes.
+func hashQuery(hash wire.SHA1, words wire.Text) wire.Query {
+	if words == "" {
+		words = wire.NoText
+	}
+	return wire.Query{Text: words, Extensions: []byte(hash.String() + "\x00")}
+}
+
+func (n *Node) search(ctx context.Context, query wire.Query, wait time.Duration, found func(Result)) error {
+	if len(n.links.snapshot().all) == 0 {
+		return ErrNoNeighbours
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	guid := wire.NewGUID()
+	results, err := n.searches.add(guid)
+	if err != nil {
+		return err
+	}
+	defer n.searches.remove(guid)
+	if query.Flags = wire.QueryHasFlags; n.config().Firewalled {
+		query.Flags |= wire.QueryFirewalled
+	}
+	n.routes.rememberOwnQuery(guid)
+	n.spreadOwn(time.Now(), ctx.Done(), wire.Header{GUID: guid, Type: wire.TypeQuery, TTL: maxReach}.Append(nil, query.Append(nil)))
+	var files groups
+	for quiet := time.NewTimer(wait); ; {
+		select {
+		case <-quiet.C:
+			return nil
+		case <-ctx.Done():
+			return nil
+		case <-n.life.Done():
+			return nil
+		case some := <-results:
+			for _, result := range some {
+				if files.place(&result) {
+					found(result)
+					quiet.Reset(wait)
+				}
+			}
+		}
+	}
+}
+
+func (s *searches) add(guid wire.GUID) (chan []Result, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if len(s.open) >= maxSearches {
+		return nil, fmt.Errorf("%w: %d searches are running", ErrBusy, maxSearches)
+	}
+	if s.open == nil {
+		s.open = map[wire.GUID]chan []Result{}
+	}
+	s.open[guid] = make(chan []Result, searchBacklog)
+	return s.open[guid], nil
+}
+
+func (s *searches) remove(guid wire.GUID) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	delete(s.open, guid)
+}
+
+func (s *searches) find(guid wire.GUID) chan<- []Result {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.open[guid]
+}
+
+func (r *routes) rememberOwnQuery(guid wire.GUID) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.queries.Add(r.queries.Key(guid), route.Route{Link: ownRoute, TTL: maxReach})
+}
+
+// ownHit hands a hit to the search that asked for it.
+func (r *reader) ownHit(m wire.Message) dropReason {
+	search := r.node.searches.find(m.GUID())
+	if search == nil {
+		return dropNoRoute
+	}
+	hit, _ := wire.ParseHit(m.Payload())
+	trailer, _ := wire.ParseTrailer(hit.Trailer)
+	result := Result{Servent: hit.Servent, Speed: hit.Speed, Vendor: wire.Text(trailer.Vendor), Hub: r.pushHub(m.Hops())}
+	if r.scope.Admits(hit.Addr) {
+		result.Addr = hit.Addr
+	}
+	result.Firewalled = trailer.Firewalled || !result.Addr.IsValid()
+	var results []Result
+	for _, file := range hit.Results {
+		result.Name, result.Index = file.Name, file.Index
+		result.Size, result.SHA1 = file.Details()
+		results = append(results, result)
+	}
+	select {
+	case search <- results:
+		return notDropped
+	default:
+		return dropQueueFull
+	}
+}
+
+// pushHub returns a hub that has a route to whoever made a hit that came over this link:
+// the neighbour that relayed it, or else ourselves.
+func (l *link) pushHub(hops uint8) netip.AddrPort {
+	neighbour := l.node.links.listenAddr(l)
+	if l.node.relays() && (hops == 0 || !neighbour.IsValid()) {
+		return l.node.ownAddr(l.local.Addr())
+	}
+	return neighbour
+}
