@@ -12,6 +12,7 @@ import (
 
 	"github.com/alecthomas/kong"
 
+	"github.com/filbert-p2p/filbert/node"
 	"github.com/filbert-p2p/filbert/node/admin"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
@@ -22,9 +23,24 @@ const (
 )
 
 type commands struct {
-	Serve  serveCommand  `cmd:"" help:"Run a hub in the foreground."`
-	Peers  peersCommand  `cmd:"" help:"List the running node's links, with their bandwidth."`
-	Decode decodeCommand `cmd:"" help:"Print a recorded stream, handshake and all."`
+	Serve serveCommand `cmd:"" group:"Run a node" help:"Run a hub in the foreground."`
+
+	Search    searchCommand    `cmd:"" group:"Find and fetch" help:"Search the network."`
+	Get       getCommand       `cmd:"" group:"Find and fetch" help:"Fetch a link; needs no running node."`
+	Downloads downloadsCommand `cmd:"" group:"Find and fetch" help:"List and steer the running node's downloads."`
+
+	Status     statusCommand     `cmd:"" group:"Watch and steer" help:"Say whether the running node is healthy."`
+	Peers      peersCommand      `cmd:"" group:"Watch and steer" help:"List its links, with their bandwidth."`
+	Connect    connectCommand    `cmd:"" group:"Watch and steer" help:"Link it to a host."`
+	Disconnect disconnectCommand `cmd:"" group:"Watch and steer" help:"Close a link."`
+	Ban        banCommand        `cmd:"" group:"Watch and steer" help:"Keep addresses out, or list the bans."`
+	Unban      unbanCommand      `cmd:"" group:"Watch and steer" help:"Lift a ban."`
+	Rescan     rescanCommand     `cmd:"" group:"Watch and steer" help:"Walk the shared folders again."`
+
+	Crawl      crawlCommand      `cmd:"" group:"Tools" group:"Tools" help:"Map the network around a host."`
+	Decode     decodeCommand     `cmd:"" group:"Tools" help:"Print a recorded stream, handshake and all."`
+	Completion completionCommand `cmd:"" group:"Tools" help:"Print a shell's completion script."`
+	Version    versionCommand    `cmd:"" group:"Tools" help:"Print the version."`
 }
 
 // wrongCall marks an error as the caller's mistake.
@@ -51,7 +67,7 @@ func run(args []string) int {
 		return 0
 	}
 	complain(err)
-	if _, ok := errors.AsType[wrongCall](err); ok {
+	if _, ok := errors.AsType[wrongCall](err); ok || errors.Is(err, node.ErrInvalid) {
 		return exitWrongCall
 	}
 	return exitFailure

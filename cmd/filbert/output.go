@@ -15,10 +15,11 @@ import (
 // nodeFlags are those of every command that talks to the running node.
 type nodeFlags struct {
 	Admin string `default:"${default_admin}" env:"FILBERT_ADMIN" placeholder:"ADDR" help:"The running node's admin port. Default: ${default}."`
+	Token string `name:"admin-token" env:"FILBERT_ADMIN_TOKEN" placeholder:"SECRET" help:"Its token, if it has one."`
 	JSON  bool   `name:"json" help:"Print one JSON object a line."`
 }
 
-func (f nodeFlags) client() *admin.Client { return admin.NewClient(f.Admin) }
+func (f nodeFlags) client() *admin.Client { return admin.NewClient(f.Admin, f.Token) }
 
 func printJSON[T any](values ...T) error {
 	encoder := json.NewEncoder(os.Stdout)
@@ -29,6 +30,15 @@ func printJSON[T any](values ...T) error {
 		}
 	}
 	return nil
+}
+
+// report prints the outcome of an action: the value with --json, else a sentence.
+func report[T any](f nodeFlags, value T, sentence string) error {
+	if f.JSON {
+		return printJSON(value)
+	}
+	_, err := fmt.Println(wire.Text(sentence).Printable())
+	return err
 }
 
 // table lines up columns on standard output. Every cell is escaped, since some hold a neighbour's text.
@@ -64,3 +74,5 @@ func brief(x float64) string {
 		return fmt.Sprintf("%.0fG", x/1e9)
 	}
 }
+
+func example(call string) string { return "Example:\n\n\tfilbert " + call }

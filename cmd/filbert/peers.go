@@ -4,12 +4,14 @@ import (
 	"context"
 	"fmt"
 	"os"
+	"time"
 
 	"github.com/filbert-p2p/filbert/node"
 )
 
 type peersCommand struct {
 	nodeFlags
+	Watch bool `help:"Print again every second, until interrupted."`
 }
 
 func (*peersCommand) Help() string {
@@ -18,21 +20,40 @@ count messages; QUEUE is the bytes waiting to be sent.
 
 Example:
 
-	filbert peers --json`
+	filbert peers --watch`
 }
 
 func (c *peersCommand) Run(ctx context.Context) error {
-	peers, err := c.client().Peers(ctx)
+	for client := c.client(); ; {
+		peers, err := client.Peers(ctx)
+		if ctx.Err() != nil {
+			return nil
+		}
+		if err == nil {
+			err = c.print(peers)
+		}
+		if err != nil || !c.Watch {
+			return err
+		}
+		select {
+		case <-ctx.Done():
+		case <-time.After(time.Second):
+		}
+	}
+}
+
+func (c *peersCommand) print(peers []node.Peer) error {
+	if c.Watch && !c.JSON && isTerminal(os.Stdout) {
+		fmt.Print("\x1b[H\x1b[2J")
+	}
 	switch {
-	case err != nil:
-		return err
 	case c.JSON:
 		return printJSON(peers...)
 	case len(peers) == 0:
 		fmt.Fprintln(os.Stderr, "The node has no neighbours.")
 		return nil
 	}
-	t := newTable("ID", "PEER", "KIND", "UP", "RTT", "B/s", "PING", "PONG", "QUERY", "HIT", "PUSH", "SENT", "RECEIVED", "DROPPED", "QUEUE")
+	t := newTable("ID", "PEER", "KIND", "UP", "RTT", "B/s", "PING", "PONG", "QUERY", "HIT", "PUSH", "SENT", "RECEIVED", "DROPPED", "QUEUE", "AGENT")
 	for _, p := range peers {
 		rtt, in, out := "-", p.In.ByType, p.Out.ByType
 		if p.RoundTripSeconds > 0 {
@@ -41,7 +62,7 @@ func (c *peersCommand) Run(ctx context.Context) error {
 		t.row(fmt.Sprint(p.ID), p.Addr.String(), p.Kind, span(p.UptimeSeconds), rtt, rates(p.In.Throughput, p.Out.Throughput),
 			rates(in.Ping, out.Ping), rates(in.Pong, out.Pong), rates(in.Query, out.Query), rates(in.Hit, out.Hit), rates(in.Push, out.Push),
 			brief(float64(p.Out.Messages)), brief(float64(p.In.Messages)),
-			brief(float64(p.In.Dropped))+"/"+brief(float64(p.Out.Dropped)), brief(float64(p.Queue.Bytes)))
+			brief(float64(p.In.Dropped))+"/"+brief(float64(p.Out.Dropped)), brief(float64(p.Queue.Bytes)), string(p.Agent))
 	}
 	return t.Flush()
 }

@@ -1,11 +1,15 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"net"
 	"os"
+	"os/signal"
+	"reflect"
 	"strconv"
+	"syscall"
 
 	"github.com/alecthomas/kong"
 	"golang.org/x/sync/errgroup"
@@ -22,7 +26,7 @@ type serveCommand struct {
 }
 
 func (*serveCommand) Help() string {
-	return `It contacts no one unless it is given hosts or learns of some, and stops on SIGINT or SIGTERM.
+	return `It contacts no one unless it is given hosts or learns of some. SIGINT or SIGTERM stops it; SIGHUP reloads its limits, bans and shares.
 
 Example:
 
@@ -31,8 +35,17 @@ Example:
 
 func (*serveCommand) BeforeResolve(call *kong.Context) error { return useSettingsFile(call) }
 
-func (c *serveCommand) Run(ctx context.Context) error {
+// AfterApply is for what a tag cannot say.
+func (c *serveCommand) AfterApply() error {
+	c.Node.DataDir = cmp.Or(c.Node.DataDir, defaultDataDir())
+	return nil
+}
+
+func (c *serveCommand) Run(ctx context.Context, call *kong.Context) error {
 	c.Node.Log = c.Log.logger()
+	hangUps := make(chan os.Signal, 1)
+	signal.Notify(hangUps, syscall.SIGHUP)
+	defer signal.Stop(hangUps)
 	var port *admin.Server
 	if c.Admin.Addr != "" {
 		var err error
@@ -51,9 +64,37 @@ func (c *serveCommand) Run(ctx context.Context) error {
 	if port != nil {
 		group.Go(func() error { return port.Run(ctx, n) })
 	}
+	for ctx.Err() == nil {
+		select {
+		case <-hangUps:
+			c.reload(n, call.Args)
+		case <-ctx.Done():
+		}
+	}
 	err = group.Wait()
 	c.Node.Log.Info().Msg("stopped")
 	return err
+}
+
+// reload reads the settings as a fresh start would.
+func (c *serveCommand) reload(n *node.Node, args []string) {
+	var fresh commands
+	var needRestart []string
+	_, err := newParser(&fresh).Parse(args)
+	if err == nil {
+		needRestart, err = n.Reload(fresh.Serve.Node)
+	}
+	if !reflect.DeepEqual(fresh.Serve.Admin, c.Admin) || fresh.Serve.Log != c.Log {
+		needRestart = append(needRestart, "admin port or log")
+	}
+	switch log := c.Node.Log; {
+	case err != nil:
+		log.Error().Err(err).Msg("cannot reload; the old settings stay in force")
+	case len(needRestart) > 0:
+		log.Warn().Strs("need_restart", needRestart).Msg("reloaded, but some changes need a restart")
+	default:
+		log.Info().Msg("reloaded")
+	}
 }
 
 // announce says where the node listens and what to do next.
@@ -70,7 +111,7 @@ func (c *serveCommand) announce(n *node.Node, port *admin.Server) {
 			peers += " --admin " + port.Addr()
 		}
 		event = event.Str("admin", port.Addr())
-		next += "; watch with `" + peers + "` or http://" + port.Addr() + "/metrics"
+		next += "; watch with `" + peers + "` or http://" + port.Addr() + "/"
 	}
 	if !c.Log.forPeople() {
 		event.Str("next", next).Msg("listening")

@@ -11,6 +11,8 @@ import (
 
 	"github.com/alecthomas/kong"
 	"github.com/pelletier/go-toml/v2"
+
+	"github.com/filbert-p2p/filbert/node"
 )
 
 const configFlag = "config"
@@ -62,16 +64,16 @@ func (f *settingsFile) Resolve(_ *kong.Context, _ *kong.Path, flag *kong.Flag) (
 }
 
 func (f *settingsFile) read(path string, flags []*kong.Flag) error {
-	data, err := os.ReadFile(path)
+	text, err := node.ReadText(path)
 	if err != nil {
 		return fmt.Errorf("--config: %w", err)
 	}
 	var table map[string]any
-	if err := toml.Unmarshal(data, &table); err != nil {
+	if err := toml.Unmarshal([]byte(text), &table); err != nil {
 		if syntax, ok := errors.AsType[*toml.DecodeError](err); ok {
 			line, _ := syntax.Position()
-			text := strings.Split(string(data), "\n")[line-1]
-			return fmt.Errorf("%s, line %d: %s: %w; text and sizes need quotes, as in listen = \":6346\"", path, line, strings.TrimSpace(text), err)
+			quoted := strings.TrimSpace(strings.Split(text, "\n")[line-1])
+			return fmt.Errorf("%s, line %d: %s: %w; text, sizes and paths go in straight quotes, as in share = 'C:\\Music'", path, line, quoted, err)
 		}
 		return fmt.Errorf("%s: %w", path, err)
 	}
@@ -122,6 +124,9 @@ func asTyped(value any, repeatable bool) (any, error) {
 		}
 		return value, nil
 	default:
+		if repeatable {
+			return []any{fmt.Sprint(value)}, nil
+		}
 		return fmt.Sprint(value), nil
 	}
 }

@@ -11,8 +11,6 @@ import (
 	"net/http"
 	"strings"
 	"time"
-
-	"github.com/filbert-p2p/filbert/node"
 )
 
 // ErrNoNode is returned when nothing listens at the admin address.
@@ -20,28 +18,18 @@ var ErrNoNode = errors.New("no node is running")
 
 // Client calls a running node's API.
 type Client struct {
-	addr string
-	http *http.Client
+	addr, token string
+	http        *http.Client
 }
 
-// NewClient returns a client for the admin port at addr.
-func NewClient(addr string) *Client {
+// NewClient returns a client for the admin port at addr. The token may be empty.
+func NewClient(addr, token string) *Client {
 	addr = strings.TrimSuffix(strings.TrimPrefix(addr, "http://"), "/")
 	if strings.HasPrefix(addr, ":") {
 		addr = "127.0.0.1" + addr
 	}
-	transport := &http.Transport{ResponseHeaderTimeout: 30 * time.Second, IdleConnTimeout: 5 * time.Second}
-	return &Client{addr: addr, http: &http.Client{Transport: transport}}
-}
-
-// Peers returns every link.
-func (c *Client) Peers(ctx context.Context) ([]node.Peer, error) {
-	return getAll[node.Peer](ctx, c, "peers")
-}
-
-// Stats returns the whole node's figures.
-func (c *Client) Stats(ctx context.Context) (node.Stats, error) {
-	return call[node.Stats](ctx, c, http.MethodGet, "stats", nil)
+	transport := &http.Transport{ResponseHeaderTimeout: maxSearchTime + time.Minute, IdleConnTimeout: 5 * time.Second}
+	return &Client{addr: addr, token: token, http: &http.Client{Transport: transport}}
 }
 
 func getAll[T any](ctx context.Context, c *Client, path string) ([]T, error) {
@@ -66,11 +54,27 @@ func call[T any](ctx context.Context, c *Client, method, path string, body []byt
 	return result, nil
 }
 
+func post[Reply, Request any](ctx context.Context, c *Client, path string, request Request) (reply Reply, err error) {
+	body, err := json.Marshal(request)
+	if err != nil {
+		return reply, err
+	}
+	return call[Reply](ctx, c, http.MethodPost, path, body)
+}
+
+func (c *Client) do(ctx context.Context, method, path string) error {
+	_, err := call[done](ctx, c, method, path, nil)
+	return err
+}
+
 // open returns the body of a successful reply.
 func (c *Client) open(ctx context.Context, method, path string, body []byte) (io.ReadCloser, error) {
 	request, err := http.NewRequestWithContext(ctx, method, "http://"+c.addr+"/api/v1/"+path, bytes.NewReader(body))
 	if err != nil {
 		return nil, fmt.Errorf("%q is not an admin address: %w", c.addr, err)
+	}
+	if c.token != "" {
+		request.Header.Set("Authorization", "Bearer "+c.token)
 	}
 	reply, err := c.http.Do(request)
 	if opErr, ok := errors.AsType[*net.OpError](err); ok && opErr.Op == "dial" {

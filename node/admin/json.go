@@ -6,11 +6,14 @@ import (
 	"fmt"
 	"net/http"
 	"strconv"
+
+	"github.com/filbert-p2p/filbert/node"
 )
 
 const (
 	defaultPage = 1000
 	maxPage     = 10_000
+	maxBody     = 1 << 20
 )
 
 // Page is one part of a list.
@@ -27,6 +30,16 @@ type Error struct {
 }
 
 func (e *Error) Error() string { return e.Message }
+
+// Is matches the kinds of error in package node, such as [node.ErrNotFound].
+func (e *Error) Is(kind error) bool {
+	for known, status := range statuses {
+		if kind == known {
+			return status == e.Status
+		}
+	}
+	return false
+}
 
 type errorBody struct {
 	Error *Error `json:"error"`
@@ -48,9 +61,35 @@ func endpoint[T any](serve func(*http.Request) (T, error)) http.Handler {
 func writeError(w http.ResponseWriter, err error) {
 	apiErr, ok := errors.AsType[*Error](err)
 	if !ok {
-		apiErr = &Error{http.StatusInternalServerError, err.Error()}
+		apiErr = &Error{statusOf(err), err.Error()}
 	}
 	writeJSON(w, apiErr.Status, errorBody{apiErr})
+}
+
+var statuses = map[error]int{
+	node.ErrInvalid:      http.StatusBadRequest,
+	node.ErrNotFound:     http.StatusNotFound,
+	node.ErrBusy:         http.StatusTooManyRequests,
+	node.ErrUnreachable:  http.StatusBadGateway,
+	node.ErrNoNeighbours: http.StatusServiceUnavailable,
+}
+
+func statusOf(err error) int {
+	for kind, status := range statuses {
+		if errors.Is(err, kind) {
+			return status
+		}
+	}
+	return http.StatusInternalServerError
+}
+
+func readBody[T any](r *http.Request) (body T, err error) {
+	decoder := json.NewDecoder(http.MaxBytesReader(nil, r.Body, maxBody))
+	decoder.DisallowUnknownFields()
+	if err := decoder.Decode(&body); err != nil {
+		return body, badRequest(fmt.Errorf("the body is not the JSON object that this route takes: %w", err))
+	}
+	return body, nil
 }
 
 func writeJSON[T any](w http.ResponseWriter, status int, value T) {
@@ -59,11 +98,19 @@ func writeJSON[T any](w http.ResponseWriter, status int, value T) {
 	_ = json.NewEncoder(w).Encode(value) // the caller has hung up
 }
 
-func pageOf[T any](r *http.Request, all []T) (Page[T], error) {
+func window(r *http.Request) (offset, limit int, err error) {
 	offset, offsetErr := intParam(r, "offset", 0, 1<<30)
 	limit, limitErr := intParam(r, "limit", defaultPage, maxPage)
 	if err := errors.Join(offsetErr, limitErr); err != nil {
-		return Page[T]{}, badRequest(err)
+		return 0, 0, badRequest(err)
+	}
+	return offset, limit, nil
+}
+
+func pageOf[T any](r *http.Request, all []T) (Page[T], error) {
+	offset, limit, err := window(r)
+	if err != nil {
+		return Page[T]{}, err
 	}
 	items := all[min(offset, len(all)):min(offset+limit, len(all))]
 	return Page[T]{len(all), offset, append([]T{}, items...)}, nil

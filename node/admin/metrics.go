@@ -46,7 +46,30 @@ func writeMetrics(w io.Writer, s node.Stats) {
 	e.family("filbert_routes", "gauge", "Entries in the route tables.")
 	labelled(e, "filbert_routes", "table", s.Routes)
 	e.single("filbert_known_hosts", "gauge", "Addresses in the host catcher.", uint64(s.KnownHosts))
+	e.single("filbert_bans", "gauge", "Bans in force.", uint64(s.Bans))
+	e.family("filbert_socket_bytes_total", "counter", "Bytes that crossed the links' sockets, after compression.")
+	labelled(e, "filbert_socket_bytes_total", "direction", s.SocketBytes)
+	e.horizon("filbert_horizon_hosts", "Hosts within so many hops.", s, func(r node.Reach) float64 { return float64(r.Hosts) })
+	e.horizon("filbert_horizon_files", "Files within so many hops.", s, func(r node.Reach) float64 { return float64(r.Files) })
+	e.horizon("filbert_horizon_bytes", "Bytes of files within so many hops.", s, func(r node.Reach) float64 { return r.Bytes })
+
+	e.single("filbert_shared_files", "gauge", "Files in the library.", uint64(s.Library.Files))
+	e.single("filbert_shared_bytes", "gauge", "Their size.", uint64(s.Library.Bytes))
+	e.single("filbert_hashed_files", "gauge", "Those whose SHA-1 is known.", uint64(s.Library.Hashed))
+	e.family("filbert_local_queries_total", "counter", "Queries put to the library.")
+	labelled(e, "filbert_local_queries_total", "outcome", s.LocalQueries)
+	e.family("filbert_transfer_bytes_total", "counter", "Bytes of files downloaded and uploaded.")
+	labelled(e, "filbert_transfer_bytes_total", "direction", s.TransferBytes)
+	e.family("filbert_upload_replies_total", "counter", "Requests for files.")
+	labelled(e, "filbert_upload_replies_total", "outcome", s.UploadReplies)
 	e.process()
+}
+
+func (e exposition) horizon(name, help string, s node.Stats, value func(node.Reach) float64) {
+	e.family(name, "gauge", help)
+	for _, reach := range s.Horizon {
+		fmt.Fprintf(e, "%s{hops=\"%d\"} %.0f\n", name, reach.Hops, value(reach))
+	}
 }
 
 func (e exposition) family(name, kind, help string) {

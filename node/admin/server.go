@@ -1,4 +1,5 @@
-// Package admin is the operator's side of a node: metrics and a JSON API over HTTP, and a client for it.
+// Package admin is the operator's side of a node: metrics, a JSON API and a dashboard over HTTP,
+// and a client for the API.
 package admin
 
 import (
@@ -7,6 +8,9 @@ import (
 	"fmt"
 	"net"
 	"net/http"
+	"net/http/pprof"
+	"net/netip"
+	"strings"
 	"syscall"
 	"time"
 
@@ -18,12 +22,19 @@ const DefaultAddr = "127.0.0.1:9346"
 
 // Config sets up the admin port. Its tags declare the settings, as those of [node.Config] do.
 type Config struct {
-	Addr string `name:"admin" group:"Admin port" default:"${default_admin}" placeholder:"ADDR" help:"Where to serve metrics and the API; empty for nowhere."`
+	Addr        string   `name:"admin" group:"Admin port" default:"${default_admin}" placeholder:"ADDR" help:"Where to serve the dashboard, the API and metrics; empty for nowhere."`
+	Token       string   `name:"admin-token" group:"Admin port" placeholder:"SECRET" help:"What callers must show; needed off loopback. Best set in the file or the environment."`
+	Hosts       []string `name:"admin-host" group:"Admin port" placeholder:"NAME" help:"A further host name by which the admin port is reached. Repeatable."`
+	OpenMetrics bool     `group:"Admin port" help:"Serve /metrics and /healthz without the token."`
+	Pprof       bool     `group:"Admin port" help:"Serve Go's profiles under /debug/pprof/."`
 }
 
 // Server serves one node's admin port.
 type Server struct {
+	config   Config
 	listener net.Listener
+	loopback bool
+	names    []string // that a request's Host may be
 }
 
 // Listen opens the port. Nothing is served until Run.
@@ -34,7 +45,14 @@ func Listen(config Config) (*Server, error) {
 	} else if err != nil {
 		return nil, fmt.Errorf("%w; pick another address with --admin", err)
 	}
-	return &Server{listener: listener}, nil
+	name, _, _ := net.SplitHostPort(config.Addr)
+	addr, _ := netip.ParseAddrPort(listener.Addr().String())
+	s := &Server{config: config, listener: listener, loopback: addr.Addr().IsLoopback(), names: append([]string{"localhost", name}, config.Hosts...)}
+	if !s.loopback && config.Token == "" {
+		listener.Close()
+		return nil, fmt.Errorf("%w: --admin %s can be reached from other machines; set --admin-token, or use %s", node.ErrInvalid, config.Addr, DefaultAddr)
+	}
+	return s, nil
 }
 
 // Addr returns where the server listens.
@@ -46,7 +64,7 @@ func (s *Server) Close() error { return s.listener.Close() }
 // Run serves n until ctx ends.
 func (s *Server) Run(ctx context.Context, n *node.Node) error {
 	server := &http.Server{
-		Handler:           routes(n),
+		Handler:           s.guard(s.routes(n)),
 		ReadHeaderTimeout: 10 * time.Second,
 		IdleTimeout:       2 * time.Minute,
 		BaseContext:       func(net.Listener) context.Context { return ctx },
@@ -58,14 +76,38 @@ func (s *Server) Run(ctx context.Context, n *node.Node) error {
 	return nil
 }
 
-func routes(n *node.Node) http.Handler {
+func (s *Server) routes(n *node.Node) http.Handler {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
 	mux.HandleFunc("GET /metrics", func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Content-Type", "text/plain; version=0.0.4; charset=utf-8")
 		writeMetrics(w, n.Stats())
 	})
-	mux.Handle("GET /api/v1/peers", endpoint(func(r *http.Request) (Page[node.Peer], error) { return pageOf(r, n.Peers()) }))
-	mux.Handle("GET /api/v1/stats", endpoint(func(*http.Request) (node.Stats, error) { return n.Stats(), nil }))
+	mux.Handle("/api/", apiMux(n))
+	if s.config.Pprof {
+		mux.HandleFunc("/debug/pprof/", pprof.Index)
+		mux.HandleFunc("/debug/pprof/profile", pprof.Profile)
+		mux.HandleFunc("/debug/pprof/trace", pprof.Trace)
+	}
+	return mux
+}
+
+// apiMux gives an unknown route or method the shape of any other error.
+func apiMux(n *node.Node) http.Handler {
+	mux, methods := http.NewServeMux(), map[string][]string{}
+	for route, handler := range (api{n}).routes() {
+		method, path, _ := strings.Cut(route, " ")
+		mux.Handle(method+" /api/v1/"+path, handler)
+		methods[path] = append(methods[path], method)
+	}
+	for path, allowed := range methods {
+		mux.HandleFunc("/api/v1/"+path, func(w http.ResponseWriter, r *http.Request) {
+			w.Header().Set("Allow", strings.Join(allowed, ", "))
+			writeError(w, &Error{http.StatusMethodNotAllowed, r.Method + " is not allowed here"})
+		})
+	}
+	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
+		writeError(w, &Error{http.StatusNotFound, fmt.Sprintf("there is no route %q", r.URL.Path)})
+	})
 	return mux
 }

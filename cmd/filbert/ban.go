@@ -1,0 +1,55 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"time"
+
+	"github.com/filbert-p2p/filbert/node"
+)
+
+type banCommand struct {
+	Range  string        `arg:"" optional:"" help:"An address, ADDRESS/BITS or FIRST-LAST. Without it, the bans are listed."`
+	For    time.Duration `placeholder:"TIME" help:"How long, such as 30m or 48h, if not for good."`
+	Reason string        `placeholder:"TEXT" help:"A note to keep with it."`
+	nodeFlags
+}
+
+func (*banCommand) Help() string { return example("ban 203.0.113.0/24 --for 48h --reason spam") }
+
+func (c *banCommand) Run(ctx context.Context) error {
+	if c.Range == "" {
+		return c.list(ctx)
+	}
+	ban, err := c.client().Ban(ctx, c.Range, c.For, c.Reason)
+	if err != nil {
+		return err
+	}
+	return report(c.nodeFlags, ban, fmt.Sprintf("%s is banned %s.", ban.Range, lasting(ban)))
+}
+
+func (c *banCommand) list(ctx context.Context) error {
+	bans, err := c.client().Bans(ctx)
+	switch {
+	case err != nil:
+		return err
+	case c.JSON:
+		return printJSON(bans...)
+	case len(bans) == 0:
+		fmt.Fprintln(os.Stderr, "No one is banned.")
+		return nil
+	}
+	t := newTable("RANGE", "BANNED", "REASON")
+	for _, ban := range bans {
+		t.row(ban.Range, lasting(ban), ban.Reason)
+	}
+	return t.Flush()
+}
+
+func lasting(ban node.Ban) string {
+	if ban.Until.IsZero() {
+		return "for good"
+	}
+	return "until " + ban.Until.Local().Format(time.DateTime)
+}

@@ -1,0 +1,95 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+
+	"github.com/vbauerster/mpb/v8"
+	"github.com/vbauerster/mpb/v8/decor"
+
+	"github.com/filbert-p2p/filbert/node"
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+type getCommand struct {
+	Link      string   `arg:"" help:"A link that search printed, a magnet link, or http://host:port/get/index/name."`
+	Out       string   `default:"." placeholder:"DIR" help:"Where the file goes; - streams it in order to standard output."`
+	DataDir   string   `env:"FILBERT_DATA_DIR" placeholder:"DIR" help:"Where it is kept while unfinished, if not in the user's state folder."`
+	Connect   []string `placeholder:"HOST[:PORT]" help:"A hub through which to find more sources by hash. Repeatable."`
+	Listen    string   `placeholder:"ADDR" help:"Where to take a pushed file, if not on a free port."`
+	Advertise string   `placeholder:"IP[:PORT]" help:"That address as the source must dial it, if not the socket's."`
+}
+
+func (*getCommand) Help() string {
+	return `It prints the file's path. Run it again to resume.
+
+Example:
+
+	filbert get http://127.0.0.1:6346/get/1/song.ogg --out ~/Music`
+}
+
+func (c *getCommand) Run(ctx context.Context) error {
+	options := node.GetOptions{
+		Dir: c.Out, DataDir: cmp.Or(c.DataDir, defaultDataDir()), Connect: c.Connect, Listen: c.Listen, Advertise: c.Advertise,
+		Log: logSettings{LogLevel: "error", LogFormat: "auto"}.logger(),
+	}
+	if c.Out == "-" {
+		if isTerminal(os.Stdout) {
+			return wrongCall{errors.New("--out - would write a stranger's bytes to the terminal; pipe it to a player or a file")}
+		}
+		options.Dir, options.Stream = "", os.Stdout
+	}
+	finish := func() {}
+	if isTerminal(os.Stderr) {
+		options.Progress, finish = progressBar()
+	}
+	path, err := node.Get(ctx, c.Link, options)
+	finish()
+	if ctx.Err() != nil && err != nil {
+		return errors.New("interrupted; run the same command to resume")
+	}
+	if err == nil && path != "" {
+		fmt.Println(wire.Text(path).Printable())
+	}
+	return err
+}
+
+func progressBar() (show func(node.Progress), finish func()) {
+	bars, latest := mpb.New(mpb.WithOutput(os.Stderr), mpb.WithWidth(30)), make(chan string, 1)
+	text := "connecting"
+	bar := bars.AddBar(0, mpb.PrependDecorators(decor.Percentage(decor.WC{W: 5})), mpb.AppendDecorators(decor.Any(func(decor.Statistics) string {
+		if len(latest) > 0 {
+			text = <-latest
+		}
+		return text
+	})))
+	show = func(p node.Progress) {
+		bar.SetTotal(p.Size, false)
+		bar.SetCurrent(p.Done)
+		select {
+		case latest <- describeProgress(p):
+		default:
+		}
+	}
+	return show, func() {
+		bar.Abort(true)
+		bars.Wait()
+	}
+}
+
+func describeProgress(p node.Progress) string {
+	receiving := 0
+	for _, s := range p.Sources {
+		if s.State == "receiving" {
+			receiving++
+		}
+	}
+	text := fmt.Sprintf("%s of %s", node.Size(p.Done), node.Size(p.Size))
+	if receiving == 0 && len(p.Sources) > 0 {
+		return text + ", " + p.Sources[0].State
+	}
+	return fmt.Sprintf("%s, %s/s from %d of %d", text, node.Size(p.BytesPerSecond), receiving, len(p.Sources))
+}

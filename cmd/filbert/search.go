@@ -1,0 +1,141 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"os"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/filbert-p2p/filbert/node"
+	"github.com/filbert-p2p/filbert/node/admin"
+)
+
+type searchCommand struct {
+	Words []string `arg:"" help:"Words that a name must all have, or one urn:sha1:…"`
+	nodeFlags
+	Connect []string      `placeholder:"HOST[:PORT]" help:"Search through this host, with no running node. Repeatable."`
+	Wait    time.Duration `default:"4s" placeholder:"TIME" help:"End when nothing new has come for this long. Default: ${default}."`
+	MinSize node.Size     `placeholder:"BYTES" help:"Leave out smaller files."`
+	MaxSize node.Size     `placeholder:"BYTES" help:"Leave out larger files."`
+	Ext     []string      `placeholder:"EXT" help:"Show only files with these extensions."`
+
+	numbers map[int]int         // as printed, by group
+	joined  map[int]node.Result // the last result of each file that has a link to several copies
+}
+
+func (*searchCommand) Help() string {
+	return `Results are printed as they arrive. Copies of one file share a number; if they have a hash, a link
+to all of them at once follows at the end.
+
+Example:
+
+	filbert search amber walrus --ext ogg --min-size 1MB`
+}
+
+func (c *searchCommand) Validate() error {
+	switch {
+	case c.Wait <= 0:
+		return errors.New("--wait must be above 0")
+	case c.MaxSize > 0 && c.MaxSize < c.MinSize:
+		return errors.New("--max-size is below --min-size")
+	}
+	return nil
+}
+
+func (c *searchCommand) Run(ctx context.Context) error {
+	search := c.client().Search
+	if len(c.Connect) > 0 {
+		search = c.searchAlone
+	}
+	c.numbers, c.joined = map[int]int{}, map[int]node.Result{}
+	var hidden int
+	var printErr error
+	err := search(ctx, strings.Join(c.Words, " "), c.Wait, func(r node.Result) {
+		if !c.shows(r) {
+			hidden++
+		} else if printErr == nil {
+			printErr = c.print(r)
+		}
+	})
+	switch {
+	case errors.Is(err, admin.ErrNoNode):
+		return fmt.Errorf("%w; or search without one, with --connect HOST", err)
+	case errors.Is(err, node.ErrNoNeighbours) && len(c.Connect) == 0:
+		return fmt.Errorf("%w; give the node one with `filbert connect HOST`", err)
+	case err != nil:
+		return err
+	case len(c.numbers) == 0 && hidden > 0:
+		fmt.Fprintf(os.Stderr, "No results that pass the filters; %d did not.\n", hidden)
+	case len(c.numbers) == 0:
+		fmt.Fprintln(os.Stderr, "No results.")
+	}
+	for _, number := range slices.Sorted(maps.Keys(c.joined)) {
+		r := c.joined[number]
+		fmt.Printf("%d. %s, from all %d copies at once\n   %s\n", number, r.Name.Printable(), r.Copies, r.GroupLink)
+	}
+	return printErr
+}
+
+func (c *searchCommand) shows(r node.Result) bool {
+	name := strings.ToLower(r.Name.String())
+	hasExt := func(ext string) bool {
+		return strings.HasSuffix(name, "."+strings.ToLower(strings.TrimLeft(ext, "*.")))
+	}
+	size := node.Size(r.Size)
+	return size >= c.MinSize && (c.MaxSize == 0 || size <= c.MaxSize) && (len(c.Ext) == 0 || slices.ContainsFunc(c.Ext, hasExt))
+}
+
+func (c *searchCommand) print(r node.Result) error {
+	number, known := c.numbers[r.Group]
+	if !known {
+		number = len(c.numbers) + 1
+		c.numbers[r.Group] = number
+	}
+	if c.JSON {
+		return printJSON(r)
+	}
+	about := node.Size(r.Size).String()
+	if known {
+		about = fmt.Sprintf("copy %d", r.Copies)
+	}
+	if r.Firewalled {
+		about += ", by push"
+	}
+	if r.GroupLink != "" {
+		c.joined[number] = r
+	}
+	_, err := fmt.Printf("%d. %s (%s)\n   %s\n", number, r.Name.Printable(), about, r.Link)
+	return err
+}
+
+// searchAlone is a leaf for the length of one search.
+func (c *searchCommand) searchAlone(ctx context.Context, text string, wait time.Duration, found func(node.Result)) error {
+	config := node.DefaultConfig()
+	config.Role, config.Outbound, config.Listen = node.RoleLeaf, 0, ":0"
+	n, err := node.New(config)
+	if err != nil {
+		return err
+	}
+	life, stop := context.WithCancel(ctx)
+	var running, dialling sync.WaitGroup
+	defer running.Wait()
+	defer stop()
+	running.Go(func() { _ = n.Run(life) }) // fails only when run twice
+
+	failures := make([]error, len(c.Connect))
+	for i, host := range c.Connect {
+		dialling.Go(func() { _, failures[i] = n.Connect(ctx, host) })
+	}
+	dialling.Wait()
+	if failed := errors.Join(failures...); len(n.Peers()) == 0 {
+		return errors.Join(node.ErrNoNeighbours, failed)
+	} else if failed != nil {
+		complain(failed)
+	}
+	return n.Search(ctx, text, wait, found)
+}

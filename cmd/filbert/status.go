@@ -1,0 +1,44 @@
+package main
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/filbert-p2p/filbert/node"
+)
+
+type statusCommand struct{ nodeFlags }
+
+func (*statusCommand) Help() string { return example("status") }
+
+func (c *statusCommand) Run(ctx context.Context) error {
+	status, err := c.client().Status(ctx)
+	if err != nil {
+		return err
+	}
+	if c.JSON {
+		return printJSON(status)
+	}
+	s, err := c.client().Stats(ctx)
+	if err != nil {
+		return err
+	}
+	t := newTable("Health", status.Health.Summary)
+	if !status.Health.OK {
+		t.row("Cause", status.Health.Cause)
+		t.row("Remedy", status.Health.Remedy)
+	}
+	far := s.Horizon[len(s.Horizon)-1]
+	t.row("Node", fmt.Sprintf("Filbert %s, a %s on %s, up %s", status.Version, status.Role, status.Listen, span(s.UptimeSeconds)))
+	t.row("Links", fmt.Sprintf("%d of %d (ultrapeer %d, leaf %d, cached %d, old %d); known hosts %d, bans %d", status.Peers, status.MaxPeers,
+		s.Peers[node.KindUltrapeer], s.Peers[node.KindLeaf], s.Peers[node.KindCached], s.Peers[node.KindOld], s.KnownHosts, s.Bans))
+	t.row("Messages", inAndOut(s.SocketBytes))
+	t.row("Transfers", inAndOut(s.TransferBytes))
+	t.row("Library", fmt.Sprintf("files %d (%s), hashed %d", s.Library.Files, node.Size(s.Library.Bytes), s.Library.Hashed))
+	t.row("Horizon", fmt.Sprintf("hosts %d, files %d, within %d hops", far.Hosts, far.Files, far.Hops))
+	return t.Flush()
+}
+
+func inAndOut(bytes map[string]uint64) string {
+	return fmt.Sprintf("%s in, %s out", node.Size(bytes["in"]), node.Size(bytes["out"]))
+}

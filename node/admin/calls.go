@@ -1,0 +1,106 @@
+package admin
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"time"
+
+	"github.com/filbert-p2p/filbert/node"
+)
+
+// Status calls [node.Node.Status].
+func (c *Client) Status(ctx context.Context) (node.Status, error) {
+	return call[node.Status](ctx, c, http.MethodGet, "status", nil)
+}
+
+// Stats calls [node.Node.Stats].
+func (c *Client) Stats(ctx context.Context) (node.Stats, error) {
+	return call[node.Stats](ctx, c, http.MethodGet, "stats", nil)
+}
+
+// Peers calls [node.Node.Peers].
+func (c *Client) Peers(ctx context.Context) ([]node.Peer, error) {
+	return getAll[node.Peer](ctx, c, "peers")
+}
+
+// Connect calls [node.Node.Connect].
+func (c *Client) Connect(ctx context.Context, host string) (node.Peer, error) {
+	return post[node.Peer](ctx, c, "peers", connectRequest{host})
+}
+
+// Disconnect calls [node.Node.Disconnect].
+func (c *Client) Disconnect(ctx context.Context, id uint32) error {
+	return c.do(ctx, http.MethodDelete, fmt.Sprint("peers/", id))
+}
+
+// Bans calls [node.Node.Bans].
+func (c *Client) Bans(ctx context.Context) ([]node.Ban, error) {
+	return getAll[node.Ban](ctx, c, "bans")
+}
+
+// Ban calls [node.Node.Ban].
+func (c *Client) Ban(ctx context.Context, addresses string, duration time.Duration, reason string) (node.Ban, error) {
+	return post[node.Ban](ctx, c, "bans", banRequest{addresses, duration.Seconds(), reason})
+}
+
+// Unban calls [node.Node.Unban].
+func (c *Client) Unban(ctx context.Context, addresses string) error {
+	return c.do(ctx, http.MethodDelete, "bans/"+url.PathEscape(addresses))
+}
+
+// Rescan calls [node.Node.Rescan].
+func (c *Client) Rescan(ctx context.Context) error {
+	return c.do(ctx, http.MethodPost, "library/rescan")
+}
+
+// Downloads calls [node.Node.Downloads].
+func (c *Client) Downloads(ctx context.Context) ([]node.Download, error) {
+	return getAll[node.Download](ctx, c, "downloads")
+}
+
+// AddDownload calls [node.Node.AddDownload], and returns the entry.
+func (c *Client) AddDownload(ctx context.Context, link string) (node.Download, error) {
+	return post[node.Download](ctx, c, "downloads", downloadRequest{link})
+}
+
+// PauseDownload calls [node.Node.PauseDownload].
+func (c *Client) PauseDownload(ctx context.Context, id int) error {
+	return c.do(ctx, http.MethodPost, fmt.Sprint("downloads/", id, "/pause"))
+}
+
+// ResumeDownload calls [node.Node.ResumeDownload].
+func (c *Client) ResumeDownload(ctx context.Context, id int) error {
+	return c.do(ctx, http.MethodPost, fmt.Sprint("downloads/", id, "/resume"))
+}
+
+// CancelDownload calls [node.Node.CancelDownload].
+func (c *Client) CancelDownload(ctx context.Context, id int) error {
+	return c.do(ctx, http.MethodDelete, fmt.Sprint("downloads/", id))
+}
+
+// Search calls [node.Node.Search].
+func (c *Client) Search(ctx context.Context, text string, wait time.Duration, found func(node.Result)) error {
+	body, err := json.Marshal(searchRequest{text, wait.Seconds()})
+	if err != nil {
+		return err
+	}
+	reply, err := c.open(ctx, http.MethodPost, "search", body)
+	if err == nil {
+		defer reply.Close()
+	}
+	for decoder := json.NewDecoder(reply); err == nil; {
+		var result node.Result
+		if err = decoder.Decode(&result); err == nil {
+			found(result)
+		}
+	}
+	if errors.Is(err, io.EOF) && reply != nil || ctx.Err() != nil {
+		return nil
+	}
+	return err
+}

@@ -1,0 +1,63 @@
+package admin
+
+import (
+	"crypto/sha256"
+	"crypto/subtle"
+	"fmt"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"slices"
+	"strings"
+)
+
+// guard stands before every route. A page on any site can make the operator's browser send
+// requests to this port, and with a name of its own that points here, read the answers.
+func (s *Server) guard(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("X-Content-Type-Options", "nosniff")
+		w.Header().Set("Cache-Control", "no-store")
+		switch {
+		case !s.isOurName(r.Host):
+			writeError(w, &Error{http.StatusForbidden, fmt.Sprintf("the name %q is not ours; allow it with --admin-host", r.Host)})
+		case isForeign(r):
+			writeError(w, &Error{http.StatusForbidden, "requests from other origins are refused"})
+		case !s.isAuthorised(r):
+			w.Header().Set("WWW-Authenticate", `Basic realm="Filbert: any name, and the token as password"`)
+			writeError(w, &Error{http.StatusUnauthorized, "the admin token is missing or wrong; give it with --admin-token or FILBERT_ADMIN_TOKEN"})
+		default:
+			next.ServeHTTP(w, r)
+		}
+	})
+}
+
+func (s *Server) isOurName(host string) bool {
+	name := (&url.URL{Host: host}).Hostname()
+	if addr, err := netip.ParseAddr(name); err == nil && (addr.IsLoopback() || !s.loopback) {
+		return true
+	}
+	return slices.ContainsFunc(s.names, func(ours string) bool { return strings.EqualFold(ours, name) })
+}
+
+// isForeign lets a link on another site lead to the dashboard, and nothing else from there.
+func isForeign(r *http.Request) bool {
+	if origin := r.Header.Get("Origin"); origin != "" {
+		parsed, err := url.Parse(origin)
+		return err != nil || !strings.EqualFold(parsed.Host, r.Host)
+	}
+	site := r.Header.Get("Sec-Fetch-Site")
+	followsLink := r.Method == http.MethodGet && r.URL.Path == "/" && r.Header.Get("Sec-Fetch-Dest") == "document"
+	return (site == "cross-site" || site == "same-site") && !followsLink
+}
+
+func (s *Server) isAuthorised(r *http.Request) bool {
+	if s.config.Token == "" || s.config.OpenMetrics && (r.URL.Path == "/metrics" || r.URL.Path == "/healthz") {
+		return true
+	}
+	given, isBearer := strings.CutPrefix(r.Header.Get("Authorization"), "Bearer ")
+	if !isBearer {
+		_, given, _ = r.BasicAuth()
+	}
+	got, want := sha256.Sum256([]byte(given)), sha256.Sum256([]byte(s.config.Token))
+	return subtle.ConstantTimeCompare(got[:], want[:]) == 1
+}

@@ -1,0 +1,56 @@
+package admin
+
+import (
+	"cmp"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/filbert-p2p/filbert/node"
+)
+
+type peerOrder func(a, b *node.Peer) int
+
+func by[T cmp.Ordered](key func(*node.Peer) T) peerOrder {
+	return func(a, b *node.Peer) int { return cmp.Compare(key(a), key(b)) }
+}
+
+var peerOrders = map[string]peerOrder{
+	"id":       by(func(p *node.Peer) uint32 { return p.ID }),
+	"addr":     func(a, b *node.Peer) int { return a.Addr.Compare(b.Addr) },
+	"kind":     by(func(p *node.Peer) string { return p.Kind }),
+	"agent":    by(func(p *node.Peer) string { return string(p.Agent) }),
+	"uptime":   by(func(p *node.Peer) float64 { return p.UptimeSeconds }),
+	"rtt":      by(func(p *node.Peer) float64 { return p.RoundTripSeconds }),
+	"in":       by(func(p *node.Peer) float64 { return p.In.BytesPerSecond }),
+	"out":      by(func(p *node.Peer) float64 { return p.Out.BytesPerSecond }),
+	"pings":    by(func(p *node.Peer) float64 { return p.Out.ByType.Ping.BytesPerSecond + p.Out.ByType.Pong.BytesPerSecond }),
+	"sent":     by(func(p *node.Peer) uint64 { return p.Out.Messages }),
+	"received": by(func(p *node.Peer) uint64 { return p.In.Messages }),
+	"dropped":  by(func(p *node.Peer) uint64 { return p.In.Dropped + p.Out.Dropped }),
+	"queue":    by(func(p *node.Peer) int { return p.Queue.Bytes }),
+}
+
+// peers sorts and filters here, so that a page need not fetch 10,000 links to show 50.
+func (a api) peers(r *http.Request) (Page[*node.Peer], error) {
+	query := r.URL.Query()
+	key, descending := strings.CutPrefix(cmp.Or(query.Get("sort"), "id"), "-")
+	order, known := peerOrders[key]
+	if !known {
+		return Page[*node.Peer]{}, badRequest(fmt.Errorf("sort: %q is unknown; allowed are %s", key, strings.Join(sortedKeys(peerOrders), ", ")))
+	}
+	all, kind, text := a.node.Peers(), query.Get("kind"), strings.ToLower(query.Get("q"))
+	chosen := make([]*node.Peer, 0, len(all))
+	for i := range all {
+		p := &all[i]
+		if (kind == "" || p.Kind == kind) && (text == "" || strings.Contains(strings.ToLower(p.Addr.String()+" "+p.Kind+" "+p.Agent.String()), text)) {
+			chosen = append(chosen, p)
+		}
+	}
+	slices.SortFunc(chosen, func(a, b *node.Peer) int { return cmp.Or(order(a, b), cmp.Compare(a.ID, b.ID)) })
+	if descending {
+		slices.Reverse(chosen)
+	}
+	return pageOf(r, chosen)
+}
