@@ -74,25 +74,24 @@ func (l *List) load() (damage error) {
 	return damage
 }
 
+// save needs l.saving held from before the change, or a Reload in between would undo that.
 func (l *List) save() error {
 	if l.file == "" {
 		return nil
 	}
-	l.saving.Lock()
-	defer l.saving.Unlock()
 	bans := slices.DeleteFunc(l.Bans(), func(ban Ban) bool { return ban.Automatic })
 	data, err := json.MarshalIndent(saved{savedVersion, append([]Ban{}, bans...)}, "", "  ")
 	if err = cmp.Or(l.refusal, err); err == nil {
 		err = datadir.WriteFile(l.file, append(data, '\n'))
 	}
-	if err != nil {
+	if l.unsaved = err != nil; l.unsaved {
 		return fmt.Errorf("%w: %w", ErrNotSaved, err)
 	}
 	return nil
 }
 
-// Reload takes the operator's bans from the file again, and keeps the automatic ones.
-// After an error, or if there is no file, nothing has changed.
+// Reload takes the operator's bans from the file again, and keeps the automatic ones and any
+// that could not be saved. After an error, or if there is no file, nothing has changed.
 func (l *List) Reload() error {
 	l.saving.Lock()
 	defer l.saving.Unlock()
@@ -104,9 +103,11 @@ func (l *List) Reload() error {
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.bans = slices.DeleteFunc(l.bans, func(ban Ban) bool { return !ban.Automatic })
+	l.bans = slices.DeleteFunc(l.bans, func(ban Ban) bool { return !ban.Automatic && !l.unsaved })
 	for _, ban := range read.bans {
-		l.insert(ban)
+		if !ban.over(l.expired) {
+			l.insert(ban)
+		}
 	}
 	l.publish()
 	return nil

@@ -41,11 +41,13 @@ type List struct {
 	saving  sync.Mutex // taken before mu, which is thus never held while the disk is waited for
 	file    string
 	refusal error // why file must not be replaced
+	unsaved bool  // the last save failed
 
 	mu      sync.Mutex
 	rules   *Rules
 	bans    []Ban     // in the order of compareRange, one to a range
 	nextEnd time.Time // zero if no ban ends
+	expired time.Time // when Expire last ran
 }
 
 // filter is all that a lookup reads. It is replaced, never changed.
@@ -94,6 +96,10 @@ func (l *List) Ban(now time.Time, r Range, until time.Time, reason string, autom
 	case until.UTC().Year() > 9999:
 		return errors.New("the ban would end after the year 9999; give it no end instead")
 	}
+	if !automatic {
+		l.saving.Lock()
+		defer l.saving.Unlock()
+	}
 	l.mu.Lock()
 	l.insert(ban)
 	l.publish()
@@ -136,6 +142,8 @@ func compareRange(ban Ban, r Range) int {
 
 // Unban lifts the ban of exactly r, even if it returns ErrNotSaved. Bans that overlap r stay.
 func (l *List) Unban(r Range) (found bool, err error) {
+	l.saving.Lock()
+	defer l.saving.Unlock()
 	l.mu.Lock()
 	i, found := slices.BinarySearchFunc(l.bans, r, compareRange)
 	saved := found && !l.bans[i].Automatic
@@ -154,7 +162,7 @@ func (l *List) Unban(r Range) (found bool, err error) {
 func (l *List) Expire(now time.Time) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if !l.nextEnd.IsZero() && !l.nextEnd.After(now) {
+	if l.expired = now; !l.nextEnd.IsZero() && !l.nextEnd.After(now) {
 		l.bans = slices.DeleteFunc(l.bans, func(ban Ban) bool { return ban.over(now) })
 		l.publish()
 	}

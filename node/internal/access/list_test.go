@@ -93,6 +93,10 @@ func TestABanHoldsThoughSavingFails(t *testing.T) {
 	if err := l.Ban(start, mustRange(t, "127.0.0.1"), time.Time{}, "", false); !errors.Is(err, ErrNotSaved) || l.Allows(ip("127.0.0.1")) {
 		t.Errorf("got %v and %v", err, l.Bans())
 	}
+	l.file = written(t, `{"version":1}`)
+	if err := l.Reload(); err != nil || l.Allows(ip("127.0.0.1")) {
+		t.Errorf("a reload lifted it: %v", err)
+	}
 }
 
 func TestADamagedFileIsSetAside(t *testing.T) {
@@ -109,6 +113,26 @@ func TestADamagedFileIsSetAside(t *testing.T) {
 		}
 		if kept, err := os.ReadFile(file + ".damaged"); err != nil || string(kept) != content || strings.Count(log.String(), "\n") != 1 {
 			t.Errorf("%s: kept %q, %v; logged %s", content, kept, err, &log)
+		}
+	}
+}
+
+func TestReloadTakesEditsAndRefusesDamage(t *testing.T) {
+	file := filepath.Join(t.TempDir(), "bans.json")
+	l := Open(file, zerolog.Nop())
+	mustBan(t, l, "127.0.0.1", 0, false)
+	mustBan(t, l, "127.0.0.2", 0, true)
+	l.Expire(start)
+	for i, content := range []string{
+		`{"version":1,"bans":[{"range":"127.0.0.3"},{"range":"127.0.0.4","until":"2025-01-01T00:00:00Z"}]}`,
+		`{"version":1,"bans":[{"range":"127.0.0.4"},{"range":"nowhere"}]}`,
+	} {
+		if err := os.Rename(written(t, content), file); err != nil {
+			t.Fatal(err)
+		}
+		err := l.Reload()
+		if (err != nil) != (i == 1) || len(l.Bans()) != 2 || l.Allows(ip("127.0.0.2")) || l.Allows(ip("127.0.0.3")) {
+			t.Errorf("%s: %v, %v", content, err, l.Bans())
 		}
 	}
 }
