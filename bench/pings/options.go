@@ -20,11 +20,12 @@ const (
 
 // Options is the network and its workload. Each field's tags declare it as a flag, with its default.
 type Options struct {
-	Nodes    int    `group:"Network" default:"200" help:"How many nodes."`
-	Degree   int    `group:"Network" default:"6" help:"Links per node; the mean, in a power-law network."`
-	Topology string `group:"Network" default:"random" help:"random, power-law or star."`
-	Adoption []int  `group:"Network" default:"0,100" help:"Percent of nodes that cache pongs; one run for each."`
-	Seed     uint64 `group:"Network" default:"1" help:"Decides the topology, the schedule and the delays."`
+	Nodes    int           `group:"Network" default:"200" help:"How many nodes."`
+	Degree   int           `group:"Network" default:"6" help:"Links per node; the mean, in a power-law network."`
+	Topology string        `group:"Network" default:"random" help:"random, power-law or star."`
+	Adoption []int         `group:"Network" default:"0,100" help:"Percent of nodes that cache pongs; one run for each."`
+	Delay    time.Duration `group:"Network" default:"50ms" help:"A link's delay, one way."`
+	Seed     uint64        `group:"Network" default:"1" help:"Decides the topology, the schedule and the delays."`
 
 	Duration      time.Duration `group:"Workload" default:"20s" help:"The time that is counted."`
 	WarmUp        time.Duration `group:"Workload" default:"5s" help:"The time before it, which is not."`
@@ -34,9 +35,8 @@ type Options struct {
 	Flood         int           `group:"Workload" default:"0" help:"Pings a second from one more neighbour, of node 0."`
 	Newcomers     int           `group:"Workload" default:"20" help:"Strangers that come and ask for hosts, after the counted time."`
 
-	Simulate bool          `group:"Simulator" help:"Run in virtual time, and not on sockets."`
-	Delay    time.Duration `group:"Simulator" default:"50ms" help:"A link's mean delay one way; each has half to one and a half times this."`
-	Sweep    bool          `group:"Simulator" help:"Also run smaller networks, from 10 nodes up."`
+	Simulate bool `group:"Simulator" help:"Run in virtual time, and not on sockets."`
+	Sweep    bool `group:"Simulator" help:"Also run smaller networks, from 10 nodes up."`
 
 	// Progress, if set, is told what is running and how much of it is done, from 0 to 1.
 	Progress func(stage string, done float64) `kong:"-"`

@@ -55,7 +55,7 @@ func (o *Options) run(ctx context.Context, adoption int) (Result, error) {
 	random := rand.New(rand.NewPCG(o.Seed, 0))
 	plan := scenario.New(o.graph(random), scenario.Workload{
 		WarmUp: o.WarmUp, Counted: o.Duration, PingInterval: o.PingInterval, QueryInterval: o.QueryInterval,
-		Stay: o.Stay, FloodRate: o.Flood, Newcomers: o.Newcomers, Adoption: adoption,
+		Stay: o.Stay, Delay: o.Delay, FloodRate: o.Flood, Newcomers: o.Newcomers, Adoption: adoption,
 	}, random)
 	result := Result{Scheme: schemeOf(adoption), Adoption: adoption, Nodes: o.Nodes, Simulated: o.Simulate}
 	progress := func(done float64) {
@@ -68,7 +68,7 @@ func (o *Options) run(ctx context.Context, adoption int) (Result, error) {
 	var err error
 	if o.Simulate {
 		result.sample(plan)
-		outcome, err = sim.Run(ctx, plan, o.Delay, random, progress)
+		outcome, err = sim.Run(ctx, plan, random, progress)
 	} else {
 		outcome, err = live.Run(ctx, plan, progress)
 	}

@@ -47,9 +47,11 @@ type Result struct {
 	AllPings       int `json:"all_pings,omitzero"`
 	SampledQueries int `json:"sampled_queries,omitzero"`
 	AllQueries     int `json:"all_queries,omitzero"`
-	// Shed messages and Dropped links mean that real nodes were overloaded, so the rates are too low.
-	Shed    uint64 `json:"shed_messages"`
-	Dropped uint64 `json:"dropped_links"`
+	// Shed messages, Dropped links, or events that Lag far behind their time mean that the machine
+	// could not keep up with real nodes, so the rates are too low.
+	Lag     float64 `json:"max_lag_seconds"`
+	Shed    uint64  `json:"shed_messages"`
+	Dropped uint64  `json:"dropped_links"`
 }
 
 // Newcomers is what strangers got for one ping, within 3 s. Times run from that ping.
@@ -121,7 +123,7 @@ func (r *Result) sumUp(plan *scenario.Plan, outcome scenario.Outcome) {
 	}
 	r.ToFlooder = outcome.Flooder.PingPong / r.Seconds
 	r.MaxBurst, r.OldestPong = math.Round(outcome.Burst), outcome.OldestPong.Seconds()
-	r.Shed, r.Dropped = outcome.Shed, outcome.Dropped
+	r.Shed, r.Dropped, r.Lag = outcome.Shed, outcome.Dropped, outcome.Lag.Seconds()
 	r.Newcomers = sumUpVisits(outcome.Visits)
 }
 

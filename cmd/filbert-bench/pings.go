@@ -107,8 +107,9 @@ func pingNotes(results []pings.Result) (notes []string) {
 		if r.SampledQueries > 0 {
 			notes = append(notes, fmt.Sprintf("At %s nodes, queries are scaled from a seeded sample: %d of %d.", size, r.SampledQueries, r.AllQueries))
 		}
-		if r.Shed+r.Dropped > 0 {
-			notes = append(notes, fmt.Sprintf("Under %s the machine fell behind, so the rates are too low: %d messages shed, %d links dropped.", schemeName(r), r.Shed, r.Dropped))
+		if r.Shed+r.Dropped > 0 || r.Lag > 0.5 {
+			notes = append(notes, fmt.Sprintf("Under %s the machine fell %s behind, so do not trust the rates: %d messages shed, %d links dropped.",
+				schemeName(r), seconds(r.Lag), r.Shed, r.Dropped))
 		}
 	}
 	return slices.Compact(notes)

@@ -18,12 +18,14 @@ import (
 	"github.com/filbert-p2p/filbert/bench/internal/client"
 	"github.com/filbert-p2p/filbert/bench/internal/scenario"
 	"github.com/filbert-p2p/filbert/bench/internal/topology"
+	"github.com/filbert-p2p/filbert/node"
 )
 
 const buildTime = time.Minute
 
 type network struct {
 	plan    *scenario.Plan
+	config  node.Config // what all nodes have in common
 	tasks   *errgroup.Group
 	fail    context.CancelCauseFunc
 	epoch   time.Time
@@ -32,10 +34,12 @@ type network struct {
 	built   chan struct{}             // closed by the tap that sees the last of them
 	meters  []meter                   // by arc
 
+	visits      sync.WaitGroup
+	visitsEnded atomic.Int64
+
 	// The schedule's.
 	members []*member
 	flooder *client.Link
-	visits  sync.WaitGroup
 	outcome scenario.Outcome
 }
 
@@ -43,7 +47,7 @@ type network struct {
 func Run(parent context.Context, plan *scenario.Plan, progress func(done float64)) (scenario.Outcome, error) {
 	ctx, cancel := context.WithCancelCause(parent)
 	defer cancel(nil)
-	n := &network{plan: plan, fail: cancel, epoch: time.Now(), built: make(chan struct{}), meters: make([]meter, len(plan.Graph.To))}
+	n := &network{plan: plan, config: commonConfig(plan), fail: cancel, epoch: time.Now(), built: make(chan struct{}), meters: make([]meter, len(plan.Graph.To))}
 	n.tasks, ctx = errgroup.WithContext(ctx)
 	n.outcome.Visits = make([]scenario.Visit, 0, plan.Newcomers) // newcomers point into it
 	n.unbuilt.Store(int64(len(n.meters)))
@@ -66,14 +70,14 @@ func Run(parent context.Context, plan *scenario.Plan, progress func(done float64
 func (n *network) build(ctx context.Context) error {
 	graph := n.plan.Graph
 	n.members = make([]*member, len(graph.Out))
-	for node, arcs := range graph.Out {
+	for index, arcs := range graph.Out {
 		var toEarlier []topology.Arc
 		for _, a := range arcs {
-			if graph.To[a] < node {
+			if graph.To[a] < index {
 				toEarlier = append(toEarlier, a)
 			}
 		}
-		if err := n.start(ctx, node, toEarlier); err != nil {
+		if err := n.start(ctx, index, toEarlier); err != nil {
 			return err
 		}
 	}
@@ -100,15 +104,22 @@ func (n *network) play(ctx context.Context, progress func(done float64)) error {
 		}
 		return context.Cause(ctx)
 	}
+	counted := n.plan.WarmUp + n.plan.Counted
 	for _, e := range n.plan.Events {
+		if e.At >= counted && n.visitsEnded.Load() == int64(n.plan.Newcomers) {
+			break
+		}
 		if err := wait(e.At); err != nil {
 			return err
+		}
+		if n.outcome.Lag = max(n.outcome.Lag, time.Since(began)-e.At); time.Since(began) > n.plan.End {
+			break
 		}
 		if err := n.act(ctx, e); err != nil {
 			return err
 		}
 	}
-	if err := wait(n.plan.WarmUp + n.plan.Counted); err != nil {
+	if err := wait(counted); err != nil {
 		return err
 	}
 	n.visits.Wait()
@@ -137,6 +148,7 @@ func (n *network) act(ctx context.Context, e scenario.Event) error {
 		n.visits.Add(1)
 		n.tasks.Go(func() error {
 			defer n.visits.Done()
+			defer n.visitsEnded.Add(1)
 			return m.excuse(n.visit(ctx, m, visit))
 		})
 	}

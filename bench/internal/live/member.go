@@ -24,6 +24,13 @@ type member struct {
 	callers map[string]topology.Arc // by the address that they dial from
 }
 
+func commonConfig(plan *scenario.Plan) node.Config {
+	config := node.DefaultConfig()
+	config.Protocol, config.Outbound, config.PingTTL, config.QueryRate = wire.V04.String(), 0, scenario.TTL, 0
+	config.MaxPeers += len(plan.Graph.Out) + plan.Newcomers
+	return config
+}
+
 // start runs a node that dials along the given arcs, and nowhere else.
 func (n *network) start(ctx context.Context, index int, arcs []topology.Arc) error {
 	listener, err := (&net.ListenConfig{KeepAlive: -1}).Listen(ctx, "tcp", "127.0.0.1:0")
@@ -31,10 +38,8 @@ func (n *network) start(ctx context.Context, index int, arcs []topology.Arc) err
 		return err
 	}
 	m := &member{Listener: listener, network: n, callers: map[string]topology.Arc{}}
-	config := node.DefaultConfig()
-	config.Listener, config.Outbound, config.PingTTL, config.QueryRate = m, 0, scenario.TTL, 0
-	config.MaxPeers = len(n.members) + n.plan.Newcomers + config.MaxPeers
-	if !n.plan.Caches[index] {
+	config := n.config
+	if config.Listener = m; !n.plan.Caches[index] {
 		config.PingScheme = node.PingBroadcast
 	}
 	dials := map[string]func(context.Context) (net.Conn, error){}

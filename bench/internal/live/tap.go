@@ -26,8 +26,10 @@ type meter struct {
 	used bool
 }
 
-// tap counts the messages that a node reads from a socket. It changes two things in passing:
+// tap counts the messages that a node reads from a socket. It changes three things in passing:
 //
+//   - Each read is held for the plan's delay. With none, the scheduler would decide a flood's path,
+//     and it would spend its TTL on detours.
 //   - While the network is built, a link's first ping gets TTL 1. Thousands of floods at once would
 //     take minutes to die down, and belong to no steady state.
 //   - A host's own pong gets the time in its count of kilobytes, so that its age can be told anywhere.
@@ -52,7 +54,9 @@ func (n *network) tap(conn net.Conn, handshake string, identify func() (topology
 
 func (t *tap) Read(buf []byte) (int, error) {
 	n, err := t.TCPConn.Read(buf)
-	t.scan(buf[:n])
+	if t.scan(buf[:n]); n > 0 && t.meter != nil {
+		time.Sleep(t.network.plan.Delay)
+	}
 	return n, err
 }
 

@@ -23,6 +23,8 @@ type Outcome struct {
 	OldestPong time.Duration
 	// Only real nodes can be overloaded: messages that they shed, and links that they gave up.
 	Shed, Dropped uint64
+	// Lag is the most that an event came late.
+	Lag time.Duration
 }
 
 // Meter is the bytes that went one way on a link in the counted time.

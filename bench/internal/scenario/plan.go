@@ -54,6 +54,7 @@ type Event struct {
 type Workload struct {
 	WarmUp, Counted                   time.Duration
 	PingInterval, QueryInterval, Stay time.Duration // of each node
+	Delay                             time.Duration // of a link, one way
 	FloodRate                         int           // pings a second
 	Newcomers                         int
 	Adoption                          int // percent of nodes that cache pongs

@@ -39,7 +39,7 @@ type message struct {
 }
 
 func (n *network) addLink() topology.Arc {
-	delay := max(time.Duration((0.5+n.random.Float64())*float64(n.delay)).Round(step), step)
+	delay := max(time.Duration((0.5+n.random.Float64())*float64(n.plan.Delay)).Round(step), step)
 	n.arcs = append(n.arcs, arc{delay: delay}, arc{delay: delay})
 	return topology.Arc(len(n.arcs) - 2)
 }

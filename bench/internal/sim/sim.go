@@ -36,7 +36,6 @@ type moment struct {
 
 type network struct {
 	plan     *scenario.Plan
-	delay    time.Duration
 	random   *rand.Rand
 	servents []*servent
 	arcs     []arc
@@ -51,10 +50,10 @@ type network struct {
 	outcome      scenario.Outcome
 }
 
-// Run gives each link a delay between a half and one and a half times the one given.
-func Run(ctx context.Context, plan *scenario.Plan, delay time.Duration, random *rand.Rand, progress func(done float64)) (scenario.Outcome, error) {
-	n := &network{plan: plan, delay: delay, random: random, left: map[netip.AddrPort]bool{}, query: scenario.Query()}
-	n.calendar = make([]moment, max(2*delay, pongcache.TickInterval)/step+2)
+// Run gives each link a delay between a half and one and a half times the plan's.
+func Run(ctx context.Context, plan *scenario.Plan, random *rand.Rand, progress func(done float64)) (scenario.Outcome, error) {
+	n := &network{plan: plan, random: random, left: map[netip.AddrPort]bool{}, query: scenario.Query()}
+	n.calendar = make([]moment, max(2*plan.Delay, pongcache.TickInterval)/step+2)
 	n.outcome.Visits = make([]scenario.Visit, 0, plan.Newcomers) // arcs point into it
 	n.build()
 	for events := plan.Events; n.now < plan.End; n.now += step {
