@@ -13,7 +13,8 @@ import (
 )
 
 type commands struct {
-	Pings pingsCommand `cmd:"" help:"Compare broadcast pings with cached pongs, on real nodes or in a simulator."`
+	Pings      pingsCommand      `cmd:"" help:"Compare broadcast pings with cached pongs, on real nodes or in a simulator."`
+	Congestion congestionCommand `cmd:"" help:"Overload slow neighbours, with flow control and with a plain queue."`
 }
 
 func main() { os.Exit(run(os.Args[1:])) }

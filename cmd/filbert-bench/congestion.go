@@ -1,0 +1,89 @@
+package main
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/filbert-p2p/filbert/bench/congestion"
+	"github.com/filbert-p2p/filbert/bench/report"
+	"github.com/filbert-p2p/filbert/node"
+)
+
+type congestionCommand struct {
+	congestion.Options
+	outputFlags
+}
+
+func (c *congestionCommand) Run(ctx context.Context) error {
+	c.Progress = showProgress
+	results, err := congestion.Run(ctx, c.Options)
+	if err != nil {
+		return err
+	}
+	delivery := loadChart(results, func(d congestion.Delivery) float64 { return 100 * d.Rate })
+	delivery.Name, delivery.Title, delivery.Y.Label = "delivery", "What reaches a modem-speed neighbour", "Percent delivered"
+	delay := loadChart(results, func(d congestion.Delivery) float64 { return d.Median })
+	delay.Name, delay.Title, delay.Y.Label = "delay", "How long it takes to reach a modem-speed neighbour", "Median delay in seconds"
+	return publish(c.outputFlags, results, report.Section{
+		Name:   "congestion",
+		Title:  fmt.Sprintf("Congestion: %d fast neighbours, %d at %d B/s and one that stops reading, with queues of %v", c.Fast, c.Slow, c.ModemRate, c.QueueBytes),
+		Tables: []report.Table{slowTable(results), othersTable(results)},
+		Notes:  []string{"Load is what each neighbour is offered, in times the modem's rate: by bytes 89% queries, 10% hits and 1% pushes."},
+		Charts: []report.Chart{delivery, delay},
+	})
+}
+
+func eachClass(c congestion.Classes) []congestion.Delivery {
+	return []congestion.Delivery{c.Push, c.Hit, c.Query, c.Pong}
+}
+
+func slowTable(results []congestion.Result) report.Table {
+	t := report.Table{
+		Caption:  "To modem-speed neighbours: the share delivered, and the median delay",
+		Headings: []string{"QUEUE", "LOAD", "PUSHES", "DELAY", "HITS", "DELAY", "QUERIES", "DELAY", "PONGS", "DELAY"},
+	}
+	for _, r := range results {
+		row := []string{r.FlowControl, report.Number(r.Load)}
+		for _, d := range eachClass(r.Slow) {
+			row = append(row, onlyIf(d.Offered > 0, percent(d.Rate)), onlyIf(d.Rate > 0, seconds(d.Median)))
+		}
+		t.Add(row...)
+	}
+	return t
+}
+
+func othersTable(results []congestion.Result) report.Table {
+	t := report.Table{
+		Caption:  "The neighbour that stops reading, and the fast ones' worst class meanwhile",
+		Headings: []string{"QUEUE", "LOAD", "DROPPED AFTER", "OTHERS DROPPED", "FAST: DELIVERED", "MEDIAN", "P99"},
+	}
+	for _, r := range results {
+		clogged, worst := "kept", congestion.Delivery{Rate: 1}
+		if r.Clogged != nil {
+			clogged = seconds(*r.Clogged)
+		}
+		for _, d := range eachClass(r.Fast) {
+			if d.Offered > 0 {
+				worst.Rate, worst.Median, worst.P99 = min(worst.Rate, d.Rate), max(worst.Median, d.Median), max(worst.P99, d.P99)
+			}
+		}
+		t.Add(r.FlowControl, report.Number(r.Load), clogged, fmt.Sprint(r.Dropped), percent(worst.Rate), seconds(worst.Median), seconds(worst.P99))
+	}
+	return t
+}
+
+func loadChart(results []congestion.Result, figure func(congestion.Delivery) float64) report.Chart {
+	chart := report.Chart{X: report.Axis{Label: "Load, in times the modem's rate"}}
+	for _, class := range [...]string{"hits", "queries"} {
+		chart.Series = append(chart.Series, report.Series{Name: class + ", flow control"}, report.Series{Name: class + ", plain queue", Dashed: true, Paired: true})
+	}
+	for _, r := range results {
+		lines := chart.Series
+		if r.FlowControl == node.FlowFIFO {
+			lines = lines[1:]
+		}
+		lines[0].Add(r.Load, figure(r.Slow.Hit))
+		lines[2].Add(r.Load, figure(r.Slow.Query))
+	}
+	return chart
+}
