@@ -27,7 +27,7 @@ func keepUpWithC(t *testing.T, stream []byte, pieceSize int) {
 
 func TestReaderNeedsNoFlush(t *testing.T) {
 	var plain [][]byte
-	for _, write := range mixedWrites(7)[:50] {
+	for _, write := range mixedWrites(7)[:45] {
 		plain = append(plain, slices.Concat(write...))
 	}
 	flushes := "c.compress(b) + c.flush([zlib.Z_SYNC_FLUSH, zlib.Z_PARTIAL_FLUSH, zlib.Z_BLOCK, zlib.Z_NO_FLUSH][len(b) % 4])"

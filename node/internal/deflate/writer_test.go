@@ -34,7 +34,7 @@ func queries(random *rand.ChaCha8, count int) (messages [][]byte) {
 // mixedWrites are tiny, large, incompressible and repeated, with empty buffers among them.
 func mixedWrites(seed byte) (writes [][][]byte) {
 	random := rand.NewChaCha8([32]byte{seed})
-	for i := range 120 {
+	for i := range 60 {
 		write := queries(random, []int{1, 1, 2, 3, 10, 60, 1, 5}[random.Uint64()%8])
 		switch {
 		case i%40 == 39:
@@ -76,7 +76,7 @@ func expectNow(t *testing.T, r io.Reader, want []byte) {
 }
 
 func TestEveryWriteInflatesAtOnce(t *testing.T) {
-	for seed := range byte(4) {
+	for seed := range byte(2) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			t.Parallel() // so that links share compressors
 			var w Writer

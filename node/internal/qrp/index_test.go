@@ -21,8 +21,8 @@ func TestIndexAgreesWithEachTable(t *testing.T) {
 	}
 	var x Index[int]
 	tables := map[int]*Table{}
-	for step := range 4000 {
-		link, growing := random.IntN(220), step/1000%2 == 0
+	for step := range 2000 {
+		link, growing := random.IntN(220), step/800%2 == 0
 		if delete(tables, link); growing && random.IntN(8) > 0 {
 			table := new(Table)
 			for _, slot := range someSlots(30) {

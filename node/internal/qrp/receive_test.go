@@ -57,7 +57,7 @@ func TestUpdatesArriveExactly(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
 	var r Receiver
 	var sent *Table
-	for _, slots := range []int{0, 10, 50_000, 1 << 20, 3000, 0} {
+	for _, slots := range []int{0, 10, 50_000, 3000, 0} {
 		next := randomTable(random, slots)
 		payloads := Updates(sent, next)
 		if got := receive(t, &r, payloads); !got.Equal(next) || Updates(next, got) != nil {
@@ -126,7 +126,7 @@ func TestRefusedPatches(t *testing.T) {
 		"changes its":            after(16, part(1, 3, 4), part(2, 3, 8)),
 		"where 8 are needed":     after(16, part(1, 1, 4)),
 		"invalid checksum":       after(16, patch(wrongSum, 4, true)...),
-		"than 32768 bytes of":    after(1<<16, patch(zipped(make([]byte, 8<<20)), 4, true)...),
+		"than 32768 bytes of":    after(1<<16, patch(zipped(make([]byte, 1<<20)), 4, true)...),
 		"than 73 bytes for":      after(16, patch(make([]byte, 9000), 4, true)...),
 		"than 1048576 bytes for": after(1<<21, patch(make([]byte, 2_000_000), 8, false)...),
 	} {

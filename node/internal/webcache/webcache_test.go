@@ -137,12 +137,12 @@ func TestIntervalsSurviveRestarts(t *testing.T) {
 	})
 	config := Config{URLs: []string{server.URL, server.URL}, File: filepath.Join(t.TempDir(), "webcaches")}
 	now := start
-	for i, hours := range []time.Duration{1, 2, 4, 8, 16, 24, 24, 1} {
+	for i, hours := range []float64{1, 2, 4, 8, 16, 24, 24, 1} {
 		failing.Store(hours > 1)
 		New(config).Hosts(t.Context(), now)
 		next := New(config).Next(now)
 		New(config).Hosts(t.Context(), next.Add(-time.Second))
-		if next.Sub(now) != hours*time.Hour || int(server.requests.Load()) != i+1 {
+		if next.Sub(now).Hours() != hours || int(server.requests.Load()) != i+1 {
 			t.Fatalf("round %d: %d requests, and due in %v", i+1, server.requests.Load(), next.Sub(now))
 		}
 		now = next
