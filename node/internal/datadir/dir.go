@@ -56,8 +56,7 @@ func (d *Dir) open() error {
 		return err
 	}
 	if found > format {
-		return fmt.Errorf("%w (format %d; this one reads %d); upgrade, or pick another with --data-dir",
-			ErrNewerFormat, found, format)
+		return fmt.Errorf("%w (format %d; this one reads %d)", ErrNewerFormat, found, format)
 	}
 	if err := d.takeLock(); err != nil {
 		return err
@@ -92,7 +91,7 @@ func (d *Dir) takeLock() (err error) {
 	}
 	switch lockErr := lock(d.lock); {
 	case errors.Is(lockErr, errHeld):
-		return fmt.Errorf("%w; stop it, or pick another with --data-dir", ErrLocked)
+		return ErrLocked
 	case lockErr != nil:
 		return fmt.Errorf("lock: %w", lockErr)
 	}
