@@ -121,11 +121,15 @@ func (l *Library) BySHA1(hash wire.SHA1) (File, bool) {
 	return e.file(), e != nil
 }
 
-// ByName returns the file that is called name, if there is just one.
+// ByName returns the file that is called name, if there is just one. It gives up on a name whose
+// words very many files have.
 func (l *Library) ByName(name wire.Text) (File, bool) {
 	var found *entry
-	c, wanted := l.catalog.Load(), canonical(name)
+	c, wanted, budget := l.catalog.Load(), canonical(name), 1000
 	for i := range c.words.Match(name) {
+		if budget--; budget < 0 {
+			return File{}, false
+		}
 		if e := c.entries[i]; canonical(wire.Text(e.name)) == wanted {
 			if found != nil {
 				return File{}, false
