@@ -17,8 +17,10 @@ import (
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
-// crawlQuiet is long enough for a pong to come from a neighbour's neighbour across the world.
-const crawlQuiet = 2 * time.Second
+const (
+	crawlQuiet = 2 * time.Second // enough for a pong to come from a host's neighbour across the world
+	crawlPause = 6 * time.Second
+)
 
 type crawlCommand struct {
 	Host     string        `arg:"" help:"Where to start, as HOST[:PORT]."`
@@ -61,7 +63,7 @@ func (c *crawlCommand) Run(ctx context.Context) (err error) {
 		return err
 	}
 	config := crawl.Config{
-		Depth: c.Depth, MaxHosts: c.MaxHosts, Rate: c.Rate, Timeout: c.Timeout, Quiet: crawlQuiet,
+		Depth: c.Depth, MaxHosts: c.MaxHosts, Rate: c.Rate, Timeout: c.Timeout, Quiet: crawlQuiet, Pause: crawlPause,
 		UserAgent: "Filbert/" + node.Version() + " (crawler)",
 	}
 	hosts := crawl.Walk(ctx, config, first, func(host crawl.Host) {

@@ -20,6 +20,7 @@ type Config struct {
 	Rate      float64       // hosts dialled a second
 	Timeout   time.Duration // for one connection
 	Quiet     time.Duration // without a new pong, after which a crawler ping counts as answered
+	Pause     time.Duration // before dialling again a 0.4 host that took a 0.6 greeting for its own
 	UserAgent string
 }
 

@@ -213,3 +213,19 @@ func TestUserAgentStaysText(t *testing.T) {
 		t.Errorf("got\n%s\n%s", summary, &out)
 	}
 }
+
+func TestAHostThatRemembersTheLastLinkIsGivenTime(t *testing.T) {
+	patient := generous
+	patient.Pause = 50 * time.Millisecond
+	var last time.Time
+	addr := newMock(t).serve(func(_ wire.Head, _ *bufio.Reader, out io.Writer) {
+		if time.Since(last) < patient.Pause {
+			t.Error("dialled again too soon")
+		}
+		last = time.Now()
+		fmt.Fprint(out, wire.Welcome04)
+	})
+	if host := visit(t.Context(), patient, addr); !strings.Contains(host.Error, "as 0.4: ") {
+		t.Errorf("0.4 was not tried: %+v", host)
+	}
+}

@@ -22,8 +22,11 @@ const (
 	maxText       = 120     // characters
 )
 
-// errNoHandshake marks an answer after which 0.4 is worth a try.
-var errNoHandshake = errors.New("no 0.6 handshake")
+// The answers after which 0.4 is worth a try.
+var (
+	errNoHandshake = errors.New("no 0.6 handshake")
+	errWelcomed04  = fmt.Errorf("%w: answered as 0.4", errNoHandshake)
+)
 
 type visitor struct {
 	config Config
@@ -39,6 +42,13 @@ type visitor struct {
 func visit(ctx context.Context, config Config, addr netip.AddrPort) Host {
 	v := &visitor{config: config, host: Host{Addr: addr}, named: map[netip.AddrPort]bool{}}
 	err := v.connect(ctx, v.ask06)
+	if errors.Is(err, errWelcomed04) {
+		// gtk-gnutella 0.13 takes one link from an address, and for some seconds counts one that has closed.
+		select {
+		case <-time.After(config.Pause):
+		case <-ctx.Done():
+		}
+	}
 	if errors.Is(err, errNoHandshake) {
 		if oldErr := v.connect(ctx, v.ask04); oldErr != nil {
 			err = fmt.Errorf("%w; as 0.4: %w", err, oldErr)
@@ -84,6 +94,9 @@ func (v *visitor) ask06() error {
 	if err != nil {
 		return fmt.Errorf("%w: %w", errNoHandshake, err)
 	}
+	if answer.IsWelcome04() {
+		return errWelcomed04
+	}
 	code, _ := answer.Status()
 	if code == 0 || !strings.HasPrefix(answer.Line, "GNUTELLA/") {
 		return fmt.Errorf("%w: %w", errNoHandshake, refusal(answer))
@@ -125,50 +138,6 @@ func (v *visitor) ask04() error {
 		return refusal(answer)
 	}
 	return v.ping()
-}
-
-// ping sends a ping with TTL 2: the host answers with hops 0, and its neighbours, or it for them, with hops 1.
-func (v *visitor) ping() error {
-	ping := wire.Header{GUID: wire.NewGUID(), Type: wire.TypePing, TTL: 2}
-	if _, err := v.conn.Write(ping.Append(nil, nil)); err != nil {
-		return plain(err)
-	}
-	v.awaitMore()
-	for answered := false; ; {
-		m, err := v.read()
-		if err != nil && !answered && !errors.Is(err, os.ErrDeadlineExceeded) {
-			return fmt.Errorf("no answer to a crawler ping: %w", plain(err))
-		} else if err != nil {
-			v.host.Via = "ping" // silence is how a host without neighbours may answer
-			return nil
-		}
-		if m.Type() != wire.TypePong || m.GUID() != ping.GUID {
-			continue
-		}
-		answered = true
-		if pong, err := wire.ParsePong(m.Payload()); err == nil && m.Hops() == 1 && v.note(&v.host.Peers, pong.Addr) {
-			v.awaitMore()
-		}
-	}
-}
-
-func (v *visitor) awaitMore() {
-	v.conn.SetReadDeadline(time.Now().Add(min(v.config.Quiet, time.Until(v.deadline))))
-}
-
-// read returns the next message, which is valid until the next read.
-func (v *visitor) read() (wire.Message, error) {
-	v.in = bufio.NewReaderSize(v.in, wire.HeaderSize+wire.MaxPayload)
-	for want := wire.HeaderSize; ; want = v.in.Buffered() + 1 {
-		if _, err := v.in.Peek(want); err != nil {
-			return nil, err
-		}
-		buffered, _ := v.in.Peek(v.in.Buffered())
-		if m, err := wire.Next(buffered); m != nil || err != nil {
-			_, _ = v.in.Discard(len(m))
-			return m, err
-		}
-	}
 }
 
 func (v *visitor) noteAll(into *[]netip.AddrPort, items []string) {
