@@ -24,6 +24,7 @@ const (
 
 type commands struct {
 	Serve serveCommand `cmd:"" group:"Run a node" help:"Run a hub in the foreground."`
+	Demo  demoCommand  `cmd:"" group:"Run a node" help:"Watch a hub among a small network of its own, offline."`
 
 	Search    searchCommand    `cmd:"" group:"Find and fetch" help:"Search the network."`
 	Get       getCommand       `cmd:"" group:"Find and fetch" help:"Fetch a link; needs no running node."`
@@ -37,7 +38,7 @@ type commands struct {
 	Unban      unbanCommand      `cmd:"" group:"Watch and steer" help:"Lift a ban."`
 	Rescan     rescanCommand     `cmd:"" group:"Watch and steer" help:"Walk the shared folders again."`
 
-	Crawl      crawlCommand      `cmd:"" group:"Tools" group:"Tools" help:"Map the network around a host."`
+	Crawl      crawlCommand      `cmd:"" group:"Tools" help:"Map the network around a host."`
 	Decode     decodeCommand     `cmd:"" group:"Tools" help:"Print a recorded stream, handshake and all."`
 	Completion completionCommand `cmd:"" group:"Tools" help:"Print a shell's completion script."`
 	Version    versionCommand    `cmd:"" group:"Tools" help:"Print the version."`

@@ -44,19 +44,29 @@ type done struct {
 	OK bool `json:"ok"`
 }
 
+type status struct {
+	node.Status
+	Demo bool `json:"demo,omitempty"`
+}
+
 type monitorState struct {
 	On      bool            `json:"on"`
 	Queries []node.Sighting `json:"queries"`
 }
 
 // api is the routes under /api/v1/. docs/api.md describes them.
-type api struct{ node *node.Node }
+type api struct {
+	node    *node.Node
+	history *history
+	demo    func(*node.Peer) string // nil outside a demo
+}
 
 func (a api) routes() map[string]http.Handler {
 	n := a.node
 	return map[string]http.Handler{
-		"GET status":                 value(n.Status),
+		"GET status":                 value(func() status { return status{n.Status(), a.demo != nil} }),
 		"GET stats":                  value(n.Stats),
+		"GET history":                endpoint(a.history.page),
 		"GET peers":                  endpoint(a.peers),
 		"POST peers":                 withBody(func(ctx context.Context, c connectRequest) (node.Peer, error) { return n.Connect(ctx, c.Host) }),
 		"DELETE peers/{id}":          byID(func(id int) error { return n.Disconnect(uint32(id)) }),

@@ -10,6 +10,12 @@ import (
 	"github.com/filbert-p2p/filbert/node"
 )
 
+type listedPeer struct {
+	*node.Peer
+	// Part is what it plays in a demo.
+	Part string `json:"part,omitempty"`
+}
+
 type peerOrder func(a, b *node.Peer) int
 
 func by[T cmp.Ordered](key func(*node.Peer) T) peerOrder {
@@ -33,22 +39,25 @@ var peerOrders = map[string]peerOrder{
 }
 
 // peers sorts and filters here, so that a page need not fetch 10,000 links to show 50.
-func (a api) peers(r *http.Request) (Page[*node.Peer], error) {
+func (a api) peers(r *http.Request) (Page[listedPeer], error) {
 	query := r.URL.Query()
 	key, descending := strings.CutPrefix(cmp.Or(query.Get("sort"), "id"), "-")
 	order, known := peerOrders[key]
 	if !known {
-		return Page[*node.Peer]{}, badRequest(fmt.Errorf("sort: %q is unknown; allowed are %s", key, strings.Join(sortedKeys(peerOrders), ", ")))
+		return Page[listedPeer]{}, badRequest(fmt.Errorf("sort: %q is unknown; allowed are %s", key, strings.Join(sortedKeys(peerOrders), ", ")))
 	}
 	all, kind, text := a.node.Peers(), query.Get("kind"), strings.ToLower(query.Get("q"))
-	chosen := make([]*node.Peer, 0, len(all))
+	chosen := make([]listedPeer, 0, len(all))
 	for i := range all {
-		p := &all[i]
-		if (kind == "" || p.Kind == kind) && (text == "" || strings.Contains(strings.ToLower(p.Addr.String()+" "+p.Kind+" "+p.Agent.String()), text)) {
+		p := listedPeer{Peer: &all[i]}
+		if a.demo != nil {
+			p.Part = a.demo(p.Peer)
+		}
+		if (kind == "" || p.Kind == kind) && (text == "" || strings.Contains(strings.ToLower(p.Addr.String()+" "+p.Kind+" "+p.Agent.String()+" "+p.Part), text)) {
 			chosen = append(chosen, p)
 		}
 	}
-	slices.SortFunc(chosen, func(a, b *node.Peer) int { return cmp.Or(order(a, b), cmp.Compare(a.ID, b.ID)) })
+	slices.SortFunc(chosen, func(a, b listedPeer) int { return cmp.Or(order(a.Peer, b.Peer), cmp.Compare(a.ID, b.ID)) })
 	if descending {
 		slices.Reverse(chosen)
 	}

@@ -11,6 +11,7 @@ import (
 	"net/http/pprof"
 	"net/netip"
 	"strings"
+	"sync"
 	"syscall"
 	"time"
 
@@ -20,6 +21,12 @@ import (
 // DefaultAddr is where the commands look for the running node.
 const DefaultAddr = "127.0.0.1:9346"
 
+// ErrAddrInUse is returned by [Listen] when the port is taken.
+var ErrAddrInUse = errors.New("address in use")
+
+// Windows has a number of its own for EADDRINUSE.
+const windowsAddrInUse = syscall.Errno(10048)
+
 // Config sets up the admin port. Its tags declare the settings, as those of [node.Config] do.
 type Config struct {
 	Addr        string   `name:"admin" group:"Admin port" default:"${default_admin}" placeholder:"ADDR" help:"Where to serve the dashboard, the API and metrics; empty for nowhere."`
@@ -27,6 +34,9 @@ type Config struct {
 	Hosts       []string `name:"admin-host" group:"Admin port" placeholder:"NAME" help:"A further host name by which the admin port is reached. Repeatable."`
 	OpenMetrics bool     `group:"Admin port" help:"Serve /metrics and /healthz without the token."`
 	Pprof       bool     `group:"Admin port" help:"Serve Go's profiles under /debug/pprof/."`
+
+	// Demo, if set, has the dashboard say that this is a demo, and names the part that a neighbour plays in it.
+	Demo func(*node.Peer) string `kong:"-"`
 }
 
 // Server serves one node's admin port.
@@ -40,8 +50,8 @@ type Server struct {
 // Listen opens the port. Nothing is served until Run.
 func Listen(config Config) (*Server, error) {
 	listener, err := net.Listen("tcp", config.Addr)
-	if errors.Is(err, syscall.EADDRINUSE) {
-		return nil, fmt.Errorf("listen on %s: address in use; pick another with --admin", config.Addr)
+	if errors.Is(err, syscall.EADDRINUSE) || errors.Is(err, windowsAddrInUse) {
+		return nil, fmt.Errorf("listen on %s: %w; pick another with --admin", config.Addr, ErrAddrInUse)
 	} else if err != nil {
 		return nil, fmt.Errorf("%w; pick another address with --admin", err)
 	}
@@ -63,8 +73,14 @@ func (s *Server) Close() error { return s.listener.Close() }
 
 // Run serves n until ctx ends.
 func (s *Server) Run(ctx context.Context, n *node.Node) error {
+	var recorder sync.WaitGroup
+	defer recorder.Wait()
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	a := api{node: n, history: new(history), demo: s.config.Demo}
+	recorder.Go(func() { a.history.record(ctx, n.Stats) })
 	server := &http.Server{
-		Handler:           s.guard(s.routes(n)),
+		Handler:           s.guard(s.routes(a)),
 		ReadHeaderTimeout: 10 * time.Second,
 		IdleTimeout:       2 * time.Minute,
 		BaseContext:       func(net.Listener) context.Context { return ctx },
@@ -76,14 +92,15 @@ func (s *Server) Run(ctx context.Context, n *node.Node) error {
 	return nil
 }
 
-func (s *Server) routes(n *node.Node) http.Handler {
+func (s *Server) routes(a api) http.Handler {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
 	mux.HandleFunc("GET /metrics", func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Content-Type", "text/plain; version=0.0.4; charset=utf-8")
-		writeMetrics(w, n.Stats())
+		writeMetrics(w, a.node.Stats())
 	})
-	mux.Handle("/api/", apiMux(n))
+	mux.Handle("/api/", a.mux())
+	mux.HandleFunc("/{file...}", serveDashboard)
 	if s.config.Pprof {
 		mux.HandleFunc("/debug/pprof/", pprof.Index)
 		mux.HandleFunc("/debug/pprof/profile", pprof.Profile)
@@ -92,10 +109,10 @@ func (s *Server) routes(n *node.Node) http.Handler {
 	return mux
 }
 
-// apiMux gives an unknown route or method the shape of any other error.
-func apiMux(n *node.Node) http.Handler {
+// mux gives an unknown route or method the shape of any other error.
+func (a api) mux() http.Handler {
 	mux, methods := http.NewServeMux(), map[string][]string{}
-	for route, handler := range (api{n}).routes() {
+	for route, handler := range a.routes() {
 		method, path, _ := strings.Cut(route, " ")
 		mux.Handle(method+" /api/v1/"+path, handler)
 		methods[path] = append(methods[path], method)

@@ -1,0 +1,41 @@
+package demo
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+)
+
+// file is made from its name and size, so that all copies have one hash.
+type file struct {
+	name string
+	size int
+}
+
+var (
+	almanac   = file{"Nut grower's almanac.txt", 8_000_000}
+	grafting  = file{"Grafting notes.txt", 48_000}
+	harvest   = file{"Hazelnut harvest figures.txt", 2_400_000}
+	pruning   = file{"Orchard pruning notes.txt", 310_000}
+	recipes   = file{"Hazelnut praline recipes.txt", 120_000}
+	squirrels = file{"Hazelnut losses to squirrels.txt", 900_000}
+	survey    = file{"Orchard soil survey.txt", 12_000_000}
+	varieties = file{"Hazelnut varieties of Kent.txt", 640_000}
+	weather   = file{"Orchard weather notes.txt", 1_500_000}
+)
+
+func writeFiles(dir string, files []file) error {
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return err
+	}
+	for _, f := range files {
+		text := make([]byte, 0, f.size+100)
+		for line := 1; len(text) < f.size; line++ {
+			text = fmt.Appendf(text, "%s, line %d: filler made by Filbert's demo.\n", f.name, line)
+		}
+		if err := os.WriteFile(filepath.Join(dir, f.name), text[:f.size], 0o600); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,31 @@
+// Calls /api/v1. Every failure is an Error whose message is a sentence for the operator.
+
+const patience = 15000;
+
+async function open(method, path, body, signal = AbortSignal.timeout(patience)) {
+  // Built from the origin, since fetch refuses an address with a name and password in it.
+  const url = `${location.origin}${location.pathname}api/v1/${path}`;
+  const reply = await fetch(url, { method, body: body && JSON.stringify(body), signal }).catch(() => {
+    throw new Error("The node does not answer.");
+  });
+  if (reply.ok) return reply;
+  const failure = await reply.json().catch(() => null);
+  const message = failure?.error?.message ?? `status ${reply.status}`;
+  throw new Error(`${message[0].toUpperCase()}${message.slice(1)}.`);
+}
+
+export const send = async (method, path, body) => (await open(method, path, body)).json();
+
+export const get = (path, query) => send("GET", query ? `${path}?${new URLSearchParams(query)}` : path);
+
+// stream posts a body, and yields the objects of the answer in batches as they arrive.
+export async function* stream(path, body, signal) {
+  const reader = (await open("POST", path, body, signal)).body.pipeThrough(new TextDecoderStream()).getReader();
+  for (let rest = ""; ;) {
+    const { value, done } = await reader.read();
+    if (done) return;
+    const lines = (rest + value).split("\n");
+    rest = lines.pop();
+    yield lines.map((line) => JSON.parse(line));
+  }
+}

@@ -1,0 +1,70 @@
+// Tables, and the paging of long lists.
+
+import { get } from "./api.js";
+import { h } from "./dom.js";
+import { count } from "./format.js";
+import { live } from "./live.js";
+import { button, input } from "./parts.js";
+
+// A column has a title and cell(row), and may have a sort key and a class: "number" is set right,
+// "wide" is left out on a phone, "fill" takes the spare width, and "actions" holds buttons.
+// detail(row) may return what to show beneath a row.
+export function table(columns, rows, { key, detail, list } = {}) {
+  const line = (row) => {
+    const more = detail?.(row);
+    return [
+      h("tr", { "data-key": key?.(row), class: more && "open" }, columns.map((column) => h("td", { class: column.class }, column.cell(row)))),
+      more && h("tr", { "data-key": `${key(row)} detail`, class: "detail" }, h("td", { colspan: columns.length }, more)),
+    ];
+  };
+  return h("div", { class: "table" }, h("table", null,
+    h("thead", null, h("tr", null, columns.map((column) => heading(column, list)))),
+    h("tbody", null, rows.map(line))));
+}
+
+function heading({ title, sort, class: kind = "" }, list) {
+  if (!sort) return h("th", { class: kind, scope: "col" }, h("span", { class: kind.includes("actions") && "unseen" }, title));
+  const order = { [sort]: "ascending", [`-${sort}`]: "descending" }[list.query.sort];
+  const descend = order ? order === "ascending" : kind.includes("number");
+  return h("th", { class: kind, scope: "col", "aria-sort": order }, button(title, () => list.ask({ sort: descend ? `-${sort}` : sort })));
+}
+
+// List is the part of one of the API's lists that the operator is looking at.
+export class List {
+  #path;
+  #typing;
+
+  constructor(path, query) {
+    this.#path = path;
+    this.query = { offset: 0, limit: 50, ...query };
+  }
+
+  async load() {
+    const page = await get(this.#path, this.query);
+    if (page.items.length > 0 || page.offset === 0) return page;
+    // The list has shrunk to before this page.
+    this.query.offset = Math.max(Math.ceil(page.total / this.query.limit) - 1, 0) * this.query.limit;
+    return get(this.#path, this.query);
+  }
+
+  ask(query) {
+    Object.assign(this.query, { offset: 0 }, query);
+    live.refresh();
+  }
+
+  filter(label) {
+    const oninput = ({ target }) => {
+      clearTimeout(this.#typing);
+      this.#typing = setTimeout(() => this.ask({ q: target.value.trim() }), 200);
+    };
+    return input({ type: "search", "aria-label": label, placeholder: label, value: this.query.q, oninput });
+  }
+
+  pager({ offset, total, items }) {
+    const { limit } = this.query;
+    return total > limit && h("div", { class: "pager" },
+      h("span", { class: "muted" }, `${count(offset + 1)}–${count(offset + items.length)} of ${count(total)}`),
+      button("Previous", () => this.ask({ offset: offset - limit }), { disabled: offset === 0 }),
+      button("Next", () => this.ask({ offset: offset + limit }), { disabled: offset + limit >= total }));
+  }
+}

@@ -1,0 +1,40 @@
+// One link's figures and actions, beneath its row in the connections.
+
+import { send } from "../lib/api.js";
+import { askToBan } from "../lib/dialogs.js";
+import { h } from "../lib/dom.js";
+import { amount, count, rate, size, span, withoutPort } from "../lib/format.js";
+import { act } from "../lib/live.js";
+import { address, button, facts, foreign, messageTypes, meter, swatch } from "../lib/parts.js";
+import { table } from "../lib/table.js";
+
+// In the order in which they are sent.
+const queueClasses = ["control", "push", "hit", "query", "pong", "ping"];
+
+export function linkDetail(peer) {
+  const carried = (flow, lost) => `${count(flow.messages)} messages, ${size(flow.bytes)}; ${count(flow.dropped)} ${lost}`;
+  return h("div", { class: "link" },
+    table([
+      { title: "Type", cell: (type) => [swatch(type), type] },
+      { title: "In", class: "number", cell: (type) => rate(peer.in.by_type[type].bytes_per_second) },
+      { title: "Out", class: "number", cell: (type) => rate(peer.out.by_type[type].bytes_per_second) },
+    ], messageTypes),
+    table([
+      { title: "Queue, in sending order", cell: (name) => name },
+      { title: "", class: "bar-cell", cell: (name) => meter([[name, peer.queue[name]]], peer.queue.bytes) },
+      { title: "Waiting", class: "number", cell: (name) => size(peer.queue[name]) },
+    ], queueClasses),
+    h("div", null,
+      facts({
+        Link: `${peer.kind}, ${peer.protocol}, ${peer.dialled ? "we dialled" : "dialled in"} ${span(peer.uptime_seconds)} ago`,
+        Agent: peer.agent && foreign(peer.agent),
+        Listens: peer.listens && address(peer.listens),
+        "Round trip": peer.round_trip_seconds > 0 && `${amount(1000 * peer.round_trip_seconds)} ms`,
+        Received: carried(peer.in, "dropped"),
+        Sent: carried(peer.out, "shed"),
+        Deflated: peer.compressed && `to ${size(peer.in.socket_bytes)} in, ${size(peer.out.socket_bytes)} out`,
+      }),
+      h("div", { class: "tools" },
+        button("Disconnect", () => act(send("DELETE", `peers/${peer.id}`), `Disconnected ${peer.addr}.`)),
+        button("Ban…", () => askToBan(withoutPort(peer.addr)), { class: "danger" }))));
+}

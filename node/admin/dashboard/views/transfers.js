@@ -1,0 +1,53 @@
+import { send } from "../lib/api.js";
+import { askToDiscard, askToDownload } from "../lib/dialogs.js";
+import { h } from "../lib/dom.js";
+import { ago, rate, size, span, until } from "../lib/format.js";
+import { act } from "../lib/live.js";
+import { address, below, button, card, empty, foreign, meter, tag } from "../lib/parts.js";
+import { List } from "../lib/table.js";
+
+export const title = "Transfers";
+
+const downloads = new List("downloads"), uploads = new List("uploads");
+const tones = { active: "info", finished: "good", waiting: "warn", failed: "bad" };
+
+export const load = () => Promise.all([downloads.load(), uploads.load()]);
+
+export function render([incoming, outgoing]) {
+  return [
+    card({ title: "Downloads", tools: button("Add a link…", askToDownload) },
+      incoming.total === 0 ? empty("Nothing is being downloaded. ", h("a", { href: "#search" }, "Search"), " for a file, or add a link.") : h("ul", null, incoming.items.map(download)),
+      downloads.pager(incoming)),
+    card({ title: "Uploads" },
+      outgoing.total === 0 ? empty("No one is fetching from us.") : h("ul", null, outgoing.items.map(upload)),
+      uploads.pager(outgoing)),
+  ];
+}
+
+function download(file) {
+  const { id, name, state } = file, finished = state === "finished";
+  const steer = (label, verb, done) => button(label, () => act(send("POST", `downloads/${id}/${verb}`), `${done} ${name}.`));
+  const pace = state === "active" && file.bytes_per_second > 0 &&
+    [` · ${rate(file.bytes_per_second)}`, file.size > 0 && ` · ${span((file.size - file.done) / file.bytes_per_second)} left`];
+  const source = (from) => below(address(from.host), ` ${from.state}`, from.bytes_per_second > 0 && ` at ${rate(from.bytes_per_second)}`, from.error && [": ", foreign(from.error)]);
+  return h("li", { class: "transfer", "data-key": id },
+    h("div", null,
+      h("p", null, foreign(name), " ", tag(state, tones[state])),
+      meter([[finished ? "hit" : state === "active" ? "query" : "other", file.done]], file.size),
+      finished ? below(`${size(file.size)}, saved as `, foreign(file.path))
+        : below(size(file.done), file.size > 0 && ` of ${size(file.size)}`, pace, file.retry_at && ` · next try ${until(file.retry_at)}`),
+      file.error && h("small", { class: "problem" }, foreign(file.error)),
+      state === "active" && file.sources?.map(source)),
+    h("div", { class: "tools" },
+      ["queued", "active", "waiting"].includes(state) && steer("Pause", "pause", "Paused"),
+      state === "paused" && steer("Resume", "resume", "Resumed"),
+      ["waiting", "failed"].includes(state) && steer("Try now", "resume", "Trying"),
+      finished ? button("Clear", () => act(send("DELETE", `downloads/${id}`), "Cleared from the list; the file stays.")) : button("Discard…", () => askToDiscard(file))));
+}
+
+function upload(file) {
+  return h("li", { class: "transfer" }, h("div", null,
+    h("p", null, foreign(file.name)),
+    meter([["push", file.sent]], file.length),
+    below(`${size(file.sent)} of the ${size(file.length)} asked for ${ago(file.since)} by `, address(file.addr), " ", foreign(file.agent))));
+}
