@@ -3,6 +3,7 @@ package congestion
 import (
 	"context"
 	"errors"
+	"io"
 	"net"
 	"sync"
 	"time"
@@ -59,10 +60,7 @@ func (t *trial) setUp(ctx context.Context) (err error) {
 	if t.source, err = client.Dial(ctx, net.Dialer{}, t.hub.Addr()); err != nil {
 		return err
 	}
-	t.tasks.Go(func() {
-		for range client.Messages(t.source) {
-		}
-	})
+	t.tasks.Go(func() { _, _ = io.Copy(io.Discard, t.source) })
 	asked := wire.NewGUID()
 	if err := errors.Join(ask(t.source, asked, 1), t.awaitRoutes(ctx, "query", 1)); err != nil {
 		return err

@@ -80,7 +80,7 @@ func (c Chart) svg() ([]byte, error) {
 		return nil, err
 	}
 	// The prologue has no place inside a page. Arial and Helvetica have Liberation Sans' widths.
-	svg := out.Bytes()[bytes.Index(out.Bytes(), []byte("<svg")):]
+	svg := out.Bytes()[max(bytes.Index(out.Bytes(), []byte("<svg")), 0):]
 	return regexp.MustCompile(`font-family:[^;]*`).ReplaceAll(svg, []byte("font-family:Liberation Sans,Arial,Helvetica,sans-serif")), nil
 }
 
@@ -97,7 +97,7 @@ func (c Chart) drawHeader(canvas draw.Canvas) {
 		canvas.StrokeLine2(stroke, at.X, at.Y, at.X+18, at.Y)
 		style := lettering(10)
 		canvas.FillText(style, vg.Point{X: at.X + 22, Y: at.Y + 1}, s.Name)
-		at.X += 36 + style.Width(s.Name)
+		at.X += 36 + 1.15*style.Width(s.Name) // the reader's font may be wider
 	}
 }
 

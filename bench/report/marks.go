@@ -2,6 +2,7 @@ package report
 
 import (
 	"fmt"
+	"slices"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
@@ -11,7 +12,7 @@ import (
 )
 
 func (c Chart) addLines(p *plot.Plot) error {
-	for i, s := range c.Series {
+	for i, s := range slices.Backward(c.Series) { // the first lies on top
 		if len(s.X) != len(s.Y) {
 			return fmt.Errorf("series %q has %d values of X and %d of Y", s.Name, len(s.X), len(s.Y))
 		}

@@ -20,7 +20,7 @@ func (c *pingsCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	section := report.Section{Name: "pings", Title: "Pings on real nodes: " + c.network(), Charts: []report.Chart{c.costChart(results)}}
+	section := report.Section{Name: "pings", Title: "Pings on real sockets: " + c.network(), Charts: []report.Chart{c.costChart(results)}}
 	if c.Simulate {
 		section.Name, section.Title = "pings-simulated", "Pings in the simulator: "+c.network()
 	}
@@ -33,14 +33,18 @@ func (c *pingsCommand) Run(ctx context.Context) error {
 }
 
 func (c *pingsCommand) network() string {
-	size := report.Number(float64(c.Nodes))
+	size := report.Number(float64(c.Nodes)) + " nodes"
 	if c.Sweep {
 		size = "up to " + size
 	}
+	return size + " in " + c.shape()
+}
+
+func (c *pingsCommand) shape() string {
 	if c.Topology == "star" {
-		return size + " in a star"
+		return "a star"
 	}
-	return fmt.Sprintf("%s, %s, degree %d", size, c.Topology, c.Degree)
+	return fmt.Sprintf("a %s graph of degree %d", c.Topology, c.Degree)
 }
 
 func schemeName(r pings.Result) string {

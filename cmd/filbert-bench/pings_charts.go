@@ -13,7 +13,7 @@ import (
 const perLink = "Bytes a second, per link and direction"
 
 func (c *pingsCommand) costChart(results []pings.Result) report.Chart {
-	chart := report.Chart{Name: "cost", Title: "What pings and pongs cost (nodes: " + c.network() + ")", Y: report.Axis{Label: perLink}}
+	chart := report.Chart{Name: "cost", Title: "What pings and pongs cost: " + c.network(), Y: report.Axis{Label: perLink}}
 	mean, p99, worst := report.Series{Name: "mean"}, report.Series{Name: "99th percentile"}, report.Series{Name: "worst link"}
 	for _, r := range results {
 		chart.Categories, mean.Y = append(chart.Categories, schemeName(r)), append(mean.Y, r.Mean)
@@ -31,7 +31,7 @@ func (c *pingsCommand) costChart(results []pings.Result) report.Chart {
 func (c *pingsCommand) sizeChart(results []pings.Result) report.Chart {
 	chart := report.Chart{
 		Name: "size", Title: "What pings and pongs cost as the network grows",
-		X: report.Axis{Label: "Simulated nodes (" + c.network() + ")", Log: true}, Y: report.Axis{Label: perLink, Log: true},
+		X: report.Axis{Label: "Simulated nodes, in " + c.shape(), Log: true}, Y: report.Axis{Label: perLink, Log: true},
 		Series: make([]report.Series, len(c.Adoption)),
 	}
 	rate := pongcache.Config{}.Rate()

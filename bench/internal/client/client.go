@@ -7,6 +7,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"iter"
 	"net"
 	"net/netip"
 	"time"
@@ -58,7 +59,7 @@ func (l *Link) Send(header wire.Header, payload []byte) error {
 }
 
 // Messages yields what r holds until it fails or ends. Each is valid until the next.
-func Messages(r io.Reader) func(yield func(wire.Message) bool) {
+func Messages(r io.Reader) iter.Seq[wire.Message] {
 	return func(yield func(wire.Message) bool) {
 		scanner := bufio.NewScanner(r)
 		scanner.Buffer(make([]byte, 16<<10), wire.HeaderSize+wire.MaxPayload)
@@ -66,7 +67,10 @@ func Messages(r io.Reader) func(yield func(wire.Message) bool) {
 			m, err := wire.Next(data)
 			return len(m), m, err
 		})
-		for scanner.Scan() && yield(scanner.Bytes()) {
+		for scanner.Scan() {
+			if !yield(scanner.Bytes()) {
+				return
+			}
 		}
 	}
 }

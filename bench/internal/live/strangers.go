@@ -2,6 +2,7 @@ package live
 
 import (
 	"context"
+	"io"
 	"net"
 	"time"
 
@@ -28,8 +29,7 @@ func search(ctx context.Context, m *member) error {
 	err = l.Send(wire.Header{GUID: wire.NewGUID(), Type: wire.TypeQuery, TTL: scenario.TTL + 1}, scenario.Query())
 	// Hanging up at once could reset the connection before the node has read.
 	l.SetReadDeadline(time.Now().Add(100 * time.Millisecond))
-	for range client.Messages(l) {
-	}
+	_, _ = io.Copy(io.Discard, l)
 	return err
 }
 
