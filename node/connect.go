@@ -13,8 +13,8 @@ import (
 
 const (
 	dialTime = 10 * time.Second
-	// Old clients refuse a second link from one address, so they get time to see the first close.
-	redialPause = 100 * time.Millisecond
+	// gtk-gnutella 0.13 refuses an address for five seconds after any connection from it has ended.
+	oldClientMemory = 6 * time.Second
 	// How many hosts are remembered to speak only 0.4.
 	maxOldHosts = 1000
 )
@@ -24,10 +24,13 @@ func (n *Node) dialLink(ctx context.Context, host string, origin origin) (l *lin
 	old := n.config().Protocol == wire.V04.String() || n.oldHosts.Contains(host)
 	if !old {
 		l, err = n.dialIn(ctx, host, origin, wire.V06)
-		old = errors.Is(err, errNot06) && sleep(ctx.Done(), redialPause)
 	}
-	if old {
-		if l, err = n.dialIn(ctx, host, origin, wire.V04); err == nil {
+	if welcomed := errors.Is(err, errWelcomed04); old || errors.Is(err, errNot06) {
+		l, err = n.dialIn(ctx, host, origin, wire.V04)
+		if welcomed && err != nil && reasonOf(err) == closedRemote && sleep(ctx.Done(), oldClientMemory) {
+			l, err = n.dialIn(ctx, host, origin, wire.V04)
+		}
+		if err == nil {
 			n.oldHosts.Add(host, struct{}{})
 		} else {
 			n.oldHosts.Remove(host)

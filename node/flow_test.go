@@ -12,12 +12,12 @@ func TestSlowNeighbourGetsWhatMatters(t *testing.T) {
 		h := w.hub("--query-rate=0")
 		h.caching(supplying(10))
 		flooder, sharer := h.old(), h.old()
-		overload(h, h.old(slow(20_000)), flooder, sharer, 20_000)
+		overload(h, h.old(slow(20_000)), flooder, sharer)
 	})
 }
 
 // overload offers the modem five times what it can read, and hits and pushes among that.
-func overload(h *hub, modem, flooder, sharer *peer, leastRate float64) {
+func overload(h *hub, modem, flooder, sharer *peer) {
 	w := h.world
 	own, theirs, servent := query(4, 0, "mine"), query(4, 0, "theirs"), newGUID()
 	modem.send(own)
@@ -40,7 +40,7 @@ func overload(h *hub, modem, flooder, sharer *peer, leastRate float64) {
 		time.Sleep(250 * time.Millisecond)
 	}
 	time.Sleep(time.Second)
-	between(w, "B/s of queries", float64(size(modem.got(wire.TypeQuery))-before)/time.Since(start).Seconds(), 0.85*leastRate, 100_000)
+	between(w, "B/s of queries", float64(size(modem.got(wire.TypeQuery))-before)/time.Since(start).Seconds(), 0.85*20_000, 50_000)
 	for _, t := range []wire.Type{wire.TypeHit, wire.TypePush} {
 		var worst time.Duration
 		for i, a := range modem.got(t) {

@@ -16,8 +16,11 @@ const (
 	accept06   = "GNUTELLA/0.6 200 OK"
 )
 
-// errNot06 means that a host met our 0.6 greeting as a 0.4 servent does.
-var errNot06 = errors.New("does not speak 0.6")
+// A 0.4 servent meets a 0.6 greeting by closing, or with its own welcome.
+var (
+	errNot06      = errors.New("does not speak 0.6")
+	errWelcomed04 = fmt.Errorf("%w, and answered in 0.4", errNot06)
+)
 
 // welcome answers a greeting, and starts the link.
 func (n *Node) welcome(conn net.Conn, r *bufio.Reader, greeting wire.Head) error {
@@ -160,7 +163,9 @@ func (l *link) greet06(r *bufio.Reader) error {
 	if err == nil {
 		answer, err = wire.ReadHead(r)
 	}
-	if code, _ := answer.Status(); code == 0 {
+	if answer.IsWelcome04() {
+		return errWelcomed04
+	} else if code, _ := answer.Status(); code == 0 {
 		return errors.Join(errNot06, err)
 	}
 	l.agree(answer)

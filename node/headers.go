@@ -45,7 +45,7 @@ func (n *Node) ownHead(line string, local, remote netip.Addr, offerDeflate bool)
 	h.Add("X-Dynamic-Querying", "0.1")
 	h.Add("X-Ext-Probes", "0.1")
 	h.Add("X-Requeries", "false")
-	h.Add("X-Features", "HSEP/0.2")
+	h.Add("X-Features", "GGEP/0.5, HSEP/0.2") // gtk-gnutella 1.2.3 misreads the first of these
 	h.Add("GGEP", "0.5")
 	h.Add("Bye-Packet", "0.1")
 	if n.config().PingScheme == PingCached {

@@ -52,8 +52,12 @@ func (h *horizon) leave(l *link) { h.change(func() { h.sums.Leave(l) }) }
 
 func (r *reader) report(m wire.Message) (outcome dropReason) {
 	h, outcome := &r.node.horizon, notDropped
+	payload := m.Payload()
+	if own := len(wire.Triple{}.Append(nil)); r.role == leafRole && len(payload) > own {
+		payload = payload[:own] // nothing is reached through a leaf
+	}
 	h.change(func() {
-		if h.sums.Receive(r.link, m.Payload()) != nil {
+		if h.sums.Receive(r.link, payload) != nil {
 			outcome = dropMalformed
 		}
 	})

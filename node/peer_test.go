@@ -3,7 +3,10 @@ package node_test
 import (
 	"bufio"
 	"bytes"
+	"crypto/sha512"
+	"encoding/base64"
 	"encoding/binary"
+	"fmt"
 	"io"
 	"net"
 	"net/netip"
@@ -25,6 +28,9 @@ type peer struct {
 	turn     chan struct{} // held while writing; a mutex would stop fake time
 	gone     chan struct{} // closed when the hub has closed the link
 	sentSize atomic.Int64
+
+	answer   wire.Head // of a 0.6 handshake
+	inflates bool
 
 	from     netip.Addr
 	readRate int  // bytes a second; 0 for no limit
@@ -101,6 +107,9 @@ func (p *peer) listen(r io.Reader) {
 	}
 	p.tasks.Go(func() {
 		defer close(p.gone)
+		if p.inflates {
+			r = inflated(r)
+		}
 		scanner := bufio.NewScanner(r)
 		scanner.Buffer(nil, wire.HeaderSize+wire.MaxPayload)
 		scanner.Split(func(data []byte, _ bool) (int, []byte, error) {
@@ -232,10 +241,11 @@ func query(ttl, hops uint8, text wire.Text) wire.Message {
 	return message(newGUID(), wire.TypeQuery, ttl, hops, wire.Query{Text: text}.Append(nil))
 }
 
-// queries returns count queries of 100 bytes each.
+// queries returns count queries of 100 bytes each, which deflate cannot do much with.
 func queries(count int) (all []wire.Message) {
 	for range count {
-		all = append(all, query(4, 0, wire.Text(bytes.Repeat([]byte("q"), 100-wire.HeaderSize-3))))
+		noise := sha512.Sum512(fmt.Append(nil, guids.Load()))
+		all = append(all, query(4, 0, wire.Text(base64.StdEncoding.EncodeToString(noise[:])[:100-wire.HeaderSize-3])))
 	}
 	return all
 }

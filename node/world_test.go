@@ -178,6 +178,7 @@ func (w *world) hubAt(host netip.Addr, flags ...string) *hub {
 	ctx, cancel := context.WithCancel(w.Context())
 	done := make(chan struct{})
 	h.stop = func() { cancel(); <-done }
+	w.Cleanup(h.stop) // before its folders go
 	w.tasks.Go(func() {
 		defer close(done)
 		if err := h.node.Run(ctx); err != nil {
