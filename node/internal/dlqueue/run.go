@@ -112,15 +112,12 @@ func (e *entry) fail(err error) {
 }
 
 func (q *Queue) forgetOldest(state State) {
-	kept := 0
-	for i := len(q.entries) - 1; i >= 0; i-- {
-		if q.entries[i].State != state {
-			continue
-		}
-		if kept++; kept > maxEnded {
-			q.discard(q.entries[i])
-			q.entries = slices.Delete(q.entries, i, i+1)
-		}
+	other := func(e entry) bool { return e.State != state }
+	alike := slices.DeleteFunc(slices.Clone(q.entries), other)
+	for _, e := range alike[:max(0, len(alike)-maxEnded)] {
+		q.discard(e)
+		i := q.index(e.ID)
+		q.entries = slices.Delete(q.entries, i, i+1)
 	}
 }
 

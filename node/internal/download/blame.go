@@ -15,8 +15,12 @@ import (
 // with a wrong one that came from a single source, which is thereby proved a liar.
 
 const (
-	maxPardons = 3  // for each source, so that the search ends
-	crawl      = 16 // a source so many times slower than the best is not worth waiting for
+	// A suspect is let back only so often, so that the search ends: when its accuser is suspected in
+	// turn, and when those that are left crawl.
+	disputePardons = 3
+	crawlPardons   = 32
+
+	crawl = 16 // a source so many times slower than the best is not worth waiting for
 )
 
 var errWrongBytes = errors.New("sent data that does not match the SHA-1")
@@ -87,7 +91,7 @@ func (d *Download) blame() error {
 			cmp.Compare(a.gave.Len(), b.gave.Len()))
 	})
 	for _, other := range suspect.contradicted {
-		other.pardon()
+		other.pardon(disputePardons)
 	}
 	d.options.Log.Info().Int64("bytes", suspect.gave.Len()).Msg("the file does not match its SHA-1; fetching part of it from other sources")
 	for _, piece := range suspect.gave {
@@ -128,13 +132,13 @@ func (d *Download) releaseSuspects() {
 		if suspect(s) && alone {
 			s.suspected = false
 		} else if suspect(s) && d.brisk(s) {
-			s.pardon()
+			s.pardon(crawlPardons)
 		}
 	}
 }
 
-func (s *source) pardon() {
-	if s.suspected && s.pardons < maxPardons {
+func (s *source) pardon(limit int) {
+	if s.suspected && s.pardons < limit {
 		s.suspected = false
 		s.pardons++
 	}

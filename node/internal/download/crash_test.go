@@ -89,8 +89,8 @@ func killWhen(t *testing.T, command *exec.Cmd, due func() bool) {
 	if err := command.Start(); err != nil {
 		t.Fatal(err)
 	}
-	ended := make(chan error, 1)
-	go func() { ended <- command.Wait() }()
+	ended := make(chan bool, 1)
+	go func() { ended <- command.Wait() == nil }()
 	for !due() && len(ended) == 0 {
 		time.Sleep(time.Millisecond)
 	}

@@ -160,8 +160,9 @@ func (d *Download) settle(s *source, err error, began time.Time, gained int64) (
 		return revival, !refused
 	}
 	if s.state = Retrying; gained >= minClaim {
-		return idleTick, true
+		pause = idleTick
 	}
+	s.speed.add(0, s.speed.at.Add(pause)) // a source that keeps dropping out is slow, however fast its bursts
 	return pause, true
 }
 

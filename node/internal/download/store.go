@@ -64,11 +64,11 @@ func (d *Download) agreeOnSize() error {
 	}
 	votes := make(map[int64]int)
 	for _, s := range d.sources {
-		if s.givenUp {
-			continue
-		} else if s.size == partfile.UnknownSize {
+		switch {
+		case s.givenUp:
+		case s.size == partfile.UnknownSize:
 			votes[present]++
-		} else {
+		default:
 			votes[s.size]++
 		}
 	}

@@ -107,7 +107,11 @@ func TestBadSourceCostsLittle(t *testing.T) {
 
 func TestOneHonestSourceAmongAnyOthersSuffices(t *testing.T) {
 	data := content(1, 400*kib)
+	seeds := []uint64{501, 906, 1182} // here all that is not suspected crawls or keeps dropping out
 	for seed := range uint64(40) {
+		seeds = append(seeds, seed)
+	}
+	for _, seed := range seeds {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			inWorld(t, func(w *world) {
 				random := rand.New(rand.NewPCG(seed, 0))

@@ -19,11 +19,11 @@ func TestParse(t *testing.T) {
 	}
 	hash := wire.SHA1{1}
 	for text, want := range map[string]Link{
-		"http://127.0.0.1:6346/get/7/caf%E9%20a+b.txt":    named("caf\xe9 a+b.txt"),
-		" HTTP://127.0.0.1:6346/get/7/100% #1 why?.mp3/ ": named("100% #1 why?.mp3"),
-		"http://127.0.0.1:6346/get/7/..%2F..%2Fx":         named("../../x"),
-		"magnet:?xs=http://127.0.0.1:6346/get/7/a%2525":   named("a%25"),
-		"http://[::1]/uri-res/N2R?" + urn:                 {SHA1: hash, Sources: []Source{{Addr: "[::1]:80"}}},
+		"http://127.0.0.1:6346/get/7/caf%E9%20a+b.txt":  named("caf\xe9 a+b.txt"),
+		"HTTP://127.0.0.1:6346/get/7/100% #1 why?.mp3/": named("100% #1 why?.mp3"),
+		"http://127.0.0.1:6346/get/7/..%2F..%2Fx":       named("../../x"),
+		"magnet:?xs=http://127.0.0.1:6346/get/7/a%2525": named("a%25"),
+		"http://[::1]/uri-res/N2R?" + urn:               {SHA1: hash, Sources: []Source{{Addr: "[::1]:80"}}},
 		"magnet:?xt=urn:btih:ff&xt.2=" + strings.ToLower(urn) + "&dn=a+b%2B&xl=5&tr=x&xs=dchub://localhost" +
 			"&xs.1=http%3A%2F%2Flocalhost%3A1%2Furi-res%2FN2R%3F" + urn + "&as=http://localhost:2/pub/a%20b?x": {
 			Name: "a b+", Size: 5, SHA1: hash, Sources: []Source{{Addr: "localhost:1"}, {Addr: "localhost:2", Path: "/pub/a%20b?x"}},
@@ -32,7 +32,7 @@ func TestParse(t *testing.T) {
 			Name: "a", Size: 9, Sources: []Source{{Index: 7, Name: "a", Servent: wire.GUID{2}, Hub: "127.0.0.2:1", Firewalled: true}},
 		},
 	} {
-		if got, err := Parse(text); err != nil || !reflect.DeepEqual(got, want) {
+		if got, err := Parse(" " + text + "\n"); err != nil || !reflect.DeepEqual(got, want) {
 			t.Errorf("%s: got %#v, %v", text, got, err)
 		}
 	}
