@@ -98,15 +98,18 @@ func (l *Library) Run(ctx context.Context) {
 
 // Search returns up to limit files in whose name or folder every word of query starts a word.
 func (l *Library) Search(query wire.Text, limit int) []File {
-	var found []File
-	c := l.catalog.Load()
+	c, found := l.catalog.Load(), make([]*entry, 0, 128)
 	for i := range c.words.Match(query) {
 		if len(found) >= limit {
 			break
 		}
-		found = append(found, c.entries[i].file())
+		found = append(found, c.entries[i])
 	}
-	return found
+	files := make([]File, len(found)) // growing this instead would cost more than the search
+	for i, e := range found {
+		files[i] = e.file()
+	}
+	return files
 }
 
 // ByIndex returns the file with that index.
