@@ -80,8 +80,8 @@ func TestDamagedFilesAreAllKept(t *testing.T) {
 }
 
 func TestFailedWriteLeavesNothing(t *testing.T) {
-	path := t.TempDir()
-	taken := must(os.MkdirTemp(path, ""))
+	taken := t.TempDir()
+	path := filepath.Dir(taken)
 	if err := WriteFile(taken, nil); err == nil || len(names(path)) != 1 {
 		t.Errorf("got %v and files %v", err, names(path))
 	}
