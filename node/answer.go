@@ -13,6 +13,8 @@ import (
 const (
 	// Queries beyond this many wait for no match: they are relayed and not answered.
 	answerBacklog = 1024
+	// One link with costly queries must not take all of that.
+	linkBacklog = answerBacklog / 2
 	// The size of the hits that we make, which every client takes.
 	ownHitPayload = 4<<10 - wire.HeaderSize
 )
@@ -30,12 +32,13 @@ func (n *Node) offer(from *link, queries []byte) {
 	}
 	skipped := uint64(0)
 	for m := range wire.Messages(queries) {
-		if len(n.questions) == cap(n.questions) {
+		if len(n.questions) == cap(n.questions) || from.asking.Load() >= linkBacklog {
 			skipped++
 			continue
 		}
 		select {
 		case n.questions <- &question{from, bytes.Clone(m)}:
+			from.asking.Add(1)
 		default:
 			skipped++
 		}
@@ -49,7 +52,7 @@ func (n *Node) answerQueries(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		case q := <-n.questions:
-			if n.answer(q.from, q.query) {
+			if q.from.asking.Add(-1); n.answer(q.from, q.query) {
 				n.counters.answered.Add(1)
 			} else {
 				n.counters.unmatched.Add(1)

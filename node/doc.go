@@ -5,12 +5,15 @@
 //
 //	read.go      a link's reader takes what the socket has, and frames it in place
 //	query.go     a query is checked and remembered, and handed to
-//	fanout.go    which rewrites all that have gathered once per dialect, and queues them by reference
+//	fanout.go    where queries gather, until a round (round.go) rewrites them once per form and
+//	             queues them by reference; a leaf's or our own go link by link instead (dynamic.go)
+//	answer.go    a copy is matched against the library, on a goroutine of its own
 //	reply.go     a hit or a push is queued on the link that its route names
 //	pings.go     pings and pongs go to package pongcache, or to broadcast.go
 //	write.go     whoever queued something sends it if that needs no wait; else a goroutine does
 //
 // No link waits for another: nothing here blocks on a socket but its own reader and writer.
 //
-// Lock order: the ping scheme's lock or the host list's may be held while another is taken. No other may.
+// Lock order: Node.reloading, tables.patching, the ping scheme's lock and the host list's may each be
+// held while one of the other locks is taken. No other lock may.
 package node

@@ -47,6 +47,7 @@ type link struct {
 
 	caches    atomic.Bool  // it knows the ping scheme
 	abuses    atomic.Int32 // since the last tick; see offenceMessages
+	asking    atomic.Int32 // its queries that wait for the library
 	hasTable  atomic.Bool
 	spreading atomic.Int32 // its searches that are going from link to link
 

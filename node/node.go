@@ -48,7 +48,7 @@ type Node struct {
 	hosts     *hosts.List
 	limits    *ratelimit.Node
 	queues    *flowctl.Pool
-	buffers   sync.Pool // of *readBuffer
+	buffers   bufferPools
 	counters  counters
 	tables    tables
 	horizon   horizon
@@ -90,7 +90,6 @@ func New(config Config) (*Node, error) {
 	n.neverSilent, _ = parseRanges(config.NeverSilent)
 	n.life, n.end = context.WithCancel(context.Background())
 	n.hosts, n.limits, n.queues = hosts.New(), ratelimit.New(config.limits()), flowctl.NewPool(int(config.TotalQueueBytes))
-	n.buffers.New = func() any { return new(readBuffer) }
 	n.gate.init(config.MaxHandshakes)
 	n.links.init()
 	n.routes.init(n.started)

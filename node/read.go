@@ -13,22 +13,16 @@ import (
 )
 
 const (
-	// An idle link waits with a buffer this small, and borrows a large one for a burst.
-	smallRead = 512
 	// Bad messages raise a link's score and good ones lower it. At this it is closed.
 	rubbishLimit = 100
 	// The most hosts that one link may teach us in a second.
 	catchRate = 30
 )
 
-type readBuffer [wire.HeaderSize + wire.MaxPayload]byte
-
 // reader is the state of a link's reading goroutine.
 type reader struct {
 	*link
-	small [smallRead]byte
-	large *readBuffer
-	buf   []byte // one of the two; its length is what has arrived and is not routed yet
+	buffer buffer
 
 	now     time.Time // of the read in hand
 	tally   tally     // what it held
@@ -48,18 +42,21 @@ type reader struct {
 func (l *link) read(early []byte) (err error) {
 	defer recoverInto(&err)
 	r := &reader{link: l}
-	if r.buf = r.small[:0]; l.deflateIn {
+	b := &r.buffer
+	if b.data, b.pools = b.small[:0], &l.node.buffers; l.deflateIn {
 		r.inflater = newInflater(early, l.socket)
 	} else {
-		r.buf, r.tally.socket = append(r.buf, early...), uint64(len(early))
+		b.data, r.tally.socket = append(b.data, early...), uint64(len(early))
 	}
-	for arrived, more := len(r.buf), false; ; {
+	for arrived, more := len(b.data), false; ; {
 		if arrived > 0 {
 			taken := int(r.tally.socket)
 			if err := r.route(); err != nil {
 				return err
 			}
-			r.fit(more)
+			if !more {
+				b.shrink()
+			}
 			if wait := l.limits.Read(r.now, taken); wait > 0 {
 				sleep(l.done, wait)
 			}
@@ -83,24 +80,20 @@ func (l *link) readError(err error) error {
 
 // fill waits for data and takes all that there is. It reports whether more may be waiting.
 func (r *reader) fill() (arrived int, more bool, err error) {
-	held := len(r.buf)
+	b, held := &r.buffer, len(r.buffer.data)
 	limit := held + min(r.limits.ReadSize(), r.node.fanout.limit())
-	n, err := r.receive(r.buf[held:min(cap(r.buf), limit)])
-	r.buf = r.buf[:held+n]
-	more = len(r.buf) == min(cap(r.buf), limit)
-	if r.large == nil && len(r.buf) == smallRead {
-		// Routing these few first would cost every other link a write of its own.
-		r.borrow()
-		end := min(cap(r.buf), limit)
-		if r.inflater != nil {
-			return n, more, err
-		}
-		if n := r.socket.TryRead(r.buf[smallRead:end]); n > 0 {
+	n, err := r.receive(b.room(limit))
+	b.extend(n)
+	more = len(b.room(limit)) == 0
+	// Routing these first would cost every other link a write of its own.
+	for len(b.data) == cap(b.data) && b.grow() && r.inflater == nil {
+		if n = r.socket.TryRead(b.room(limit)); n > 0 {
+			b.extend(n)
 			r.tally.socket += uint64(n)
-			r.buf, more = r.buf[:smallRead+n], smallRead+n == end
+			more = len(b.room(limit)) == 0
 		}
 	}
-	return len(r.buf) - held, more, err
+	return len(b.data) - held, more, err
 }
 
 func (r *reader) receive(buf []byte) (n int, err error) {
@@ -115,31 +108,17 @@ func (r *reader) receive(buf []byte) (n int, err error) {
 	return n, err
 }
 
-func (r *reader) borrow() {
-	r.large, _ = r.node.buffers.Get().(*readBuffer)
-	r.buf = append(r.large[:0], r.buf...)
-}
-
-// fit gives the large buffer back when the burst is over.
-func (r *reader) fit(more bool) {
-	if r.large != nil && !more && len(r.buf) < smallRead {
-		r.buf = append(r.small[:0], r.buf...)
-		r.node.buffers.Put(r.large)
-		r.large = nil
-	}
-}
-
 // route handles every whole message in the buffer, and then sends what that has queued.
 func (r *reader) route() error {
 	r.now = time.Now()
 	defer r.finish()
-	for rest := r.buf; ; {
+	for rest := r.buffer.data; ; {
 		m, err := wire.Next(rest)
 		switch {
 		case err != nil:
 			return err
 		case m == nil:
-			r.buf = append(r.buf[:0], rest...)
+			r.buffer.data = append(r.buffer.data[:0], rest...)
 			return nil
 		case m.Type() == wire.TypeQuery && !r.visitor:
 			rest = rest[r.queries(rest):]

@@ -31,6 +31,8 @@ type tables struct {
 	changed atomic.Bool  // a leaf's has, since ours was merged
 	woken   chan struct{}
 
+	patching sync.Mutex
+
 	mu           sync.Mutex
 	leaves, hubs qrp.Index[*link]
 }
@@ -91,6 +93,18 @@ func (t *tables) leavesUnion() *qrp.Table {
 	return t.leaves.Union()
 }
 
+// apply does one patch at a time: each needs up to megabytes for a moment, and after a restart
+// thousands arrive at once.
+func (t *tables) apply(l *link, receiver *qrp.Receiver, payload []byte) error {
+	t.patching.Lock()
+	defer t.patching.Unlock()
+	table, err := receiver.Apply(payload)
+	if table != nil || err != nil {
+		t.set(l, table)
+	}
+	return err
+}
+
 // patch takes one step of a neighbour's table.
 func (r *reader) patch(m wire.Message) dropReason {
 	if r.role == plainRole || !r.node.relays() {
@@ -99,16 +113,12 @@ func (r *reader) patch(m wire.Message) dropReason {
 	if r.table == nil {
 		r.table, r.patchPace = new(qrp.Receiver), rate.NewLimiter(patchRate, patchBurst)
 	}
-	table, err := r.table.Apply(m.Payload())
-	if table != nil {
-		r.node.tables.set(r.link, table)
-	}
+	err := r.node.tables.apply(r.link, r.table, m.Payload())
 	// A few bytes can cost a whole table's work, so a neighbour that sends many is read slowly.
 	if !r.patchPace.AllowN(r.now, 1) {
 		sleep(r.done, time.Second/patchRate)
 	}
 	if err != nil {
-		r.node.tables.set(r.link, nil)
 		return dropMalformed
 	}
 	return notDropped

@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/signal"
 	"reflect"
+	"runtime/debug"
 	"strconv"
 	"syscall"
 
@@ -17,6 +18,9 @@ import (
 	"github.com/filbert-p2p/filbert/node"
 	"github.com/filbert-p2p/filbert/node/admin"
 )
+
+// A hub's heap is mostly tables with no pointers: cheap to collect, and costly to leave room beside.
+const gcPercent = 50
 
 type serveCommand struct {
 	Config string       `placeholder:"FILE" help:"A TOML file of these settings. Flags override variables, which override the file."`
@@ -43,6 +47,9 @@ func (c *serveCommand) AfterApply() error {
 
 func (c *serveCommand) Run(ctx context.Context, call *kong.Context) error {
 	c.Node.Log = c.Log.logger()
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(gcPercent)
+	}
 	hangUps := make(chan os.Signal, 1)
 	signal.Notify(hangUps, syscall.SIGHUP)
 	defer signal.Stop(hangUps)

@@ -13,6 +13,14 @@ import (
 var plainLetters = strings.NewReplacer(
 	"æ", "ae", "œ", "oe", "ø", "o", "đ", "d", "ð", "d", "þ", "th", "ł", "l", "ħ", "h", "ı", "i")
 
+// Plain spells folded text as words are matched: bjorn for bjørn.
+func Plain(folded string) string {
+	if isASCII(folded) {
+		return folded
+	}
+	return plainLetters.Replace(folded)
+}
+
 var unspacedScripts = []*unicode.RangeTable{
 	unicode.Han, unicode.Hiragana, unicode.Katakana, unicode.Hangul, unicode.Bopomofo,
 	unicode.Thai, unicode.Lao, unicode.Khmer, unicode.Myanmar,
@@ -41,10 +49,7 @@ func classOf(r rune) class {
 // anywhere, so each character counts as one, together with the character after it. With bridge that
 // holds across separators too, so that a name is found whether or not the query spaces it alike.
 func appendWords(words []string, text wire.Text, bridge bool) []string {
-	rest := Fold(text)
-	if !isASCII(rest) {
-		rest = plainLetters.Replace(rest)
-	}
+	rest := Plain(Fold(text))
 	for rest != "" {
 		r, size := utf8.DecodeRuneInString(rest)
 		switch classOf(r) {

@@ -1,50 +1,71 @@
 package qrp
 
-// The smallest matrix costs as much as 64 tables, so a few are kept as they are. The gap between
-// the two limits keeps a link that comes and goes from causing a conversion each time.
+import "slices"
+
 const (
+	// The smallest matrix costs as much as 64 tables, so a few are kept as they are. The gap between
+	// the two limits keeps a link that comes and goes from causing a conversion each time.
 	mostFew   = 32
 	leastMany = 16
+	// A row of this many links is one cache line, and growing never copies more than 4 MiB.
+	linksPerMatrix = 512
 )
 
 // Index holds a table for each link, in about 8 KiB each. The zero value is empty.
 type Index[L comparable] struct {
 	few  map[L]*Table
-	many *matrix[L] // instead, if not nil
+	many []*matrix[L]
 }
 
 // Set gives link a copy of table, in place of any that it had.
 func (x *Index[L]) Set(link L, table *Table) {
-	if x.many != nil {
-		x.many.set(link, table)
+	at := x.matrixOf(link)
+	if at < 0 && x.few[link] == nil {
+		at = slices.IndexFunc(x.many, func(m *matrix[L]) bool { return len(m.columns) < linksPerMatrix })
+	}
+	if at >= 0 {
+		x.many[at].set(link, table)
 		return
 	}
 	if x.few == nil {
 		x.few = make(map[L]*Table)
 	}
 	if x.few[link] = new(*table); len(x.few) > mostFew {
-		x.many = newMatrix[L](1)
+		m := newMatrix[L](1)
 		for link, table := range x.few {
-			x.many.set(link, table)
+			m.set(link, table)
 		}
-		x.few = nil
+		x.few, x.many = nil, append(x.many, m)
 	}
+}
+
+func (x *Index[L]) matrixOf(link L) int {
+	return slices.IndexFunc(x.many, func(m *matrix[L]) bool {
+		_, holds := m.columns[link]
+		return holds
+	})
 }
 
 // Remove forgets link's table, if it has one.
 func (x *Index[L]) Remove(link L) {
-	if delete(x.few, link); x.many == nil {
+	delete(x.few, link)
+	at := x.matrixOf(link)
+	if at < 0 {
 		return
 	}
-	if x.many.remove(link); len(x.many.columns) < leastMany {
-		x.few, x.many = x.many.tables(), nil
+	m := x.many[at]
+	if m.remove(link); len(m.columns) < leastMany {
+		x.many = slices.Delete(x.many, at, at+1)
+		for link, table := range m.tables() {
+			x.Set(link, table)
+		}
 	}
 }
 
 // Match appends the links whose tables match q, in no set order.
 func (x *Index[L]) Match(q Query, into []L) []L {
-	if x.many != nil {
-		return x.many.match(q, into)
+	for _, m := range x.many {
+		into = m.match(q, into)
 	}
 	for link, table := range x.few {
 		if table.Matches(q) {
@@ -56,10 +77,10 @@ func (x *Index[L]) Match(q Query, into []L) []L {
 
 // Union returns a new table of every slot that any link holds.
 func (x *Index[L]) Union() *Table {
-	if x.many != nil {
-		return new(x.many.union)
-	}
 	union := new(Table)
+	for _, m := range x.many {
+		union.Merge(&m.union)
+	}
 	for _, table := range x.few {
 		union.Merge(table)
 	}

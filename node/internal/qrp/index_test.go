@@ -21,8 +21,8 @@ func TestIndexAgreesWithEachTable(t *testing.T) {
 	}
 	var x Index[int]
 	tables := map[int]*Table{}
-	for step := range 2000 {
-		link, growing := random.IntN(220), step/800%2 == 0
+	for step := range 6000 {
+		link, growing := random.IntN(700), step/2500%2 == 0
 		if delete(tables, link); growing && random.IntN(8) > 0 {
 			table := new(Table)
 			for _, slot := range someSlots(30) {
@@ -45,8 +45,10 @@ func TestIndexAgreesWithEachTable(t *testing.T) {
 		if slices.Sort(want); !slices.Equal(got, want) {
 			t.Fatalf("step %d: %v matches %v, want %v", step, q, got, want)
 		}
-		if x.many != nil && (len(tables) < leastMany || x.many.width >= 3*(len(tables)/wordBits+1)) {
-			t.Fatalf("step %d: %d columns for %d tables", step, x.many.width*wordBits, len(tables))
+		for _, m := range x.many {
+			if held := len(m.columns); held < leastMany || held > linksPerMatrix || m.width >= 3*(held/wordBits+1) {
+				t.Fatalf("step %d: %d columns for %d tables", step, m.width*wordBits, held)
+			}
 		}
 		if step%50 > 0 {
 			continue

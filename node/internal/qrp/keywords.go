@@ -27,6 +27,9 @@ func Keywords(name wire.Text) iter.Seq[string] {
 	if strings.Contains(folded, "+") { // LimeWire joins what stands on both sides
 		folded += " " + strings.ReplaceAll(folded, "+", "")
 	}
+	if plain := keyword.Plain(folded); plain != folded { // as our library matches it
+		folded += " " + plain
+	}
 	return func(yield func(string) bool) {
 		prefixes := func(word string, most int) bool {
 			for end := 0; end < len(word) && most > 0; most-- {

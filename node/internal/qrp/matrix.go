@@ -60,7 +60,7 @@ func (m *matrix[L]) admit(link L) (column int) {
 
 func (m *matrix[L]) widen() {
 	narrow := *m
-	m.width += m.width/4 + 1
+	m.width = min(2*m.width, linksPerMatrix/wordBits)
 	m.cells = make([]uint64, tableSlots*m.width)
 	for slot := range m.union.slots() {
 		copy(m.row(slot), narrow.row(slot))
