@@ -6,7 +6,9 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"os"
 	"runtime"
+	"runtime/debug"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -38,6 +40,10 @@ func Serve(ctx context.Context, subject string, in io.Reader, out io.Writer) err
 	case Filbert:
 		config := node.DefaultConfig()
 		config.Listener, config.Outbound, config.QueryRate, config.MaxPeers = listener, 0, 0, 1_000_000
+		config.AutoBan = 0
+		if os.Getenv("GOGC") == "" {
+			debug.SetGCPercent(50) // as `filbert serve` does
+		}
 		n, err := node.New(config)
 		if err != nil {
 			return err

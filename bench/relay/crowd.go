@@ -124,18 +124,21 @@ func (l *link) answer(ping wire.Message) {
 }
 
 var queryModel = wire.Header{Type: wire.TypeQuery, TTL: 3}.Append(nil,
-	wire.Query{Flags: wire.QueryHasFlags, Text: "amber walrus lantern meadow 000000"}.Append(nil))
+	wire.Query{Flags: wire.QueryHasFlags, Text: "amber00000 walrus00000 meadow00000"}.Append(nil))
 
-// appendQuery appends a query whose GUID holds a serial number and the time, and whose text
-// differs from the last: real servents drop a repeated search.
+// appendQuery appends a query whose GUID holds a serial number and the time, and whose three words
+// differ from the last: real servents drop a repeated search.
 func (c *crowd) appendQuery(dst []byte, at time.Duration) []byte {
 	c.serial++
 	dst = append(append(dst, c.subject.protocol.before...), queryModel...)
 	q := dst[len(dst)-querySize:]
 	binary.LittleEndian.PutUint64(q, c.serial)
 	binary.LittleEndian.PutUint64(q[8:], uint64(at))
-	for i := range 6 {
-		q[querySize-2-i] = 'a' + byte(c.serial>>(4*i)&15)
+	letters := c.serial * 0x9E3779B97F4A7C15
+	for _, digits := range [...]int{30, 42, 54} {
+		for i := range 5 {
+			q[digits+i], letters = 'a'+byte(letters>>60), letters<<4
+		}
 	}
 	return append(dst, c.subject.protocol.after...)
 }

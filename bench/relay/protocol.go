@@ -21,10 +21,11 @@ type protocol struct {
 }
 
 var (
-	gnutella04 = protocol{gnutella: true, greet: greet04, next: nextMessage}
-	gnutella06 = protocol{gnutella: true, greet: greet06, next: nextMessage}
-	rawBytes   = protocol{greet: awaitByte, next: nextMessage}
-	nats       = protocol{greet: greetNATS, before: fmt.Sprintf("PUB q %d\r\n", querySize), after: "\r\n", next: nextNATS}
+	gnutella04   = protocol{gnutella: true, greet: greet04, next: nextMessage}
+	gnutella06   = protocol{gnutella: true, greet: greet06(ultrapeerFields), next: nextMessage}
+	gnutellaLeaf = protocol{gnutella: true, greet: greet06(leafFields), next: nextMessage}
+	rawBytes     = protocol{greet: awaitByte, next: nextMessage}
+	nats         = protocol{greet: greetNATS, before: fmt.Sprintf("PUB q %d\r\n", querySize), after: "\r\n", next: nextNATS}
 )
 
 func nextMessage(buf []byte) (int, wire.Message) {
@@ -52,17 +53,23 @@ func greet04(w io.Writer, r *bufio.Reader) error {
 	return err
 }
 
-func greet06(w io.Writer, r *bufio.Reader) error {
-	answer, err := exchange(w, r, []byte("GNUTELLA CONNECT/0.6\r\nUser-Agent: filbert-bench\r\nX-Ultrapeer: True\r\nX-Degree: 32\r\n"+
-		"X-Ultrapeer-Query-Routing: 0.1\r\nX-Dynamic-Querying: 0.1\r\nX-Max-TTL: 4\r\n\r\n"))
-	if err != nil {
+const (
+	ultrapeerFields = "X-Ultrapeer: True\r\nX-Degree: 32\r\nX-Ultrapeer-Query-Routing: 0.1\r\nX-Dynamic-Querying: 0.1\r\nX-Max-TTL: 4\r\n"
+	leafFields      = "X-Ultrapeer: False\r\nX-Query-Routing: 0.1\r\n"
+)
+
+func greet06(fields string) func(io.Writer, *bufio.Reader) error {
+	return func(w io.Writer, r *bufio.Reader) error {
+		answer, err := exchange(w, r, []byte("GNUTELLA CONNECT/0.6\r\nUser-Agent: filbert-bench\r\n"+fields+"\r\n"))
+		if err != nil {
+			return err
+		}
+		if code, _ := answer.Status(); code != 200 {
+			return fmt.Errorf("refused with %q", answer.Line)
+		}
+		_, err = io.WriteString(w, "GNUTELLA/0.6 200 OK\r\n\r\n")
 		return err
 	}
-	if code, _ := answer.Status(); code != 200 {
-		return fmt.Errorf("refused with %q", answer.Line)
-	}
-	_, err = io.WriteString(w, "GNUTELLA/0.6 200 OK\r\n\r\n")
-	return err
 }
 
 // greetNATS subscribes without echo, which is what a hub does with a query.

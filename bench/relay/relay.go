@@ -17,6 +17,7 @@ const (
 	Hits    = "hits"    // one link answers the queries of all others, Burst hits a write
 	Delay   = "delay"   // one link sends at each of Rates
 	Pings   = "pings"   // every link pings every 3 s
+	Leaves  = "leaves"  // the links are leaves with routing tables, and one more sends bursts
 )
 
 // Options says what to measure.
@@ -37,8 +38,9 @@ type Options struct {
 	Target    string
 	TargetPID int
 
-	// Progress, if set, is told what is being measured.
-	Progress func(what string)
+	// Progress, if set, is told what is being measured, and how much is done, from 0 to 1.
+	Progress func(what string, done float64)
+	done     float64
 }
 
 // Result is one subject under one load. A figure that was not measured is zero.
@@ -57,8 +59,10 @@ type Result struct {
 	BytesPerSecond float64 `json:"bytes_per_second_per_link"`
 	// Allocations is per delivery, and known of Filbert only.
 	Allocations float64 `json:"allocations_per_delivery,omitzero"`
-	// BytesPerLink is the growth in resident memory from before the first link, under the Pings load.
+	// BytesPerLink is the growth in resident memory from before the first link, under Pings and Leaves.
 	BytesPerLink float64 `json:"memory_bytes_per_link,omitzero"`
+
+	LeavesPerQuery float64 `json:"leaves_per_query,omitzero"`
 
 	MedianSeconds float64 `json:"median_delay_seconds,omitzero"`
 	P99Seconds    float64 `json:"p99_delay_seconds,omitzero"`
@@ -71,16 +75,27 @@ const trials = 3
 // Run measures every subject at every number of links.
 func Run(ctx context.Context, o Options) ([]Result, error) {
 	var results []Result
-	for _, links := range o.Links {
+	for i, links := range o.Links {
+		o.done = float64(i) / float64(len(o.Links))
 		measured, err := runAt(ctx, o, links)
-		if results = append(results, measured...); err != nil {
-			return results, err
+		if err == nil && slices.Contains(o.Loads, Leaves) {
+			var r Result
+			r, err = runLeaves(ctx, o, links)
+			measured = append(measured, r)
 		}
+		if err != nil {
+			return nil, err
+		}
+		results = append(results, measured...)
 	}
 	return results, nil
 }
 
 func runAt(ctx context.Context, o Options, links int) ([]Result, error) {
+	plan := o.plan()
+	if len(plan) == 0 {
+		return nil, nil
+	}
 	var crowds []*crowd
 	for _, start := range o.subjects() {
 		s, err := start(ctx)
@@ -97,7 +112,7 @@ func runAt(ctx context.Context, o Options, links int) ([]Result, error) {
 		crowds = append(crowds, c)
 	}
 	var results []Result
-	for _, l := range o.plan() {
+	for _, l := range plan {
 		tried := make([][]Result, len(crowds))
 		for trial := range l.trials {
 			for i, c := range crowds {
@@ -117,6 +132,7 @@ func runAt(ctx context.Context, o Options, links int) ([]Result, error) {
 				results = append(results, median(some))
 			}
 		}
+		o.done += 1 / float64(len(plan)*len(o.Links))
 	}
 	return results, nil
 }
@@ -136,6 +152,6 @@ func median(tried []Result) Result {
 
 func (o Options) report(format string, args ...any) {
 	if o.Progress != nil {
-		o.Progress(fmt.Sprintf(format, args...))
+		o.Progress(fmt.Sprintf(format, args...), o.done)
 	}
 }

@@ -15,6 +15,8 @@ import (
 type commands struct {
 	Pings      pingsCommand      `cmd:"" help:"Compare broadcast pings with cached pongs, on real nodes or in a simulator."`
 	Congestion congestionCommand `cmd:"" help:"Overload slow neighbours, with flow control and with a plain queue."`
+	Relay      relayCommand      `cmd:"" help:"Measure what a hub carries, beside a blind relay and other servers."`
+	Subject    subjectCommand    `cmd:"" hidden:""`
 }
 
 func main() { os.Exit(run(os.Args[1:])) }
