@@ -16,6 +16,8 @@ type listedPeer struct {
 	Part string `json:"part,omitempty"`
 }
 
+var peerKinds = []string{node.KindCached, node.KindLeaf, node.KindOld, node.KindUltrapeer}
+
 type peerOrder func(a, b *node.Peer) int
 
 func by[T cmp.Ordered](key func(*node.Peer) T) peerOrder {
@@ -46,7 +48,11 @@ func (a api) peers(r *http.Request) (Page[listedPeer], error) {
 	if !known {
 		return Page[listedPeer]{}, badRequest(fmt.Errorf("sort: %q is unknown; allowed are %s", key, strings.Join(sortedKeys(peerOrders), ", ")))
 	}
-	all, kind, text := a.node.Peers(), query.Get("kind"), strings.ToLower(query.Get("q"))
+	kind, text := query.Get("kind"), strings.ToLower(query.Get("q"))
+	if kind != "" && !slices.Contains(peerKinds, kind) {
+		return Page[listedPeer]{}, badRequest(fmt.Errorf("kind: %q is unknown; allowed are %s", kind, strings.Join(peerKinds, ", ")))
+	}
+	all := a.node.Peers()
 	chosen := make([]listedPeer, 0, len(all))
 	for i := range all {
 		p := listedPeer{Peer: &all[i]}

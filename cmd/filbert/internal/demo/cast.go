@@ -34,8 +34,11 @@ func cast() []part {
 			c.QueryRate, c.QueueBytes, c.AutoBan = hubQueryRate, hubQueue, hubAutoBan
 		}},
 		{name: "ultrapeer", linksTo: hub, adjust: pingsOften, shares: []file{harvest, survey}, habits: []habit{browse}},
-		{name: "ultrapeer in a cycle", linksTo: []string{"hub", "ultrapeer"}, adjust: pingsOften, shares: []file{harvest, survey, weather}, habits: []habit{browse}},
-		{name: "0.4, caches pongs", linksTo: hub, shares: []file{recipes}, adjust: func(c *node.Config) { c.Protocol, c.PingInterval = "0.4", c.PingPeriod }},
+		{name: "second ultrapeer", linksTo: hub, adjust: pingsOften, shares: []file{harvest, survey, weather}, habits: []habit{browse}},
+		// Its second link closes a cycle, so that some queries reach the hub twice.
+		{name: "0.4, caches pongs", linksTo: []string{"hub", "ultrapeer"}, habits: []habit{browse}, adjust: func(c *node.Config) {
+			c.Protocol, c.PingInterval = "0.4", c.PingPeriod
+		}},
 		{name: "0.4, floods pings", linksTo: hub, adjust: old, shares: []file{varieties}, habits: []habit{floodPings, browse}},
 		{name: "leaf", linksTo: hub, shares: []file{recipes}, habits: []habit{browse, keepFetching(almanac), keepFetching(squirrels)}, adjust: func(c *node.Config) {
 			c.Role, c.NoShareDownloads, c.PingInterval = node.RoleLeaf, true, 2*c.PingPeriod
@@ -48,8 +51,8 @@ func cast() []part {
 		// These are the hub's horizon, and fill its pong cache.
 		{name: "distant 1", linksTo: []string{"ultrapeer"}, shares: []file{weather}, habits: []habit{browse}},
 		{name: "distant 2", linksTo: []string{"ultrapeer"}},
-		{name: "distant 3", linksTo: []string{"ultrapeer in a cycle"}, shares: []file{pruning}},
-		{name: "distant 4", linksTo: []string{"ultrapeer in a cycle"}},
+		{name: "distant 3", linksTo: []string{"second ultrapeer"}, shares: []file{pruning}},
+		{name: "distant 4", linksTo: []string{"second ultrapeer"}},
 		{name: "distant 5", linksTo: []string{"distant 1"}, shares: []file{grafting}},
 		{name: "distant 6", linksTo: []string{"distant 3"}},
 		{name: "distant 7", linksTo: []string{"0.4, floods pings"}, adjust: old},

@@ -1,7 +1,7 @@
 package demo
 
 import (
-	"fmt"
+	"bytes"
 	"os"
 	"path/filepath"
 )
@@ -29,10 +29,8 @@ func writeFiles(dir string, files []file) error {
 		return err
 	}
 	for _, f := range files {
-		text := make([]byte, 0, f.size+100)
-		for line := 1; len(text) < f.size; line++ {
-			text = fmt.Appendf(text, "%s, line %d: filler made by Filbert's demo.\n", f.name, line)
-		}
+		line := []byte(f.name + " is filler, made by Filbert's demo.\n")
+		text := bytes.Repeat(line, f.size/len(line)+1)
 		if err := os.WriteFile(filepath.Join(dir, f.name), text[:f.size], 0o600); err != nil {
 			return err
 		}

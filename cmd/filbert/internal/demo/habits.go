@@ -39,7 +39,7 @@ func floodQueries(ctx context.Context, self, _ *node.Node) {
 		swell := math.Sin(2 * math.Pi * time.Since(began).Seconds() / wave.Seconds())
 		for range int(hubQueryRate * (2.5 + swell) * step.Seconds()) {
 			sent++
-			_ = self.Search(ctx, fmt.Sprint("anything at all, for time number ", sent), 0, func(node.Result) {})
+			_ = self.Search(ctx, fmt.Sprint("free prizes, click here, number ", sent), 0, func(node.Result) {})
 		}
 	}
 }

@@ -29,10 +29,10 @@ function ask({ title, about, verb, tone = "primary", fields }, submit) {
   dialog.showModal();
 }
 
-export function askToConnect() {
+export function askToConnect(host = "") {
   ask({
     title: "Connect to a host", verb: "Connect", about: "The link is not made again if it closes.",
-    fields: field("Host, and port if it is not 6346", input({ name: "host", required: true, placeholder: "hub.example.org:6346" })),
+    fields: field("Host, and port if it is not 6346", input({ name: "host", required: true, value: host, placeholder: "hub.example.org:6346" })),
   }, async ({ host }) => `Linked to ${(await send("POST", "peers", { host: host.trim() })).addr}.`);
 }
 
@@ -41,7 +41,7 @@ export function askToBan(range = "") {
   ask({
     title: "Ban addresses", verb: "Ban", tone: "danger", about: "Their links and transfers close at once, and their pongs and hits are dropped.",
     fields: [
-      field("Address, ADDRESS/BITS or FIRST-LAST", input({ name: "range", required: true, value: range, placeholder: "192.0.2.0/24" })),
+      field("Address or range", input({ name: "range", required: true, value: range, placeholder: "192.0.2.0/24 or 192.0.2.1-192.0.2.9" })),
       field("How long", select({ name: "seconds" }, lengths, 3600)),
       field("Reason, if you want to note one", input({ name: "reason" })),
     ],

@@ -29,7 +29,7 @@ function linksCard(page, status) {
       peers.filter("Filter by address or agent"),
       select({ "aria-label": "Kind", onchange: ({ target }) => peers.ask({ kind: target.value }) }, kinds, peers.query.kind),
       select({ "aria-label": "Order", class: "narrow", onchange: ({ target }) => peers.ask({ sort: target.value }) }, orders, peers.query.sort),
-      button("Connect…", askToConnect, { class: "primary" }),
+      button("Connect…", () => askToConnect(), { class: "primary" }),
     ],
   }, page.total === 0 ? empty(filtered ? "No link matches." : "There are no links. Connect to a host that is up.") : [
     table(linkColumns(page.items), page.items, { list: peers, key: (peer) => peer.id, detail: (peer) => opened.has(peer.id) && linkDetail(peer) }),

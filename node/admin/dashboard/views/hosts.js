@@ -1,6 +1,5 @@
-import { send } from "../lib/api.js";
+import { askToConnect } from "../lib/dialogs.js";
 import { ago, count, plural } from "../lib/format.js";
-import { act, toast } from "../lib/live.js";
 import { address, button, card, empty } from "../lib/parts.js";
 import { List, table } from "../lib/table.js";
 
@@ -10,11 +9,6 @@ const hosts = new List("hosts");
 
 export const load = () => hosts.load();
 
-function connect({ addr }) {
-  toast(`Dialling ${addr}…`);
-  act(send("POST", "peers", { host: addr }), `Linked to ${addr}.`);
-}
-
 export function render(page) {
   return card({ title: "Known hosts", about: `${plural(page.total, "host")} heard of in pongs and handshakes, best first.` },
     page.total === 0 ? empty("No host is known. The first neighbour will name some.") : [
@@ -23,7 +17,7 @@ export function render(page) {
         { title: "Heard of", class: "number", cell: (host) => ago(host.heard) },
         { title: "Last accepted us", class: "wide number", cell: (host) => host.worked ? ago(host.worked) : "–" },
         { title: "Failed dials", class: "wide number", cell: (host) => count(host.failures) },
-        { title: "Actions", class: "actions", cell: (host) => button("Connect", () => connect(host)) },
+        { title: "Actions", class: "actions", cell: (host) => button("Connect…", () => askToConnect(host.addr)) },
       ], page.items, { key: (host) => host.addr }),
       hosts.pager(page),
     ]);

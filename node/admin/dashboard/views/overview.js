@@ -23,8 +23,8 @@ export function render({ stats, history, peers }, status) {
 }
 
 function health({ ok, summary, problem, cause, remedy }) {
-  // The node marks commands with backquotes.
-  const withCode = (text) => text.split("`").map((piece, i) => i % 2 ? h("code", null, piece) : piece);
+  const commandOrFlag = /(`[^`]+`|--[a-z-]+)/;
+  const withCode = (text) => text.split(commandOrFlag).map((piece, i) => i % 2 ? h("code", null, piece.replaceAll("`", "")) : piece);
   return h("section", { class: `health ${ok ? "good" : problem === "no_neighbours" ? "bad" : "warn"}` },
     h("h2", null, summary), !ok && facts({ Cause: cause, Remedy: withCode(remedy) }));
 }
@@ -40,7 +40,7 @@ function tiles(stats, history) {
     tile("Neighbours", count(sum(Object.values(stats.peers))), kinds.map(([kind, links]) => `${count(links)}\u00a0${kind}`).join(", ") || "none"),
     flow("Received", "in"),
     flow("Sent", "out"),
-    tile("Queued", size(stats.queue_bytes), "waiting for slow links"),
+    tile("Queued", size(stats.queue_bytes), "in all send queues"),
     tile("Pong cache hits", asked > 0 ? `${count(100 * hits / asked)}%` : "–", asked > 0 ? `of ${plural(Math.round(asked), "ping")} in the last minute` : "no pings in the last minute"));
 }
 

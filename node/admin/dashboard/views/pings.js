@@ -23,7 +23,7 @@ export function pings({ items, total }, { ping_cap: cap, ping_scheme: scheme }) 
   },
   h("div", { class: "cap", style: `--cap: ${percent(cap, scale)}` },
     h("div", { class: "cap-row" }, h("span"), h("span", null, h("b", { class: "cap-label" }, `${count(cap)} B/s`))),
-    items.toSorted((a, b) => a.id - b.id).map(row)),
+    items.toSorted((a, b) => a.addr.localeCompare(b.addr, "en", { numeric: true })).map(row)),
   note(scheme === "cached"
     ? `The line caps what we send, whatever a neighbour sends us. Each figure is a 10 s moving mean and the cap allows a burst of one period’s worth (393 bytes by default), so a link may stand a little above the line for a moment; a new link, further.`
     : "This node floods pings, so nothing caps them: the line is where --ping-scheme cached would. Each figure is a 10 s moving mean."));

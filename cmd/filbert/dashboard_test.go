@@ -1,0 +1,235 @@
+package main
+
+import (
+	"bufio"
+	"bytes"
+	"crypto/sha1"
+	"fmt"
+	"io"
+	"net"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"sync"
+	"testing"
+
+	"github.com/chromedp/chromedp"
+
+	"github.com/filbert-p2p/filbert/node"
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+func TestDashboard(t *testing.T) {
+	t.Parallel()
+	chromium := findChromium(t)
+	demo := startDemo(t)
+	b := openBrowser(t, chromium, demo.url)
+	for _, step := range []struct {
+		name string
+		run  func(browser, runningDemo)
+	}{
+		{"figures move", figuresMove},
+		{"search and download", searchAndDownload},
+		{"a neighbour's text stays text", textStaysText},
+		{"ban", banTakesEffect},
+		{"every view fits a phone", fitsAPhone},
+		{"polls only what is seen", pollsOnlyWhatIsSeen},
+	} {
+		if !t.Run(step.name, func(t *testing.T) { step.run(browser{t, b.ctx}, demo) }) {
+			break
+		}
+	}
+}
+
+func figuresMove(b browser, _ runningDemo) {
+	b.see("#demo", "This is a demo")
+	b.see(".cap", "131 B/s")
+	b.see(".chart path.query", "")
+	b.see("td", "rate limit")
+	for _, figure := range []string{`document.querySelector(".tile:nth-child(2)").textContent`, `document.querySelector(".chart path.query").getAttribute("d")`} {
+		first := eval[string](b, figure)
+		b.until(figure+" to change", func() bool { return eval[string](b, figure) != first })
+	}
+}
+
+func searchAndDownload(b browser, demo runningDemo) {
+	const name = "Hazelnut praline recipes.txt"
+	b.open("Search")
+	b.enter("input[name=text]", "praline")
+	b.press("tr", name, "Download")
+	b.press("tr", name, "In transfers")
+	b.see(".transfer:has(.tag.good)", name)
+	downloads, err := demo.Downloads(b.t.Context())
+	must(b.t, err)
+	got := downloads[slices.IndexFunc(downloads, func(d node.Download) bool { return d.Name == name })]
+	content, err := os.ReadFile(got.Path)
+	must(b.t, err)
+	b.open("Library")
+	b.see("tr", wire.SHA1(sha1.Sum(content)).String())
+	if len(content) != 120_000 {
+		b.t.Errorf("%s has %d bytes", got.Path, len(content))
+	}
+}
+
+const (
+	markup  = `<img src=x onerror=alert(1)>"'&amp;`
+	hostile = markup + "\x1b[31m\u202e"
+	asShown = markup + `\u001b[31m\u202e`
+)
+
+func textStaysText(b browser, demo runningDemo) {
+	see := func(selector, text string) {
+		b.t.Helper()
+		if b.see(selector, text); b.has("main img, #toast img, dialog img", "") {
+			b.t.Fatal("text became markup")
+		}
+	}
+	b.open("Monitor")
+	b.see(".empty", "The monitor is off")
+	b.press("main", "", "Switch on")
+	b.see("button", "Switch off")
+	neighbour := joinAsHostile(b.t, demo)
+	b.until("its query", func() bool {
+		neighbour.send(wire.NewGUID(), wire.TypeQuery, wire.Query{Text: hostile}.Append(nil))
+		return b.has("td", asShown)
+	})
+	see("td", asShown)
+
+	b.open("Search")
+	b.enter("input[name=text]", "onerror")
+	see("td", asShown)
+	b.press("tr", markup, "Download")
+	b.open("Transfers")
+	b.press(".transfer", "onerror", "Discard")
+	see("dialog", "onerror")
+	b.press("dialog", "", "Discard")
+	see("#toast", "onerror")
+
+	b.open("Connections")
+	b.press("tr", asShown, "127.0.0.1")
+	see(".detail", asShown)
+	neighbour.send(wire.NewGUID(), wire.TypeBye, wire.Bye{Code: 200, Reason: "leaving " + markup}.Append(nil))
+	see("td", "leaving "+markup)
+
+	shared, err := filepath.Glob(filepath.Join(demo.temp, "*", "1", "shared"))
+	must(b.t, err)
+	must(b.t, os.WriteFile(filepath.Join(shared[0], markup+".txt"), []byte("text"), 0o600))
+	b.open("Library")
+	b.press("main", "", "Rescan")
+	see("td", markup)
+}
+
+type hostileNeighbour struct{ net.Conn }
+
+func (n hostileNeighbour) send(guid wire.GUID, kind wire.Type, payload []byte) {
+	_, _ = n.Write(wire.Header{GUID: guid, Type: kind, TTL: 1}.Append(nil, payload)) // a failure shows on the page
+}
+
+// joinAsHostile links a leaf whose agent, and whose answer to a search for "onerror", are the hostile text.
+func joinAsHostile(t *testing.T, demo runningDemo) hostileNeighbour {
+	status, err := demo.Status(t.Context())
+	must(t, err)
+	conn, err := net.Dial("tcp", status.Listen.String())
+	must(t, err)
+	var reading sync.WaitGroup
+	t.Cleanup(reading.Wait)
+	t.Cleanup(func() { conn.Close() })
+	fmt.Fprintf(conn, "GNUTELLA CONNECT/0.6\r\nX-Ultrapeer: False\r\nX-Query-Routing: 0.1\r\nUser-Agent: %s\r\n\r\n", hostile)
+	r := bufio.NewReader(conn)
+	_, err = wire.ReadHead(r)
+	must(t, err)
+	fmt.Fprint(conn, "GNUTELLA/0.6 200 OK\r\n\r\n")
+
+	n := hostileNeighbour{conn}
+	// Every slot of its routing table is set, so that it is asked every query.
+	n.send(wire.NewGUID(), wire.TypeQRP, wire.QRP{Slots: 1 << 14, Infinity: 2}.Append(nil))
+	n.send(wire.NewGUID(), wire.TypeQRP, wire.QRP{Part: 1, Parts: 1, EntryBits: 4, Data: bytes.Repeat([]byte{0xFF}, 1<<13)}.Append(nil))
+	hit := wire.Hit{Addr: netip.MustParseAddrPort(conn.LocalAddr().String()), Servent: wire.NewGUID(), Results: []wire.Result{{Index: 1, Size: 9, Name: hostile}}}
+	messages := bufio.NewScanner(r)
+	messages.Split(func(data []byte, atEOF bool) (int, []byte, error) {
+		m, err := wire.Next(data)
+		if len(m) == 0 && atEOF {
+			err = io.EOF
+		}
+		return len(m), m, err
+	})
+	reading.Go(func() {
+		for messages.Scan() {
+			m := wire.Message(messages.Bytes())
+			if query, _ := wire.ParseQuery(m.Payload()); m.Type() == wire.TypeQuery && query.Text == "onerror" {
+				n.send(m.GUID(), wire.TypeHit, hit.Payloads(4096)[0])
+			}
+		}
+	})
+	return n
+}
+
+func banTakesEffect(b browser, demo runningDemo) {
+	if runtime.GOOS != "linux" {
+		b.t.Skip("the demo's nodes may share one address here")
+	}
+	const victim = "0.4, floods pings"
+	b.open("Connections")
+	b.enter("input[type=search]", "floods p")
+	b.seeNo(".opener", "slow reader")
+	b.press("tr", victim, victim)
+	b.press(".detail", "", "Ban")
+	addr := eval[string](b, `document.querySelector("dialog [name=range]").value`)
+	b.enter("dialog [name=reason]", "pings too much")
+	b.seeNo(".opener", victim)
+	b.see("tr:has(.tag.warn)", addr+":")
+	b.until("its next dial to be refused", func() bool {
+		stats, err := demo.Stats(b.t.Context())
+		must(b.t, err)
+		return stats.Disconnects["banned"] >= 2
+	})
+	b.enter("input[type=search]", "0.4")
+	if b.see(".opener", "0.4, caches pongs"); b.has(".opener", victim) {
+		b.t.Error("the banned neighbour is back")
+	}
+
+	b.open("Bans")
+	b.press("tr", "pings too much", "Lift")
+	b.seeNo("td", "pings too much")
+	b.open("Connections")
+	b.see(".opener", victim)
+}
+
+func fitsAPhone(b browser, _ runningDemo) {
+	b.do(chromedp.EmulateViewport(360, 740))
+	for _, view := range eval[[]string](b, `[...document.querySelectorAll("nav a")].map((a) => a.textContent)`) {
+		b.open(view)
+		if eval[bool](b, `[...document.querySelectorAll("html, .table")].some((e) => e.scrollWidth > e.clientWidth)`) {
+			b.t.Errorf("%s scrolls sideways", view)
+		}
+	}
+}
+
+func pollsOnlyWhatIsSeen(b browser, _ runningDemo) {
+	b.open("Hosts")
+	// A headless tab is never hidden, so the page is told that it is.
+	eval[bool](b, `{
+		const realFetch = fetch;
+		Object.assign(window, {
+			asked: [],
+			fetch: (url, options) => (asked.push(new URL(url).pathname), realFetch(url, options)),
+			hide(value) {
+				Object.defineProperty(document, "hidden", { value, configurable: true });
+				asked.length = 0;
+				document.dispatchEvent(new Event("visibilitychange"));
+				return asked.length;
+			},
+		});
+		true
+	}`)
+	if started := eval[int](b, "hide(true)"); started > 0 {
+		b.t.Errorf("a hidden page started %d requests", started)
+	}
+	eval[int](b, "hide(false)")
+	b.until("two polls", func() bool { return eval[bool](b, "asked.length >= 4") })
+	if asked := eval[[]string](b, "[...new Set(asked)].sort()"); !slices.Equal(asked, []string{"/api/v1/hosts", "/api/v1/status"}) {
+		b.t.Errorf("the view of hosts asked for %q", asked)
+	}
+}
