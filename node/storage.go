@@ -18,7 +18,7 @@ const (
 	hostsFile        = "hosts.json"
 	libraryFile      = "library.db"
 	bansFile         = "bans.json"
-	cachesFile       = "webcaches.json"
+	cachesFile       = "webcaches.txt"
 	queueFile        = "downloads.json"
 	downloadsFolder  = "downloads"
 	incompleteFolder = "incomplete"
