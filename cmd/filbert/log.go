@@ -19,7 +19,7 @@ func (s logSettings) forPeople() bool {
 }
 
 func (s logSettings) logger() zerolog.Logger {
-	var out io.Writer = os.Stderr
+	var out io.Writer = terminalSafeJSON{os.Stderr}
 	if s.forPeople() {
 		out = zerolog.ConsoleWriter{Out: os.Stderr, TimeFormat: time.TimeOnly, NoColor: !isTerminal(os.Stderr)}
 	}

@@ -22,7 +22,7 @@ type nodeFlags struct {
 func (f nodeFlags) client() *admin.Client { return admin.NewClient(f.Admin, f.Token) }
 
 func printJSON[T any](values ...T) error {
-	encoder := json.NewEncoder(os.Stdout)
+	encoder := json.NewEncoder(terminalSafeJSON{os.Stdout})
 	encoder.SetEscapeHTML(false)
 	for _, value := range values {
 		if err := encoder.Encode(value); err != nil {
