@@ -135,3 +135,19 @@ func TestMonitorKeepsNothingWhileOff(t *testing.T) {
 		}
 	})
 }
+
+func TestBanReachesHandshakesAndOwnPongs(t *testing.T) {
+	simulate(t, func(w *world) {
+		h := w.hub()
+		halfway := h.open(from("127.8.0.1"))
+		halfway.greet(asLeaf)
+		must(h.node.Ban("127.8.0.0/16", 0, ""))
+		halfway.write([]byte("GNUTELLA/0.6 200 OK\r\n\r\n"))
+		h.old(func(p *peer) { p.self = farHost })
+		asker, guid := h.old(), newGUID()
+		asker.send(ping(guid, 5, 0))
+		w.settle()
+		_, told := asker.hostsFor(guid)[farHost]
+		equal(w, "peers, and a banned host told of", fmt.Sprint(len(h.peers()), told), "2 false")
+	})
+}

@@ -18,6 +18,16 @@ func addrOf(addr net.Addr) netip.AddrPort {
 	return netip.AddrPortFrom(parsed.Addr().Unmap().WithZone(""), parsed.Port())
 }
 
+// subscriber is what limits per address count by: one customer has a whole IPv6 /64.
+func subscriber(addr netip.Addr) netip.Prefix {
+	bits := addr.BitLen()
+	if !addr.IsLoopback() {
+		bits = min(bits, 64)
+	}
+	prefix, _ := addr.Prefix(bits)
+	return prefix
+}
+
 func checkListenAddr(addr string) error {
 	_, port, err := net.SplitHostPort(addr)
 	if err == nil {

@@ -63,6 +63,13 @@ func (n *Node) answerQueries(ctx context.Context) {
 
 // answer reports whether there was anything to say.
 func (n *Node) answer(to *link, m wire.Message) bool {
+	var panicked error
+	defer func() {
+		if panicked != nil {
+			to.close(panicked)
+		}
+	}()
+	defer recoverInto(&panicked)
 	query, _ := wire.ParseQuery(m.Payload())
 	isSpeed := to.dialect == wire.V04 || query.Flags&wire.QueryHasFlags == 0
 	if isSpeed && int(query.MinSpeed()) > n.config().Speed {

@@ -91,7 +91,7 @@ func (n *Node) openAccess() error {
 
 // expel closes the links and the transfers of those who may no longer get in.
 func (n *Node) expel() {
-	for _, l := range n.links.snapshot().all {
+	for _, l := range n.links.everyone() {
 		if !n.access.Allows(l.remote.Addr()) {
 			l.close(closedBanned)
 		}
@@ -108,15 +108,15 @@ func (n *Node) shuns(host netip.AddrPort) bool {
 // offenders follows addresses and not links, since closing a link does not end a flood.
 type offenders struct {
 	mu    sync.Mutex
-	spans *simplelru.LRU[netip.Addr, [2]time.Time] // the first and the last offence
+	spans *simplelru.LRU[netip.Prefix, [2]time.Time] // the first and the last offence
 }
 
 // note reports whether addr has now offended for long enough.
-func (o *offenders) note(now time.Time, addr netip.Addr) bool {
+func (o *offenders) note(now time.Time, addr netip.Prefix) bool {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	if o.spans == nil {
-		o.spans, _ = simplelru.NewLRU[netip.Addr, [2]time.Time](offendersKept, nil)
+		o.spans, _ = simplelru.NewLRU[netip.Prefix, [2]time.Time](offendersKept, nil)
 	}
 	span, _ := o.spans.Get(addr)
 	if now.Sub(span[1]) > offenceBreak {
@@ -131,11 +131,12 @@ func (o *offenders) note(now time.Time, addr netip.Addr) bool {
 
 func (n *Node) offend(now time.Time, addr netip.Addr) {
 	duration := n.config().AutoBan
-	if duration == 0 || !n.offenders.note(now, addr) {
+	if duration == 0 || !n.offenders.note(now, subscriber(addr)) {
 		return
 	}
 	const reason = "flooded or sent rubbish for a minute on end"
-	err := n.access.Ban(now, access.RangeOf(addr), now.Add(duration), reason, true)
+	addresses, _ := access.ParseRange(subscriber(addr).String())
+	err := n.access.Ban(now, addresses, now.Add(duration), reason, true)
 	n.log.rationed(&n.log.bans, zerolog.WarnLevel).Stringer("peer", addr).Stringer("for", duration).Str("reason", reason).Err(err).Msg("banned")
 	n.expel()
 }

@@ -21,6 +21,13 @@ const (
 
 // dialLink makes a link in 0.6 if the host knows that, and else in 0.4.
 func (n *Node) dialLink(ctx context.Context, host string, origin origin) (l *link, err error) {
+	if !n.addTask() {
+		return nil, closedShutdown
+	}
+	defer n.tasks.Done()
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	defer context.AfterFunc(n.life, cancel)()
 	old := n.config().Protocol == wire.V04.String() || n.oldHosts.Contains(host)
 	if !old {
 		l, err = n.dialIn(ctx, host, origin, wire.V06)
@@ -39,7 +46,9 @@ func (n *Node) dialLink(ctx context.Context, host string, origin origin) (l *lin
 	if err != nil {
 		return nil, err
 	}
-	n.hosts.Worked(l.since, l.remote)
+	if origin == requested {
+		n.hosts.Worked(l.since, l.remote)
+	}
 	return l, nil
 }
 

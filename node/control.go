@@ -24,6 +24,7 @@ func (n *Node) Connect(ctx context.Context, host string) (Peer, error) {
 			return Peer{}, fmt.Errorf("%w to %s: %w", ErrUnreachable, host, err)
 		}
 	}
+	l.borrowed.Store(nil)
 	peer := Peer{Listens: n.links.listenAddr(l)}
 	l.describe(time.Now(), &peer)
 	return peer, nil

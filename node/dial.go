@@ -79,7 +79,7 @@ func (d *dialler) keep(ctx context.Context, host string) {
 			l, err = n.dialLink(ctx, host, requested)
 		}
 		if err == nil {
-			if l.origin != accepted {
+			if l.borrowed.Store(nil); l.origin != accepted {
 				addr = l.remote
 			}
 			if err = l.wait(); time.Since(l.since) >= lastingLink {
@@ -146,6 +146,9 @@ func (d *dialler) try(ctx context.Context, addr netip.AddrPort) {
 	began := time.Now()
 	l, err := n.dialLink(ctx, addr.String(), wanted)
 	if err == nil {
+		if sleep(l.done, lastingLink) || errors.Is(l.wait(), closedShutdown) {
+			n.hosts.Worked(l.since, addr)
+		}
 		err = l.wait()
 	} else {
 		n.log.rationed(&n.log.dials, zerolog.DebugLevel).Stringer("host", addr).Err(err).Msg("cannot connect")

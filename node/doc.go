@@ -14,6 +14,6 @@
 //
 // No link waits for another: nothing here blocks on a socket but its own reader and writer.
 //
-// Lock order: Node.reloading, tables.patching, the ping scheme's lock and the host list's may each be
+// Lock order: Node.reloading, the suggestions' lock, the ping scheme's lock and the host list's may each be
 // held while one of the other locks is taken. No other lock may.
 package node

@@ -20,20 +20,20 @@ type gate struct {
 
 	mu        sync.Mutex
 	waiting   list.List // of *ticket, oldest first
-	byAddress map[netip.Addr]int
+	byAddress map[netip.Prefix]int
 }
 
 type ticket struct {
-	addr    netip.Addr
+	addr    netip.Prefix
 	since   time.Time
 	evict   func()
 	element *list.Element // nil once it has left
 }
 
-func (g *gate) init(limit int) { g.limit, g.byAddress = limit, map[netip.Addr]int{} }
+func (g *gate) init(limit int) { g.limit, g.byAddress = limit, map[netip.Prefix]int{} }
 
 // enter waits while the gate is full of young handshakes. It returns nil if addr has too many.
-func (g *gate) enter(ctx context.Context, addr netip.Addr, evict func()) *ticket {
+func (g *gate) enter(ctx context.Context, addr netip.Prefix, evict func()) *ticket {
 	for {
 		t, retry := g.tryEnter(addr, evict)
 		if !retry || !sleep(ctx.Done(), 5*time.Millisecond) {
@@ -42,10 +42,10 @@ func (g *gate) enter(ctx context.Context, addr netip.Addr, evict func()) *ticket
 	}
 }
 
-func (g *gate) tryEnter(addr netip.Addr, evict func()) (t *ticket, retry bool) {
+func (g *gate) tryEnter(addr netip.Prefix, evict func()) (t *ticket, retry bool) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if g.byAddress[addr] >= handshakesPerAddress && !addr.IsLoopback() {
+	if g.byAddress[addr] >= handshakesPerAddress && !addr.Addr().IsLoopback() {
 		return nil, false
 	}
 	if g.waiting.Len() >= g.limit {

@@ -33,7 +33,7 @@ func (n *Node) welcome(conn net.Conn, r *bufio.Reader, greeting wire.Head) error
 	case version == wire.V04:
 		err = l.welcome04()
 	case n.config().Protocol == wire.V04.String():
-		err = fmt.Errorf("%w: greeted with 0.6, and we speak only 0.4", closedProtocol)
+		err = closedVersion
 	default:
 		err = l.welcome06(r, greeting)
 	}
@@ -135,10 +135,15 @@ func (l *link) writeHead(h wire.Head) error {
 func (n *Node) greet(conn net.Conn, origin origin, version wire.Dialect) (*link, error) {
 	conn.SetDeadline(time.Now().Add(handshakeTime))
 	l, r := n.newLink(conn, origin), bufio.NewReaderSize(conn, handshakeBuffer)
+	return l, l.startOrRelease(r, l.greetIn(version, r))
+}
+
+func (l *link) greetIn(version wire.Dialect, r *bufio.Reader) (err error) {
+	defer recoverInto(&err)
 	if version == wire.V04 {
-		return l, l.startOrRelease(r, l.greet04(r))
+		return l.greet04(r)
 	}
-	return l, l.startOrRelease(r, l.greet06(r))
+	return l.greet06(r)
 }
 
 func (l *link) greet04(r *bufio.Reader) error {

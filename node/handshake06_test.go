@@ -91,6 +91,16 @@ func TestDeflateBombIsRefused(t *testing.T) {
 	})
 }
 
+func TestStreamOfEmptyBlocksIsRefusedAndCounted(t *testing.T) {
+	scenario(t, func(w *world) {
+		h := w.hub()
+		p := h.modern(asLeaf + withDeflate)
+		_, _ = p.conn.Write([]byte(strings.Repeat("\x00\x00\x00\xff\xff", 100_000)))
+		h.awaitClose("protocol")
+		between(w, "bytes counted", h.stats().SocketBytes["in"], 256<<10, 300<<10)
+	})
+}
+
 // oldServent acts as gtk-gnutella 0.13 does: it welcomes any greeting in 0.4, and refuses an
 // address for five seconds after a connection from it has ended.
 func (w *world) oldServent() (addr netip.AddrPort, greetings chan string) {

@@ -15,7 +15,6 @@ const (
 	announcedMaxTTL = 4
 
 	maxAgent      = 128
-	hostsToTry    = 10
 	crawlerListed = 250 // of each kind, which keeps the answer within a handshake's size
 )
 
@@ -111,53 +110,11 @@ func (l *link) agree(h wire.Head) {
 	}
 }
 
-// catchListed takes the hosts that a neighbour suggests, whether it accepts us or not.
-func (l *link) catchListed(h wire.Head) {
-	listed := slices.Concat(h.List("X-Try-Ultrapeers"), h.List("X-Try"))
-	for _, item := range listed[:min(len(listed), catchRate)] {
-		item, _, _ = strings.Cut(item, " ") // a date may follow
-		if host, err := netip.ParseAddrPort(item); err == nil {
-			l.learn(host)
-		}
-	}
-}
-
-// suggest adds other hubs to try: our neighbours first, since they are known to be up.
-func (l *link) suggest(h *wire.Head) {
-	n := l.node
-	hubs := n.links.listeners(hostsToTry, l.scope, func(other *link) bool { return other.role != leafRole && other.listens != l.claims })
-	if len(hubs) < hostsToTry {
-		for _, host := range n.hosts.All() {
-			if text := host.Addr.String(); len(hubs) < hostsToTry && host.Failures == 0 && l.scope.Admits(host.Addr) && !n.shuns(host.Addr) && !slices.Contains(hubs, text) {
-				hubs = append(hubs, text)
-			}
-		}
-	}
-	if len(hubs) > 0 {
-		h.Add("X-Try-Ultrapeers", strings.Join(hubs, ","))
-		h.Add("X-Try", strings.Join(hubs, ","))
-	}
-}
-
-// listeners returns where up to limit chosen neighbours listen. choose runs under the lock.
-func (r *registry) listeners(limit int, scope wire.Scope, choose func(*link) bool) (addrs []string) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	for addr, l := range r.listening {
-		if len(addrs) == limit {
-			break
-		}
-		if scope.Admits(addr) && choose(l) {
-			addrs = append(addrs, addr.String())
-		}
-	}
-	return addrs
-}
-
 func (l *link) crawlerHead() wire.Head {
 	h := l.node.ownHead(accept06, l.local.Addr(), l.remote.Addr(), false)
 	for field, leaves := range map[string]bool{"Peers": false, "Leaves": true} {
-		h.Add(field, strings.Join(l.node.links.listeners(crawlerListed, l.scope, func(other *link) bool { return (other.role == leafRole) == leaves }), ","))
+		hosts := l.node.links.listeners(crawlerListed, func(other *link) bool { return (other.role == leafRole) == leaves })
+		h.Add(field, l.listFor(hosts, crawlerListed))
 	}
 	return h
 }

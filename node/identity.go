@@ -17,19 +17,19 @@ type greetings struct {
 	byGUID map[wire.GUID]*link
 }
 
-func (g *greetings) add(guid wire.GUID, l *link) {
+func (g *greetings) add(ping wire.Header, l *link) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	if g.byGUID == nil {
 		g.byGUID = map[wire.GUID]*link{}
 	}
-	g.byGUID[guid], l.greeting = l, guid
+	g.byGUID[ping.GUID], l.greeting = l, ping
 }
 
 func (g *greetings) remove(l *link) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	delete(g.byGUID, l.greeting)
+	delete(g.byGUID, l.greeting.GUID)
 }
 
 func (g *greetings) sender(guid wire.GUID) *link {
@@ -47,7 +47,7 @@ func (l *link) notePing(now time.Time, ping wire.Header) {
 	}
 	l.mu.Unlock()
 	if first && l.origin != accepted {
-		l.node.greetings.add(ping.GUID, l)
+		l.node.greetings.add(ping, l)
 	}
 }
 
@@ -57,8 +57,13 @@ func (l *link) isOwnGreeting(ping wire.Header) bool {
 	if dialled == nil || dialled == l || ping.Hops > 0 {
 		return false
 	}
-	dialled.close(closedSelf)
-	return true
+	// A greeting that old neighbours may have flooded is no secret, so the addresses must agree too:
+	// on this machine, or through a NAT that turns the connection round.
+	self := dialled.greeting.TTL == 1 || l.remote == dialled.local || l.scope != wire.Loopback && l.remote.Addr() == dialled.remote.Addr()
+	if self {
+		dialled.close(closedSelf)
+	}
+	return self
 }
 
 // notePong takes the round trip and the neighbour's address from its answer to our ping, and

@@ -12,6 +12,8 @@ import (
 const (
 	maxInflation   = 200
 	inflationGrace = 1 << 20
+	// So is one that takes this much and gives nothing.
+	maxBarren = 256 << 10
 )
 
 // inflater reads a compressed link.
@@ -27,6 +29,9 @@ type countingReader struct {
 }
 
 func (r *countingReader) Read(buf []byte) (int, error) {
+	if r.count > maxBarren {
+		return 0, fmt.Errorf("%w: %d bytes of its stream inflate to nothing", closedProtocol, r.count)
+	}
 	n, err := r.Reader.Read(buf)
 	r.count += n
 	return n, err

@@ -1,7 +1,6 @@
 package node
 
 import (
-	"bytes"
 	"context"
 	"net"
 	"net/netip"
@@ -63,20 +62,19 @@ func (n *Node) loadHosts() error {
 	return nil
 }
 
-// keepHosts saves the known hosts now and then, and at the end.
+// keepHosts looks up the listed names, and then saves the known hosts now and then.
 func (n *Node) keepHosts(ctx context.Context) {
 	for _, host := range n.hostNames {
 		n.lookUp(ctx, host)
 	}
-	if n.storage == nil {
-		return
+	for n.storage != nil && sleep(ctx.Done(), saveHostsEvery) {
+		n.saveHosts()
 	}
-	for last, running := []byte(nil), true; running; {
-		running = sleep(ctx.Done(), saveHostsEvery)
-		if data := n.hosts.Save(); !bytes.Equal(data, last) {
-			n.save(hostsFile, data)
-			last = data
-		}
+}
+
+func (n *Node) saveHosts() {
+	if n.storage != nil {
+		n.save(hostsFile, n.hosts.Save())
 	}
 }
 

@@ -45,9 +45,10 @@ type link struct {
 	limits  *ratelimit.Link
 	done    chan struct{} // closed by close
 
-	caches    atomic.Bool  // it knows the ping scheme
-	abuses    atomic.Int32 // since the last tick; see offenceMessages
-	asking    atomic.Int32 // its queries that wait for the library
+	caches    atomic.Bool               // it knows the ping scheme
+	abuses    atomic.Int32              // since the last tick; see offenceMessages
+	asking    atomic.Int32              // its queries that wait for the library
+	borrowed  atomic.Pointer[time.Time] // until when, if it was made only for a push
 	hasTable  atomic.Bool
 	spreading atomic.Int32 // its searches that are going from link to link
 
@@ -56,7 +57,7 @@ type link struct {
 	listens netip.AddrPort
 
 	// Guarded by the lock of the node's greetings.
-	greeting wire.GUID
+	greeting wire.Header
 
 	out         output     // the writer's
 	share       share      // the fan-out round's
@@ -171,17 +172,11 @@ func (n *Node) retire(l *link) {
 	}
 }
 
-// check is the link's part of the node's tick.
-func (l *link) check(now time.Time) (verdict flowctl.Verdict, shedding bool) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.meter.sample(now.Sub(l.since))
-	l.queue.SetLimit(int(l.node.config().QueueBytes))
-	return l.queue.Check(now), l.meter.shedding()
-}
-
-func (l *link) struggling() bool {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.cause == nil && l.queue.Struggling()
+func (l *link) isOpen() bool {
+	select {
+	case <-l.done:
+		return false
+	default:
+		return true
+	}
 }

@@ -3,7 +3,9 @@ package node
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"net/netip"
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -20,7 +22,7 @@ type registry struct {
 
 	mu                   sync.Mutex
 	all                  map[route.LinkID]*link
-	byAddress            map[netip.Addr]int
+	byAddress            map[netip.Prefix]int
 	listening            map[netip.AddrPort]*link
 	byRole               [roles]int
 	visitors, compressed int
@@ -36,42 +38,48 @@ type snapshot struct {
 }
 
 func (r *registry) init() {
-	r.all, r.byAddress, r.listening = map[route.LinkID]*link{}, map[netip.Addr]int{}, map[netip.AddrPort]*link{}
+	r.all, r.byAddress, r.listening = map[route.LinkID]*link{}, map[netip.Prefix]int{}, map[netip.AddrPort]*link{}
 }
 
 // admit gives a link a slot. When there is none, a link that cannot keep up gives way.
 func (n *Node) admit(l *link) error {
-	if !n.access.Allows(l.remote.Addr()) {
-		return closedBanned
-	}
 	if !n.relays() && !l.visitor && (l.origin == accepted || l.role == leafRole) {
 		return closedLeaf
 	}
-	err := n.links.add(l, n.config(), 0)
+	err := n.links.add(l, nil)
 	if !errors.Is(err, closedFull) || l.visitor {
 		return err
 	}
-	for _, other := range n.links.snapshot().all {
-		if (other.role == l.role || !n.hasFreeSlot()) && other.struggling() {
+	for _, other := range *n.struggling.Load() {
+		if other.isOpen() && n.links.add(l, other) == nil {
 			other.close(closedDisplaced)
-			return n.links.add(l, n.config(), 1) // its slot is free once its reader has noticed
+			return nil
 		}
 	}
 	return err
 }
 
-func (r *registry) add(l *link, config *Config, leaving int) error {
+// add counts the slot of a link that is leaving as free, though it is only once its reader has noticed.
+func (r *registry) add(l, leaving *link) error {
+	config, from := l.node.config(), subscriber(l.remote.Addr())
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	addr := l.remote.Addr()
+	peers, alike := int(r.peers.Load()), r.byRole[l.role]
+	if leaving != nil {
+		if peers--; leaving.role == l.role {
+			alike--
+		}
+	}
 	switch {
 	case r.closed:
 		return closedShutdown
-	case r.byAddress[addr] >= config.MaxPerAddress && !addr.IsLoopback():
+	case !l.node.access.Allows(l.remote.Addr()):
+		return closedBanned
+	case r.byAddress[from] >= config.MaxPerAddress && !from.Addr().IsLoopback():
 		return closedAddressLimit
-	case l.visitor && r.visitors >= maxVisitors, !l.visitor && int(r.peers.Load())-leaving >= config.MaxPeers:
+	case l.visitor && r.visitors >= maxVisitors, !l.visitor && peers >= config.MaxPeers:
 		return closedFull
-	case !l.visitor && !config.hasRoomFor(l.role, r.byRole[l.role]-leaving):
+	case !l.visitor && !config.hasRoomFor(l.role, alike):
 		return fmt.Errorf("%w for this kind of neighbour", closedFull)
 	}
 	// A direction that has been agreed on cannot be taken back.
@@ -80,7 +88,7 @@ func (r *registry) add(l *link, config *Config, leaving int) error {
 		r.lastID++
 	}
 	l.id, r.all[r.lastID] = r.lastID, l
-	r.byAddress[addr]++
+	r.byAddress[from]++
 	r.count(l, 1)
 	return nil
 }
@@ -118,12 +126,13 @@ func (r *registry) remove(l *link) {
 		return
 	}
 	delete(r.all, l.id)
-	decrement(r.byAddress, l.remote.Addr())
+	decrement(r.byAddress, subscriber(l.remote.Addr()))
 	if r.listening[l.listens] == l {
 		delete(r.listening, l.listens)
 	}
-	r.count(l, -1)
-	r.current.Store(nil)
+	if r.count(l, -1); l.up {
+		r.current.Store(nil)
+	}
 }
 
 // outdate is for a link whose form has changed.
@@ -133,16 +142,43 @@ func (r *registry) outdate() {
 	r.current.Store(nil)
 }
 
-// shut admits no more, and returns the links that there are.
-func (r *registry) shut() []*link {
+// shut admits no more.
+func (r *registry) shut() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.closed = true
-	links := make([]*link, 0, len(r.all))
-	for _, l := range r.all {
-		links = append(links, l)
+}
+
+// addTask lets work that a caller starts join what Run waits for, unless that wait has begun.
+func (n *Node) addTask() bool {
+	n.links.mu.Lock()
+	defer n.links.mu.Unlock()
+	if !n.links.closed {
+		n.tasks.Add(1)
 	}
-	return links
+	return !n.links.closed
+}
+
+// everyone includes visitors, and links that are still shaking hands.
+func (r *registry) everyone() []*link {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return slices.Collect(maps.Values(r.all))
+}
+
+// listeners returns where up to limit chosen neighbours listen. choose runs under the lock.
+func (r *registry) listeners(limit int, choose func(*link) bool) (addrs []netip.AddrPort) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for addr, l := range r.listening {
+		if len(addrs) == limit {
+			break
+		}
+		if choose(l) {
+			addrs = append(addrs, addr)
+		}
+	}
+	return addrs
 }
 
 // snapshot is made anew when it is next needed, so a rush of joins costs one copy and not one each.

@@ -174,3 +174,35 @@ func TestHubsThatDialEachOtherKeepOneLink(t *testing.T) {
 		between(w, "the link's age", a.peers()[0].UptimeSeconds, 55, 60)
 	})
 }
+
+func TestFloodedGreetingCannotPassForOurselves(t *testing.T) {
+	simulate(t, func(w *world) {
+		far := w.hub("--ping-scheme=broadcast")
+		listener := far.old()
+		h := w.hub("--ping-scheme=broadcast", "--connect="+far.addr.String())
+		w.await("the flooded greeting", func() bool { return len(listener.got(wire.TypePing)) == 2 })
+		h.old().send(ping(listener.got(wire.TypePing)[1].GUID(), 1, 0))
+		w.settle()
+		equal(w, "peers", len(h.peers()), 2)
+	})
+}
+
+func TestFullHostIsTriedLessAndLess(t *testing.T) {
+	simulate(t, func(w *world) {
+		full := w.hub("--protocol=0.4", "--max-peers=1")
+		full.old()
+		w.hub("--protocol=0.4", "--outbound=1").old().send(pong(newGUID(), 1, full.addr))
+		time.Sleep(4 * time.Minute)
+		between(w, "dials in four minutes", w.pipes.dials(full.addr.String()), 3, 5)
+	})
+}
+
+func TestOneIPv6NetworkCountsAsOneAddress(t *testing.T) {
+	simulate(t, func(w *world) {
+		h := w.hub("--max-per-address=1")
+		h.old(from("2001:db8::1"))
+		h.old(from("2001:db8:0:1::1"))
+		h.open(from("2001:db8::2")).write([]byte(wire.Greeting04))
+		h.awaitClose("address_limit")
+	})
+}

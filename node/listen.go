@@ -46,7 +46,7 @@ func (n *Node) accept(ctx context.Context) {
 			n.noteClose(remote, closedBanned)
 			continue
 		}
-		t := n.gate.enter(ctx, remote.Addr(), func() { conn.Close() })
+		t := n.gate.enter(ctx, subscriber(remote.Addr()), func() { conn.Close() })
 		if t == nil {
 			conn.Close()
 			n.noteClose(remote, closedHandshakeLimit)

@@ -38,22 +38,23 @@ type Node struct {
 	servent     wire.GUID
 	seenAs      seenAs
 
-	gate      gate
-	links     registry
-	routes    routes
-	greetings greetings
-	fanout    fanout
-	pings     pingScheme
-	dialler   dialler
-	hosts     *hosts.List
-	limits    *ratelimit.Node
-	queues    *flowctl.Pool
-	buffers   bufferPools
-	counters  counters
-	tables    tables
-	horizon   horizon
-	oldHosts  *lru.Cache[string, struct{}] // those that speak only 0.4
-	hostNames []string                     // from the operator's lists, not yet looked up
+	gate        gate
+	links       registry
+	routes      routes
+	greetings   greetings
+	fanout      fanout
+	pings       pingScheme
+	dialler     dialler
+	hosts       *hosts.List
+	limits      *ratelimit.Node
+	queues      *flowctl.Pool
+	buffers     bufferPools
+	counters    counters
+	tables      tables
+	horizon     horizon
+	suggestions suggestions
+	oldHosts    *lru.Cache[string, struct{}] // those that speak only 0.4
+	hostNames   []string                     // from the operator's lists, not yet looked up
 
 	storage   *datadir.Dir // nil if nothing is stored
 	library   *library.Library
@@ -66,12 +67,13 @@ type Node struct {
 	downloads *dlqueue.Queue
 	transfers transfers
 
-	access    *access.List
-	offenders offenders
-	departed  recent[Disconnection]
-	monitor   monitor
-	dialledIn atomic.Bool
-	shedding  atomic.Int64 // links, as of the last tick
+	access     *access.List
+	offenders  offenders
+	departed   recent[Disconnection]
+	monitor    monitor
+	dialledIn  atomic.Bool
+	struggling atomic.Pointer[[]*link] // as of the last tick
+	shedding   atomic.Int64            // links, as of the last tick
 
 	ran   atomic.Bool
 	life  context.Context // ends when Run is to return
@@ -86,6 +88,7 @@ func New(config Config) (*Node, error) {
 	}
 	n := &Node{log: newLogs(config.Log), listener: config.Listener, started: time.Now()}
 	n.settings.Store(&config)
+	n.struggling.Store(new([]*link))
 	n.advertised, _ = parseAdvertised(config.Advertise)
 	n.neverSilent, _ = parseRanges(config.NeverSilent)
 	n.life, n.end = context.WithCancel(context.Background())
@@ -94,7 +97,8 @@ func New(config Config) (*Node, error) {
 	n.links.init()
 	n.routes.init(n.started)
 	n.fanout.init(n)
-	n.tables.woken, n.questions = make(chan struct{}, 1), make(chan *question, answerBacklog)
+	n.tables.init()
+	n.questions = make(chan *question, answerBacklog)
 	n.horizon.pace = rate.NewLimiter(rate.Every(horizonGap), horizonBurst)
 	n.oldHosts, _ = lru.New[string, struct{}](maxOldHosts)
 	if n.pings = newCachedPings(n); config.PingScheme == PingBroadcast {
@@ -139,7 +143,7 @@ func (n *Node) listen() (err error) {
 // Addr returns where the node listens.
 func (n *Node) Addr() netip.AddrPort { return n.addr }
 
-// Run serves until ctx ends, then closes every connection and waits for all that it started.
+// Run serves until ctx ends, then closes every connection and waits for its goroutines.
 // A node runs once. To release one that is not needed after all, run it with a context that has ended.
 func (n *Node) Run(ctx context.Context) error {
 	if n.ran.Swap(true) {
@@ -155,11 +159,13 @@ func (n *Node) Run(ctx context.Context) error {
 
 	n.end()
 	n.listener.Close()
-	for _, l := range n.links.shut() {
+	n.links.shut()
+	for _, l := range n.links.everyone() {
 		l.close(closedShutdown)
 	}
 	n.tasks.Wait()
 	n.pings.stop()
+	n.saveHosts()
 	return nil
 }
 

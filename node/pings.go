@@ -1,7 +1,6 @@
 package node
 
 import (
-	"net/netip"
 	"sync"
 	"time"
 
@@ -43,7 +42,7 @@ func (r *reader) pong(m wire.Message) dropReason {
 		return dropMalformed
 	}
 	own := r.notePong(r.now, m.Header(), pong)
-	if !own && r.node.shuns(pong.Addr) {
+	if r.node.shuns(pong.Addr) {
 		return dropBlocked
 	}
 	outcome := r.node.pings.pong(r, m, pong)
@@ -58,12 +57,8 @@ func (r *reader) pong(m wire.Message) dropReason {
 
 // ownPong returns our pong as it reads on a link, and whether we accept connections.
 func (n *Node) ownPong(l *link) (wire.Pong, bool) {
-	addr := n.ownAddr(l.local.Addr())
-	if !addr.Addr().Is4() {
-		addr = netip.AddrPortFrom(netip.IPv4Unspecified(), addr.Port())
-	}
 	files, kilobytes := n.sharedTotals()
-	return wire.Pong{Addr: addr, Files: files, Kilobytes: kilobytes}, n.relays() && n.hasFreeSlot()
+	return wire.Pong{Addr: n.ownAddr(l.local.Addr()), Files: files, Kilobytes: kilobytes}, n.relays() && n.hasFreeSlot()
 }
 
 // cachedPings joins package pongcache to the links.

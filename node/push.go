@@ -109,13 +109,15 @@ func (n *Node) borrowLink(ctx context.Context, hub string) (*link, error) {
 		return nil, errors.New("no route is known for a push; search again")
 	}
 	l := n.links.linkToHost(hub)
-	if l != nil {
+	if l != nil && l.borrowed.Load() == nil {
 		return l, nil
 	}
-	if l, err = n.dialLink(ctx, hub, requested); err != nil {
-		return nil, fmt.Errorf("push through %s: %w", hub, err)
+	if l == nil {
+		if l, err = n.dialLink(ctx, hub, requested); err != nil {
+			return nil, fmt.Errorf("push through %s: %w", hub, err)
+		}
 	}
-	time.AfterFunc(borrowTime, func() { l.close(closedDone) })
+	l.borrowed.Store(new(time.Now().Add(borrowTime)))
 	return l, nil
 }
 

@@ -62,6 +62,7 @@ func (l *link) read(early []byte) (err error) {
 			}
 		}
 		if arrived, more, err = r.fill(); arrived == 0 && err != nil {
+			r.finish()
 			return l.readError(err)
 		}
 	}
@@ -151,7 +152,7 @@ func (r *reader) message(m wire.Message) (dropReason, error) {
 	case r.handshake == wire.V04:
 		return dropUnknown, nil
 	case t == wire.TypeQRP:
-		return r.patch(m), nil
+		return r.patch(m)
 	case t == wire.TypeHSEP:
 		return r.report(m), nil
 	case t == wire.TypeBye:

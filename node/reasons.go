@@ -20,6 +20,7 @@ const (
 	closedProtocol
 	closedRubbish
 	closedNoise
+	closedVersion
 	closedHandshakeTimeout
 	closedHandshakeTooLong
 	closedHandshakeLimit
@@ -53,6 +54,7 @@ var closeReasonTexts = [closeReasons]struct {
 	closedProtocol:         {"protocol", 501, "broke the protocol"},
 	closedRubbish:          {"rubbish", 402, "sent little but malformed messages"},
 	closedNoise:            {"noise", 0, "does not speak Gnutella"},
+	closedVersion:          {"version", 0, "greeted with 0.6, and we speak only 0.4"},
 	closedHandshakeTimeout: {"handshake_timeout", 0, "did not finish its handshake in 10 s"},
 	closedHandshakeTooLong: {"handshake_too_long", 0, "sent a handshake above 16 KiB"},
 	closedHandshakeLimit:   {"handshake_limit", 0, "too many unfinished handshakes"},

@@ -29,8 +29,7 @@ func (r *reader) hit(m wire.Message) dropReason {
 	if r.catch(hit.Addr); to == nil {
 		return r.ownHit(m)
 	}
-	// An address that means one host here and another there, or none, must not cross.
-	if r.scope.Admits(hit.Addr) != to.scope.Admits(hit.Addr) {
+	if !r.scope.Admits(hit.Addr) || !to.scope.Admits(hit.Addr) {
 		wire.HideHitAddr(m.Payload())
 	}
 	passBack(m, query)

@@ -178,3 +178,19 @@ func TestHorizonIsExactOnATree(t *testing.T) {
 		equal(w, "after half has gone", fmt.Sprint(hosts(hubs[14])), "[1 3 5 7 7 7 7]")
 	})
 }
+
+func TestTableFloodIsPacedAndHoldsNoOneUp(t *testing.T) {
+	simulate(t, func(w *world) {
+		h := w.hub()
+		searcher, leaf, q := h.old(), h.modern(asLeaf), query(4, 0, "x")
+		searcher.send(q)
+		w.settle()
+		reset := message(newGUID(), wire.TypeQRP, 1, 0, wire.QRP{Slots: 1 << 16, Infinity: 7}.Append(nil))
+		leaf.write(bytes.Repeat(reset, 256))
+		sent := time.Now()
+		w.tasks.Go(func() { leaf.send(hit(q.GUID(), newGUID()), bytes.Repeat(reset, 100)) })
+		time.Sleep(5 * time.Second)
+		between(w, "the hit's delay", searcher.got(wire.TypeHit)[0].at.Sub(sent), 0, time.Millisecond)
+		between(w, "steps taken in 5 s", h.stats().In["other"].Messages, 300, 310)
+	})
+}

@@ -35,22 +35,39 @@ func (n *Node) keepTime(ctx context.Context) {
 
 func (n *Node) checkLinks(now time.Time) {
 	var shedding int64
+	var struggling []*link
+	limit := int(n.config().QueueBytes)
 	for _, l := range n.links.snapshot().all {
-		verdict, sheds := l.check(now)
-		switch verdict {
-		case flowctl.Probe:
-			n.pings.probe(now, l)
-		case flowctl.Clogged:
-			l.close(closedClogged)
-		case flowctl.Silent:
-			l.close(closedSilent)
-		}
-		if sheds {
+		l.mu.Lock()
+		l.meter.sample(now.Sub(l.since))
+		l.queue.SetLimit(limit)
+		verdict := l.queue.Check(now)
+		if l.meter.shedding() {
 			shedding++
 		}
-		if l.abuses.Swap(0) >= offenceMessages {
-			n.offend(now, l.remote.Addr())
+		if l.queue.Struggling() {
+			struggling = append(struggling, l)
 		}
+		l.mu.Unlock()
+		n.judge(now, l, verdict)
 	}
 	n.shedding.Store(shedding)
+	n.struggling.Store(&struggling)
+}
+
+func (n *Node) judge(now time.Time, l *link, verdict flowctl.Verdict) {
+	switch verdict {
+	case flowctl.Probe:
+		n.pings.probe(now, l)
+	case flowctl.Clogged:
+		l.close(closedClogged)
+	case flowctl.Silent:
+		l.close(closedSilent)
+	}
+	if l.abuses.Swap(0) >= offenceMessages {
+		n.offend(now, l.remote.Addr())
+	}
+	if until := l.borrowed.Load(); until != nil && now.After(*until) {
+		l.close(closedDone)
+	}
 }

@@ -34,7 +34,7 @@ func keyOf(addr netip.AddrPort) hostKey {
 
 // answer sends what a link is owed from the hosts at hand, and reports whether they ran out.
 func (c *Cache[L]) answer(n *neighbour[L]) (short bool) {
-	if pong, accepting := c.self(n.link); accepting && !n.Visitor && len(n.told) == 0 && n.Scope.Admits(pong.Addr) {
+	if pong, accepting := c.self(n.link); accepting && !n.Visitor && len(n.told) == 0 && pong.Addr.Addr().Is4() && n.Scope.Admits(pong.Addr) {
 		if !c.sendOwed(n, &entry[L]{pong: pong, key: keyOf(pong.Addr)}) {
 			return false
 		}

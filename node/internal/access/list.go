@@ -53,10 +53,6 @@ type List struct {
 // filter is all that a lookup reads. It is replaced, never changed.
 type filter struct{ allowed, blocked, banned set }
 
-func (f *filter) blocks(addr netip.Addr) bool {
-	return f.banned.contains(addr) || f.blocked.contains(addr)
-}
-
 // Allows reports whether addr gets in. It takes no lock.
 func (l *List) Allows(addr netip.Addr) bool {
 	f := l.inForce.Load()
@@ -64,13 +60,7 @@ func (l *List) Allows(addr netip.Addr) bool {
 }
 
 func (f *filter) allows(addr netip.Addr) bool {
-	return (f.allowed.empty() || f.allowed.contains(addr)) && !f.blocks(addr)
-}
-
-// Blocks reports whether addr is banned or on a blocklist, whatever the allowed ranges. It takes no lock.
-func (l *List) Blocks(addr netip.Addr) bool {
-	f := l.inForce.Load()
-	return f != nil && f.blocks(addr)
+	return (f.allowed.empty() || f.allowed.contains(addr)) && !f.banned.contains(addr) && !f.blocked.contains(addr)
 }
 
 // SetRules replaces the rules; nil lifts them. The bans stay.

@@ -48,7 +48,7 @@ func TestBansOutliveARestartAndEnd(t *testing.T) {
 		}
 	}
 	for _, want := range []bool{true, false} {
-		if found, err := l.Unban(mustRange(t, "127.2.0.1/32")); found != want || err != nil || l.Blocks(ip("127.2.0.1")) {
+		if found, err := l.Unban(mustRange(t, "127.2.0.1/32")); found != want || err != nil || !l.Allows(ip("127.2.0.1")) {
 			t.Errorf("Unban = %v, %v; want %v", found, err, want)
 		}
 	}

@@ -127,7 +127,7 @@ Floor #3:127.3.0.0-127.3.0.255
 			t.Errorf("%s: %v, %+v", name, problems, l.Counts())
 		}
 		for n := range byte(10) {
-			if addr := netip.AddrFrom4([4]byte{127, n, 0, 255}); l.Blocks(addr) != (1 <= n && n <= 5) || l.Blocks(addr.Next()) {
+			if addr := netip.AddrFrom4([4]byte{127, n, 0, 255}); l.Allows(addr) == (1 <= n && n <= 5) || !l.Allows(addr.Next()) {
 				t.Errorf("%s: wrong about %v or the next", name, addr)
 			}
 		}
@@ -166,11 +166,9 @@ func TestUnusableRulesAreRefused(t *testing.T) {
 
 func TestAllowedRanges(t *testing.T) {
 	l, _ := ruledBy(t, []string{"127.1.0.0/16"}, written(t, "127.1.0.2"))
-	for text, want := range map[string][2]bool{
-		"127.1.0.1": {true, false}, "::ffff:127.1.0.1": {true, false}, "127.1.0.2": {false, true}, "127.2.0.1": {false, false}, "::1": {false, false},
-	} {
-		if got := [2]bool{l.Allows(ip(text)), l.Blocks(ip(text))}; got != want {
-			t.Errorf("%s: allows and blocks are %v, want %v", text, got, want)
+	for text, want := range map[string]bool{"127.1.0.1": true, "::ffff:127.1.0.1": true, "127.1.0.2": false, "127.2.0.1": false, "::1": false} {
+		if got := l.Allows(ip(text)); got != want {
+			t.Errorf("%s: allowed is %v, want %v", text, got, want)
 		}
 	}
 	if addr := ip("127.1.0.1"); testing.AllocsPerRun(10, func() { l.Allows(addr) }) > 0 {

@@ -48,6 +48,9 @@ func (r *Receiver) Apply(payload []byte) (table *Table, err error) {
 	return table, err
 }
 
+// IsLarge reports whether the neighbour's table has more slots than ours.
+func (r *Receiver) IsLarge() bool { return r.slots > tableSlots }
+
 func (r *Receiver) reset(slots uint32) error {
 	if bits.OnesCount32(slots) != 1 || slots > 1<<maxTableBits {
 		return fmt.Errorf("QRP table of %d slots, where a power of two up to 2^%d is needed", slots, maxTableBits)
