@@ -5,6 +5,7 @@ import (
 	"io"
 	"net"
 	"path/filepath"
+	"slices"
 	"sync"
 	"time"
 
@@ -86,7 +87,7 @@ func networkOf(leaf func() (*Node, error), hubs []string) download.Network {
 			return n.pushFor(ctx, s)
 		},
 		Find: func(ctx context.Context, link filelink.Link) []filelink.Source {
-			candidates := hubs[:len(hubs):len(hubs)]
+			candidates := slices.Clip(hubs)
 			for _, s := range link.Sources {
 				if s.Hub != "" {
 					candidates = append(candidates, s.Hub)

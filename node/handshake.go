@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"strings"
 	"time"
 
 	"github.com/filbert-p2p/filbert/node/wire"
@@ -105,7 +106,7 @@ func (l *link) takeAnswer(h wire.Head) error {
 	switch code, _ := h.Status(); {
 	case code != 200:
 		return fmt.Errorf("%w: %.120q", closedRefused, h.Line)
-	case encoding != "" && !(l.compressed && lists(h, "Content-Encoding", "deflate")):
+	case encoding != "" && (!l.compressed || !strings.EqualFold(encoding, "deflate")):
 		return fmt.Errorf("%w: sends in the encoding %.20q, which we did not offer", closedProtocol, encoding)
 	}
 	l.deflateIn = encoding != ""

@@ -4,6 +4,7 @@ import (
 	"context"
 	"net"
 	"net/netip"
+	"slices"
 	"strconv"
 	"time"
 
@@ -51,11 +52,11 @@ func (n *Node) loadHosts() error {
 		}
 		n.log.Info().Str("file", path).Int("hosts", len(listed)).Int("bad_lines", len(problems)).Msg("read a list of hosts")
 		// Backward, since the last heard of is tried first and kept longest.
-		for i := len(listed) - 1; i >= 0; i-- {
-			if addr, err := netip.ParseAddrPort(listed[i]); err == nil {
+		for i, host := range slices.Backward(listed) {
+			if addr, err := netip.ParseAddrPort(host); err == nil {
 				n.hosts.Heard(n.started.Add(-time.Duration(i)), addr)
 			} else {
-				n.hostNames = append(n.hostNames, listed[i])
+				n.hostNames = append(n.hostNames, host)
 			}
 		}
 	}

@@ -41,10 +41,11 @@ func (c *completionCommand) Run(call *kong.Context) error {
 	if c.Shell == "zsh" {
 		fmt.Println("autoload -Uz compinit bashcompinit; (($+functions[compdef])) || compinit; bashcompinit")
 	}
-	if c.Shell != "fish" {
-		fmt.Printf(bashCompletion, strings.Join(names, " "), &cases)
+	if c.Shell == "fish" {
+		return nil
 	}
-	return nil
+	_, err := fmt.Printf(bashCompletion, strings.Join(names, " "), &cases)
+	return err
 }
 
 func wordsAfter(command *kong.Node) (words []string) {

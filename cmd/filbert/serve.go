@@ -39,10 +39,10 @@ Example:
 
 func (*serveCommand) BeforeResolve(call *kong.Context) error { return useSettingsFile(call) }
 
-// AfterApply is for what a tag cannot say.
-func (c *serveCommand) AfterApply() error {
-	c.Node.DataDir = cmp.Or(c.Node.DataDir, defaultDataDir())
-	return nil
+func (c *serveCommand) nodeConfig() node.Config {
+	config := c.Node
+	config.DataDir = cmp.Or(config.DataDir, defaultDataDir())
+	return config
 }
 
 func (c *serveCommand) Run(ctx context.Context, call *kong.Context) error {
@@ -61,7 +61,7 @@ func (c *serveCommand) Run(ctx context.Context, call *kong.Context) error {
 		}
 		defer port.Close()
 	}
-	n, err := node.New(c.Node)
+	n, err := node.New(c.nodeConfig())
 	if err != nil {
 		return err
 	}
@@ -89,7 +89,7 @@ func (c *serveCommand) reload(n *node.Node, args []string) {
 	var needRestart []string
 	_, err := newParser(&fresh).Parse(args)
 	if err == nil {
-		needRestart, err = n.Reload(fresh.Serve.Node)
+		needRestart, err = n.Reload(fresh.Serve.nodeConfig())
 	}
 	if !reflect.DeepEqual(fresh.Serve.Admin, c.Admin) || fresh.Serve.Log != c.Log {
 		needRestart = append(needRestart, "admin port or log")
