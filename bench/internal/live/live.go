@@ -1,7 +1,8 @@
 // Package live runs a plan on real nodes over loopback TCP, all in this process.
 //
-// Every socket is read through a tap that counts what arrives (tap.go). Newcomers, searchers and
-// the flooding neighbour are plain clients (strangers.go), whose links are not the network's.
+// Every socket is read through a tap that counts what arrives (tap.go), and written through a delay
+// line (delay.go). Newcomers, searchers and the flooding neighbour are plain clients
+// (strangers.go), whose links are not the network's.
 package live
 
 import (
@@ -32,7 +33,8 @@ type network struct {
 	began   atomic.Pointer[time.Time] // when the last link came up; nil before
 	unbuilt atomic.Int64              // arcs that have carried nothing yet
 	built   chan struct{}             // closed by the tap that sees the last of them
-	meters  []meter                   // by arc
+	line    delayLine
+	meters  []meter // by arc
 
 	visits      sync.WaitGroup
 	visitsEnded atomic.Int64
@@ -51,6 +53,8 @@ func Run(parent context.Context, plan *scenario.Plan, progress func(done float64
 	n.tasks, ctx = errgroup.WithContext(ctx)
 	n.outcome.Visits = make([]scenario.Visit, 0, plan.Newcomers) // newcomers point into it
 	n.unbuilt.Store(int64(len(n.meters)))
+	n.line.beat = max(plan.Delay, time.Millisecond)
+	n.tasks.Go(func() error { return n.line.run(ctx) })
 
 	err := n.build(ctx)
 	if err == nil {

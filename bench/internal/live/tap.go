@@ -26,15 +26,13 @@ type meter struct {
 	used bool
 }
 
-// tap counts the messages that a node reads from a socket. It changes three things in passing:
+// tap counts the messages that a node reads from a socket. It changes two things in passing:
 //
-//   - Each read is held for the plan's delay. With none, the scheduler would decide a flood's path,
-//     and it would spend its TTL on detours.
 //   - While the network is built, a link's first ping gets TTL 1. Thousands of floods at once would
 //     take minutes to die down, and belong to no steady state.
 //   - A host's own pong gets the time in its count of kilobytes, so that its age can be told anywhere.
 type tap struct {
-	*net.TCPConn // embedded whole, so that writes stay vectored
+	net.Conn
 
 	network   *network
 	handshake string // what is left of it
@@ -45,20 +43,30 @@ type tap struct {
 	header   [wire.HeaderSize]byte
 	at, size int // in the message that is passing
 	stamp    [4]byte
+
+	inFlight, arriving []byte // the delay line's
 }
 
 func (n *network) tap(conn net.Conn, handshake string, identify func() (topology.Arc, bool)) *tap {
-	tcp, _ := conn.(*net.TCPConn)
-	return &tap{TCPConn: tcp, network: n, handshake: handshake, identify: identify}
+	return &tap{Conn: conn, network: n, handshake: handshake, identify: identify}
 }
 
 func (t *tap) Read(buf []byte) (int, error) {
-	n, err := t.TCPConn.Read(buf)
-	if t.scan(buf[:n]); n > 0 && t.meter != nil {
-		time.Sleep(t.network.plan.Delay)
-	}
+	n, err := t.Conn.Read(buf)
+	t.scan(buf[:n])
 	return n, err
 }
+
+// Write passes a greeting, and all that goes to a stranger, without delay.
+func (t *tap) Write(data []byte) (int, error) {
+	if t.meter == nil || len(data) == 0 {
+		return t.Conn.Write(data)
+	}
+	return t.network.line.add(t, data)
+}
+
+// SetWriteDeadline does nothing: one that passed would cut into a later write of the delay line's.
+func (*tap) SetWriteDeadline(time.Time) error { return nil }
 
 func (t *tap) scan(data []byte) {
 	for i := range data {
