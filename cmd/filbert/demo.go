@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"os/signal"
+	"syscall"
 
 	"golang.org/x/sync/errgroup"
 
@@ -26,6 +28,8 @@ Example:
 }
 
 func (c *demoCommand) Run(ctx context.Context) error {
+	ctx, stop := signal.NotifyContext(ctx, syscall.SIGHUP) // a closed terminal must not leave the files behind
+	defer stop()
 	var network *demo.Network
 	config := admin.Config{Addr: c.Admin, Demo: func(p *node.Peer) string { return network.Part(p) }}
 	port, err := admin.Listen(config)

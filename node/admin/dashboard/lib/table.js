@@ -62,9 +62,14 @@ export class List {
 
   pager({ offset, total, items }) {
     const { limit } = this.query;
+    const turn = (by) => ({ target }) => {
+      const card = target.closest(".card");
+      if (card.getBoundingClientRect().top < 0) card.scrollIntoView();
+      this.ask({ offset: Math.max(offset + by, 0) });
+    };
     return total > limit && h("div", { class: "pager" },
       h("span", { class: "muted" }, `${count(offset + 1)}–${count(offset + items.length)} of ${count(total)}`),
-      button("Previous", () => this.ask({ offset: offset - limit }), { disabled: offset === 0 }),
-      button("Next", () => this.ask({ offset: offset + limit }), { disabled: offset + limit >= total }));
+      button("Previous", turn(-limit), { disabled: offset === 0 }),
+      button("Next", turn(limit), { disabled: offset + limit >= total }));
   }
 }
