@@ -28,28 +28,33 @@ const (
 //
 // Its steps run on a timer, one at a time.
 type spread struct {
-	node   *Node
-	query  wire.Message // as it leaves
-	from   *link        // nil for our own
-	ended  <-chan struct{}
-	enough uint8
+	node     *Node
+	query    wire.Message // as it leaves
+	from     *link        // nil for our own
+	ended    <-chan struct{}
+	enough   uint8
+	finished func() // is called after the last step
 
 	hubs        []*link
 	first, done int // where in hubs it began, and how many it has asked
 }
 
-func (n *Node) spreadOwn(now time.Time, ended <-chan struct{}, query wire.Message) {
-	s := &spread{node: n, query: query, ended: ended, enough: enoughForUs}
+// spreadOwn returns a channel that is closed once the last neighbour has been asked.
+func (n *Node) spreadOwn(now time.Time, ended <-chan struct{}, query wire.Message) <-chan struct{} {
+	asked := make(chan struct{})
+	s := &spread{node: n, query: query, ended: ended, enough: enoughForUs, finished: func() { close(asked) }}
 	if !n.relays() {
 		for _, hub := range n.links.snapshot().all {
 			s.ask(now, hub, query.TTL()) // they spread it for us
 		}
-		return
+		s.finished()
+		return asked
 	}
 	for _, leaf := range n.tables.match(query, true, false, nil) {
 		s.ask(now, leaf, 1)
 	}
 	s.start(now)
+	return asked
 }
 
 // spreadForLeaf takes a copy of the query. A hub's leaves cost no hop, so the TTL stays.
@@ -65,7 +70,9 @@ func (r *reader) spreadForLeaf(query wire.Message) {
 	query.SetTravel(query.TTL(), query.Hops()+1)
 	trimReach(query)
 	r.spreading.Add(1)
-	(&spread{node: r.node, query: query, from: r.link, ended: r.done, enough: enoughForLeaf}).start(r.now)
+	leaf := r.link
+	s := &spread{node: r.node, query: query, from: leaf, ended: r.done, enough: enoughForLeaf, finished: func() { leaf.spreading.Add(-1) }}
+	s.start(r.now)
 }
 
 func (s *spread) start(now time.Time) {
@@ -102,8 +109,8 @@ func (s *spread) step() {
 	}
 	if wait > 0 && s.done < len(s.hubs) {
 		time.AfterFunc(wait, s.step)
-	} else if s.from != nil {
-		s.from.spreading.Add(-1)
+	} else {
+		s.finished()
 	}
 }
 

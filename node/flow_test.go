@@ -144,3 +144,13 @@ func TestStrugglingLinkGivesWayWhenFull(t *testing.T) {
 		equal(w, "the modem went and the newcomer stayed", modem.closed() && !newcomer.closed(), true)
 	})
 }
+
+func TestBusyLinksRoundTripIsMeasuredEachMinute(t *testing.T) {
+	simulate(t, func(w *world) {
+		h := w.hub()
+		a, b := h.old(), h.old()
+		w.every(time.Second, func() { a.send(query(4, 0, "x")); b.send(query(4, 0, "y")) })
+		time.Sleep(150 * time.Second)
+		equal(w, "pings", len(a.got(wire.TypePing)), 3)
+	})
+}

@@ -43,7 +43,7 @@ func (l *link) notePing(now time.Time, ping wire.Header) {
 	l.mu.Lock()
 	first := l.echo == wire.GUID{}
 	if first || ping.TTL == 1 {
-		l.echo, l.echoSent = ping.GUID, now
+		l.echo, l.echoSent, l.echoed = ping.GUID, now, false
 	}
 	l.mu.Unlock()
 	if first && l.origin != accepted {
@@ -70,9 +70,9 @@ func (l *link) isOwnGreeting(ping wire.Header) bool {
 // reports whether this was that. Only the first counts: gtk-gnutella 0.80 gives others hops 0 too.
 func (l *link) notePong(now time.Time, header wire.Header, pong wire.Pong) bool {
 	l.mu.Lock()
-	answers := header.Hops == 0 && header.GUID == l.echo && !l.echoSent.IsZero()
+	answers := header.Hops == 0 && header.GUID == l.echo && !l.echoed
 	if answers {
-		l.rtt, l.echoSent = now.Sub(l.echoSent), time.Time{}
+		l.rtt, l.echoed = now.Sub(l.echoSent), true
 	}
 	l.mu.Unlock()
 	if answers {

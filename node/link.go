@@ -73,7 +73,8 @@ type link struct {
 	leaving  bool      // it closed, and will be sent a Bye
 	meter    meter
 	echo     wire.GUID // our last ping that the neighbour answers itself, at once
-	echoSent time.Time // zero once answered
+	echoSent time.Time
+	echoed   bool
 	rtt      time.Duration
 }
 

@@ -194,3 +194,14 @@ func TestTableFloodIsPacedAndHoldsNoOneUp(t *testing.T) {
 		between(w, "steps taken in 5 s", h.stats().In["other"].Messages, 300, 310)
 	})
 }
+
+func TestSearchLastsUntilEveryNeighbourIsAsked(t *testing.T) {
+	simulate(t, func(w *world) {
+		h := w.hub()
+		for range 20 {
+			h.old()
+		}
+		equal(w, "error", h.node.Search(w.Context(), "rare", 100*time.Millisecond, nil), nil)
+		equal(w, "asked", h.stats().Out["query"].Messages, 20)
+	})
+}

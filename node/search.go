@@ -52,7 +52,7 @@ type searches struct {
 }
 
 // Search asks the network for words, or for a "urn:sha1:…", and calls found with each result, until
-// nothing new has come for the time wait, or ctx ends.
+// ctx ends, or the last neighbour has been asked and nothing new has come for the time wait.
 //
 // Neighbours are asked in turn, and no more of them once there are enough results.
 func (n *Node) Search(ctx context.Context, text string, wait time.Duration, found func(Result)) error {
@@ -95,12 +95,17 @@ func (n *Node) search(ctx context.Context, query wire.Query, wait time.Duration,
 		query.Flags |= wire.QueryFirewalled
 	}
 	n.routes.rememberOwnQuery(guid)
-	n.spreadOwn(time.Now(), ctx.Done(), wire.Header{GUID: guid, Type: wire.TypeQuery, TTL: maxReach}.Append(nil, query.Append(nil)))
+	asking := n.spreadOwn(time.Now(), ctx.Done(), wire.Header{GUID: guid, Type: wire.TypeQuery, TTL: maxReach}.Append(nil, query.Append(nil)))
 	var files groups
 	for quiet := time.NewTimer(wait); ; {
 		select {
+		case <-asking:
+			asking = nil
+			quiet.Reset(wait)
 		case <-quiet.C:
-			return nil
+			if asking == nil {
+				return nil
+			}
 		case <-ctx.Done():
 			return nil
 		case <-n.life.Done():

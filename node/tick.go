@@ -7,7 +7,11 @@ import (
 	"github.com/filbert-p2p/filbert/flowctl"
 )
 
-const tickInterval = time.Second
+const (
+	tickInterval = time.Second
+	// A busy link needs no liveness ping, but its round trip would go stale without one.
+	roundTripAge = time.Minute
+)
 
 // keepTime is the one timer that serves all links.
 func (n *Node) keepTime(ctx context.Context) {
@@ -42,6 +46,9 @@ func (n *Node) checkLinks(now time.Time) {
 		l.meter.sample(now.Sub(l.since))
 		l.queue.SetLimit(limit)
 		verdict := l.queue.Check(now)
+		if verdict == flowctl.Sound && now.Sub(l.echoSent) >= roundTripAge {
+			verdict = flowctl.Probe
+		}
 		if l.meter.shedding() {
 			shedding++
 		}

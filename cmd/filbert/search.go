@@ -19,7 +19,7 @@ type searchCommand struct {
 	Words []string `arg:"" help:"Words that a name must all have, or one urn:sha1:…"`
 	nodeFlags
 	Connect []string      `placeholder:"HOST[:PORT]" help:"Search through this host, with no running node. Repeatable."`
-	Wait    time.Duration `default:"4s" placeholder:"TIME" help:"End when nothing new has come for this long. Default: ${default}."`
+	Wait    time.Duration `default:"4s" placeholder:"TIME" help:"End when all have been asked and nothing new has come for this long. Default: ${default}."`
 	MinSize node.Size     `placeholder:"BYTES" help:"Leave out smaller files."`
 	MaxSize node.Size     `placeholder:"BYTES" help:"Leave out larger files."`
 	Ext     []string      `placeholder:"EXT" help:"Show only files with these extensions."`
