@@ -42,10 +42,9 @@ func (a Axis) fit(axis *plot.Axis, vertical bool) {
 	}
 }
 
-func (a Axis) style(axis *plot.Axis) {
+func styleAxis(axis *plot.Axis) {
 	grey := color.Gray{Y: 0x99}
-	axis.Label.Text, axis.Label.Padding, axis.Padding = a.Label, 6, 0
-	axis.Label.TextStyle.Font, axis.Tick.Label.Font = lettering(11).Font, lettering(10).Font
+	axis.Padding, axis.Tick.Label.Font = 4, lettering(10).Font
 	axis.Color, axis.Tick.Color, axis.Tick.Length = grey, grey, 4
 }
 

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"image/color"
+	"math"
 	"regexp"
 
 	"gonum.org/v1/plot"
@@ -19,6 +20,7 @@ const (
 	chartWidth   vg.Length = 600
 	chartHeight  vg.Length = 340
 	margin       vg.Length = 14
+	labelRoom    vg.Length = 20
 	headerHeight vg.Length = 48
 )
 
@@ -66,15 +68,17 @@ func (c Chart) svg() ([]byte, error) {
 		return nil, fmt.Errorf("chart %s: %w", c.Name, err)
 	}
 	c.Y.fit(&p.Y, true)
-	c.X.style(&p.X)
-	c.Y.style(&p.Y)
+	styleAxis(&p.X)
+	styleAxis(&p.Y)
 
 	canvas := vgsvg.New(chartWidth, chartHeight)
 	whole := draw.New(canvas)
 	whole.SetColor(color.White)
 	whole.Fill(whole.Path())
 	c.drawHeader(whole)
-	p.Draw(draw.Crop(whole, margin, -2*margin, margin, -margin-headerHeight))
+	body := draw.Crop(whole, margin+labelRoom, -2*margin, margin+labelRoom, -margin-headerHeight)
+	p.Draw(body)
+	c.drawLabels(whole, new(p.DataCanvas(body)).Center())
 	var out bytes.Buffer
 	if _, err := canvas.WriteTo(&out); err != nil {
 		return nil, err
@@ -99,6 +103,15 @@ func (c Chart) drawHeader(canvas draw.Canvas) {
 		canvas.FillText(style, vg.Point{X: at.X + 22, Y: at.Y + 1}, s.Name)
 		at.X += 36 + 1.15*style.Width(s.Name) // the reader's font may be wider
 	}
+}
+
+// drawLabels names the axes. The library's own labels squash a logarithmic plot.
+func (c Chart) drawLabels(canvas draw.Canvas, centre vg.Point) {
+	style := lettering(11)
+	style.XAlign = text.XCenter
+	canvas.FillText(style, vg.Point{X: centre.X, Y: margin + 6}, c.X.Label)
+	style.Rotation = math.Pi / 2
+	canvas.FillText(style, vg.Point{X: margin + 4, Y: centre.Y}, c.Y.Label)
 }
 
 // stroke takes its colours from Okabe and Ito's palette, which the colour-blind can tell apart.

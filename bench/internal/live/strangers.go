@@ -74,12 +74,10 @@ func (n *network) visit(ctx context.Context, m *member, visit *scenario.Visit) e
 		}
 	}
 	l.Close()
-	ctx, cancel := context.WithTimeout(ctx, scenario.Patience)
-	defer cancel()
 	for i, host := range *visit {
-		if l, err := client.Dial(ctx, net.Dialer{}, host.Addr); err == nil {
+		if conn, err := new(net.Dialer).DialContext(ctx, "tcp", host.Addr.String()); err == nil {
 			(*visit)[i].Accepts = true
-			l.Close()
+			conn.Close()
 		}
 	}
 	return nil
