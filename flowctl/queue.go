@@ -60,6 +60,7 @@ type Queue struct {
 	closed bool
 
 	write  write
+	speed  speed
 	health health
 }
 

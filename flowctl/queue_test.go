@@ -224,7 +224,11 @@ func TestWritesFollowTheLinksSpeed(t *testing.T) {
 	if size < 250_000 {
 		t.Errorf("a fast link's write holds %d bytes", size)
 	}
-	if size = write(at(1)); size > 2048 {
+	if size = write(at(1)); size != 65_000 {
+		t.Errorf("after a pause its write holds %d bytes", size)
+	}
+	q.Wrote(at(2), len(slices.Concat(q.Take(at(1), math.MaxInt)...)))
+	if size = write(at(3)); size > 2048 {
 		t.Errorf("after a stall a write holds %d bytes", size)
 	}
 }

@@ -6,14 +6,8 @@ import (
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
-// Nothing can pass a write once it has begun, so a write holds about a tenth of a second of what
-// the link has lately taken: small on a backed-up link, large on a fast one.
-const (
-	minWrite    = 2 << 10
-	maxWrite    = 256 << 10
-	maxBuffers  = 256
-	speedWindow = 250 * time.Millisecond
-)
+// The most runs in one write.
+const maxBuffers = 256
 
 // How long the allowance of pings and pongs waits behind queries before it passes them.
 const patience = time.Second
@@ -26,10 +20,11 @@ type write struct {
 	partial int // bytes sent of the first message of runs[done]
 	bytes   int
 
-	window        time.Duration // when the current speedWindow began
-	recent, older int           // bytes taken in it, and in the one before
-	period        time.Duration // when the current allowance began
-	passed        int           // bytes of it used
+	taken time.Duration
+	cut   bool // it left messages in the queue
+
+	period time.Duration // when the current allowance began
+	passed int           // bytes of it used
 }
 
 type classRun struct {
@@ -50,24 +45,15 @@ func (q *Queue) Take(now time.Time, limit int) [][]byte {
 	q.expire(age)
 	clear(w.buffers)
 	w.runs, w.buffers, w.done, w.bytes = w.runs[:0], w.buffers[:0], 0, 0
-	limit = min(limit, w.size(age))
+	limit = min(limit, q.speed.writeSize(age))
 	if !q.config.FIFO {
 		q.takeByClass(age, limit)
 	} else if q.takeLane(Control, limit) {
 		q.takeInTurn(limit)
 	}
-	q.health.progress = age
+	q.health.progress, w.taken, w.cut = age, age, q.bytes > 0
 	q.settle()
 	return w.buffers
-}
-
-func (w *write) size(age time.Duration) int {
-	if elapsed := age - w.window; elapsed >= 2*speedWindow {
-		w.window, w.recent, w.older = age, 0, 0
-	} else if elapsed >= speedWindow {
-		w.window, w.recent, w.older = age, 0, w.recent
-	}
-	return min(max((w.recent+w.older)/4, minWrite), maxWrite)
 }
 
 func (q *Queue) takeByClass(age time.Duration, limit int) {
@@ -135,7 +121,7 @@ func (q *Queue) Wrote(now time.Time, n int) {
 	age, w := now.Sub(q.born), &q.write
 	q.health.progress, q.health.wrote = age, age
 	q.health.sent += n
-	w.recent += n
+	q.speed.recent += n
 	for w.partial += n; w.done < len(w.runs); w.done++ {
 		r := &w.runs[w.done]
 		if sent := r.cut(w.partial); sent.count > 0 {
@@ -147,6 +133,7 @@ func (q *Queue) Wrote(now time.Time, n int) {
 		}
 		r.data, w.buffers[w.done] = nil, nil
 	}
+	q.speed.finished(w.bytes, age-w.taken, w.cut)
 }
 
 func (w *write) underWay() bool { return w.done < len(w.runs) }

@@ -114,7 +114,7 @@ func (r *round) deliverChunk(l *link) {
 	}
 	add(from, r.marks[len(r.segments)])
 	l.mu.Unlock()
-	l.flush(r.now)
+	l.flush(time.Now()) // a long round must not make the link look slow
 }
 
 // chooseByTables copies each query for the leaves that it matches, and on its last hop for the hubs.
@@ -144,7 +144,7 @@ func (r *round) chooseByTables(tables *tables) {
 func (r *round) deliverChosen(l *link) {
 	l.send(r.now, flowctl.Query, l.share.chosen, l.share.count)
 	l.share.chosen, l.share.count = nil, 0
-	l.flush(r.now)
+	l.flush(time.Now())
 }
 
 func inParallel(links []*link, deliver func(*link)) {
