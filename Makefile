@@ -6,7 +6,7 @@ NFPM := .bin/nfpm-$(NFPM_VERSION)/nfpm
 # Property tests draw from this seed; pass another to explore.
 export RAPID_SEED ?= 1
 
-.PHONY: build run demo test lint dist
+.PHONY: build run demo test lint bench bench-large dist
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o .bin/ ./cmd/...
@@ -30,6 +30,19 @@ lint: $(LINT)
 
 $(LINT):
 	GOBIN=$(abspath $(@D)) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
+
+REPORT ?= docs/charts
+
+# About three minutes on two idle cores.
+bench: build
+	.bin/filbert-bench relay --links 8,64,512,4096 --loads bursts,singles --duration 500ms --report $(REPORT)
+	.bin/filbert-bench pings --nodes 1000 --report $(REPORT)
+	.bin/filbert-bench pings --simulate --nodes 1000 --adoption 0,25,50,75,100 --report $(REPORT) --name pings-adoption
+	.bin/filbert-bench congestion --report $(REPORT)
+
+# Four more minutes of CPU, and over 2 GB of memory.
+bench-large: build
+	.bin/filbert-bench pings --simulate --sweep --nodes 100000 --report $(REPORT)
 
 dist: $(NFPM)
 	cmd/filbert/packaging/dist.sh $(NFPM)

@@ -13,7 +13,8 @@ import (
 const (
 	pingPeriod = 3 * time.Second
 	// Hits are spread over this many queries, since a hub caps the replies to each.
-	hitRoutes = 1024
+	hitRoutes      = 1024
+	singlesPerStep = 64
 )
 
 // load prepares a trial outside the measurement. Running it returns the deliveries that are due.
@@ -67,11 +68,12 @@ func (o Options) bursts(ctx context.Context, c *crowd) (*trial, runner, error) {
 }
 
 func (o Options) singles(ctx context.Context, c *crowd) (*trial, runner, error) {
-	t, send := c.begin(&trial{counted: wire.TypeQuery, share: len(c.links) - 1}, o.InFlight/len(c.links)), c.sender()
+	share, turn := min(len(c.links), singlesPerStep), 0
+	t, send := c.begin(&trial{counted: wire.TypeQuery, share: share, inTurn: true}, o.InFlight/share), c.sender()
 	return t, func() (int64, error) {
 		return t.drive(ctx, o.Duration, func() error {
-			for _, l := range c.links {
-				if err := send(l, 1); err != nil {
+			for end := turn + share; turn < end; turn++ {
+				if err := send(c.links[turn%len(c.links)], 1); err != nil {
 					return err
 				}
 			}

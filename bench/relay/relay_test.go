@@ -22,7 +22,7 @@ func TestMain(m *testing.M) {
 
 func TestEveryLoadIsCountedWhole(t *testing.T) {
 	t.Setenv("GORACE", "atexit_sleep_ms=0")
-	const links, burst = 5, 32
+	const links, burst = 65, 128
 	results, err := relay.Run(t.Context(), relay.Options{
 		Links: []int{links}, Loads: []string{relay.Bursts, relay.Singles, relay.Hits, relay.Delay, relay.Leaves}, Rates: []int{1000},
 		Duration: 20 * time.Millisecond, Burst: burst, InFlight: 4 * burst, Child: []string{os.Args[0], "subject"},
@@ -31,7 +31,7 @@ func TestEveryLoadIsCountedWhole(t *testing.T) {
 		t.Fatalf("%d results, %v", len(results), err)
 	}
 	step := map[string]int64{
-		relay.Bursts: burst * (links - 1), relay.Singles: links * (links - 1), relay.Hits: burst, relay.Delay: links - 1, relay.Leaves: burst,
+		relay.Bursts: burst * (links - 1), relay.Singles: 64 * (links - 1), relay.Hits: burst, relay.Delay: links - 1, relay.Leaves: burst,
 	}
 	for _, r := range results {
 		if r.Lost != 0 || r.Deliveries == 0 || r.Deliveries%step[r.Load] != 0 || (r.Load == relay.Delay) != (r.MedianSeconds > 0) {

@@ -18,6 +18,7 @@ const stallTime = 3 * time.Second
 type trial struct {
 	counted     wire.Type
 	share       int  // messages a link receives in each step
+	inTurn      bool // less its own: the links send them in turn
 	firstSends  bool // link 0 only sends
 	sampleEvery uint64
 
@@ -31,7 +32,8 @@ type trial struct {
 
 type linkCount struct {
 	messages, bytes atomic.Int64
-	_               [48]byte // a cache line each
+	steps           int      // that it has had its share of; its reader's
+	_               [40]byte // a cache line each
 }
 
 func (t *trial) receivers() int {
@@ -44,13 +46,26 @@ func (t *trial) receivers() int {
 func (t *trial) arrived(l *link, count, bytes int) {
 	t.received[l.index].bytes.Add(int64(bytes))
 	total := int(t.received[l.index].messages.Add(int64(count)))
-	if t.share == 0 {
+	if t.share == 0 || t.firstSends && l.index == 0 {
 		return
 	}
-	for step := (total - count) / t.share; step < total/t.share; step++ {
-		if t.remaining[step%len(t.remaining)].Add(-1) == 0 {
+	for c := &t.received[l.index]; total >= t.due(l.index, c.steps+1); c.steps++ {
+		if t.remaining[c.steps%len(t.remaining)].Add(-1) == 0 {
 			t.done <- struct{}{}
 		}
+	}
+}
+
+// due returns how many messages a link receives in so many steps.
+func (t *trial) due(link, steps int) int {
+	sent, links := steps*t.share, len(t.received)
+	switch {
+	case t.inTurn:
+		return sent - (sent+links-1-link)/links
+	case t.firstSends && link == 0:
+		return 0
+	default:
+		return sent
 	}
 }
 
@@ -88,18 +103,22 @@ func (t *trial) awaitStep(ctx context.Context) bool {
 }
 
 // drive sends steps for the duration, never more than window of them ahead, and waits for the last.
+// The window opens step by step, so that a slow hub is not left with minutes of work.
 // It returns the deliveries that are due.
 func (t *trial) drive(ctx context.Context, duration time.Duration, step func() error) (due int64, err error) {
 	window, sent, finished := len(t.remaining), 0, 0
 	for end := time.Now().Add(duration); ; finished++ {
-		for ; sent-finished < window && time.Now().Before(end); sent++ {
+		for ; sent-finished < min(window, 1+finished) && time.Now().Before(end); sent++ {
 			t.remaining[sent%window].Store(int32(t.receivers()))
 			if err := step(); err != nil {
 				return 0, err
 			}
 		}
 		if finished == sent || !t.awaitStep(ctx) {
-			return int64(sent) * int64(t.share) * int64(t.receivers()), ctx.Err()
+			for link := range t.received {
+				due += int64(t.due(link, sent))
+			}
+			return due, ctx.Err()
 		}
 	}
 }
