@@ -111,7 +111,9 @@ func (n *Node) start(l *link, r *bufio.Reader) {
 			n.dialledIn.Store(true)
 		}
 		n.horizon.assume(l, wire.Pong{})
-		signal(n.tables.woken)
+		if l.takesTables {
+			signal(n.tables.woken)
+		}
 		n.log.rationed(&n.log.joins, zerolog.InfoLevel).Stringer("peer", l.remote).Bool("dialled", l.origin != accepted).
 			Stringer("protocol", l.handshake).Str("kind", l.kind()).Stringer("agent", l.agent).Msg("link up")
 	}

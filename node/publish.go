@@ -36,10 +36,8 @@ func (n *Node) publishTables(ctx context.Context) {
 		}
 		start := time.Now()
 		p.publish(start)
-		// A huge library must not keep a core busy while it is hashed.
-		if took := time.Since(start); took > 10*time.Millisecond {
-			sleep(ctx.Done(), 4*took)
-		}
+		// Neither a rush of links nor a huge library being hashed must keep a core busy.
+		sleep(ctx.Done(), 10*time.Since(start))
 	}
 }
 

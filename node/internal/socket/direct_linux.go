@@ -1,6 +1,7 @@
 package socket
 
 import (
+	"io"
 	"net"
 	"os"
 	"syscall"
@@ -10,19 +11,22 @@ import (
 )
 
 // direct makes the system calls itself. The socket never blocks, so they need not tell the
-// scheduler, and its callbacks are bound once so that a call allocates nothing.
+// scheduler, which would wake its monitor thread for each. The callbacks are bound once, so that a
+// call allocates nothing.
 type direct struct {
-	raw syscall.RawConn
+	raw     syscall.RawConn
+	in, out call
 
-	readInto []byte
-	read     int
-	onRead   func(fd uintptr) bool
-
+	into    []byte
 	vectors []unix.Iovec
+}
+
+// call is one direction's system call under way.
+type call struct {
 	mayWait bool
-	written int
+	count   int
 	errno   syscall.Errno
-	onWrite func(fd uintptr) bool
+	attempt func(fd uintptr) (done bool)
 }
 
 // More vectors than this are not kept between writes of few.
@@ -34,21 +38,40 @@ func newDirect(conn *net.TCPConn) *direct {
 		return nil
 	}
 	d := &direct{raw: raw}
-	d.onRead, d.onWrite = d.receive, d.send
+	d.in.attempt, d.out.attempt = d.receive, d.send
 	return d
 }
 
-func (d *direct) tryRead(buf []byte) int {
-	d.readInto, d.read = buf, 0
-	_ = d.raw.Read(d.onRead)
-	d.readInto = nil
-	return d.read
+// outcome reports whether the call is over. One that never blocks is never interrupted.
+func (c *call) outcome(count, _ uintptr, errno syscall.Errno) (done bool) {
+	if c.count, c.errno = 0, errno; errno == 0 {
+		c.count = int(count)
+	}
+	return errno != unix.EAGAIN || !c.mayWait
 }
 
-func (d *direct) receive(fd uintptr) bool {
-	n, _ := unix.Read(int(fd), d.readInto)
-	d.read = max(n, 0)
-	return true
+func (c *call) result(name string, err error) (int, error) {
+	switch {
+	case err != nil:
+		return 0, err
+	case c.errno != 0 && c.errno != unix.EAGAIN:
+		return 0, os.NewSyscallError(name, c.errno)
+	default:
+		return c.count, nil
+	}
+}
+
+func (d *direct) read(buf []byte, mayWait bool) (int, error) {
+	d.into, d.in.mayWait = buf, mayWait
+	n, err := d.in.result("read", d.raw.Read(d.in.attempt))
+	if d.into = nil; n == 0 && err == nil && d.in.errno == 0 {
+		return 0, io.EOF
+	}
+	return n, err
+}
+
+func (d *direct) receive(fd uintptr) (done bool) {
+	return d.in.outcome(unix.RawSyscall(unix.SYS_READ, fd, uintptr(unsafe.Pointer(&d.into[0])), uintptr(len(d.into))))
 }
 
 func (d *direct) write(buffers *net.Buffers, mayWait bool) (int, error) {
@@ -60,15 +83,12 @@ func (d *direct) write(buffers *net.Buffers, mayWait bool) (int, error) {
 		vector.SetLen(len(b))
 		d.vectors = append(d.vectors, vector)
 	}
-	d.mayWait, d.written, d.errno = mayWait, 0, 0
-	err := d.raw.Write(d.onWrite)
+	d.out.mayWait = mayWait
+	n, err := d.out.result("sendmsg", d.raw.Write(d.out.attempt))
 	clear(d.vectors)
 	d.vectors = d.vectors[:0]
-	if err == nil && d.errno != 0 {
-		err = os.NewSyscallError("sendmsg", d.errno)
-	}
-	consume(buffers, d.written)
-	return d.written, err
+	consume(buffers, n)
+	return n, err
 }
 
 // send ends each write with MSG_EOR. Without it the kernel goes on adding to its last unsent
@@ -76,20 +96,7 @@ func (d *direct) write(buffers *net.Buffers, mayWait bool) (int, error) {
 func (d *direct) send(fd uintptr) (done bool) {
 	message := unix.Msghdr{Iov: &d.vectors[0]}
 	message.SetIovlen(len(d.vectors))
-	for {
-		n, _, errno := unix.RawSyscall(unix.SYS_SENDMSG, fd, uintptr(unsafe.Pointer(&message)), unix.MSG_EOR|unix.MSG_NOSIGNAL)
-		switch errno {
-		case 0:
-			d.written = int(n)
-		case unix.EINTR:
-			continue
-		case unix.EAGAIN:
-			return !d.mayWait
-		default:
-			d.errno = errno
-		}
-		return true
-	}
+	return d.out.outcome(unix.RawSyscall(unix.SYS_SENDMSG, fd, uintptr(unsafe.Pointer(&message)), unix.MSG_EOR|unix.MSG_NOSIGNAL))
 }
 
 func consume(buffers *net.Buffers, n int) {

@@ -11,5 +11,5 @@ import (
 type direct struct{}
 
 func newDirect(*net.TCPConn) *direct                  { return nil }
-func (*direct) tryRead([]byte) int                    { return 0 }
+func (*direct) read([]byte, bool) (int, error)        { return 0, errors.ErrUnsupported }
 func (*direct) write(*net.Buffers, bool) (int, error) { return 0, errors.ErrUnsupported }

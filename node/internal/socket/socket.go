@@ -32,12 +32,22 @@ func New(conn net.Conn) Socket {
 	return Socket{Conn: conn}
 }
 
-// TryRead reads what has already arrived, where the system allows that. An error is left for Read.
+// Read waits for data.
+func (s Socket) Read(buf []byte) (int, error) {
+	if s.direct == nil || len(buf) == 0 {
+		return s.Conn.Read(buf)
+	}
+	return s.direct.read(buf, true)
+}
+
+// TryRead reads what has already arrived, where the system allows that. A connection that has
+// failed shows in the next Read.
 func (s Socket) TryRead(buf []byte) int {
 	if s.direct == nil || len(buf) == 0 {
 		return 0
 	}
-	return s.direct.tryRead(buf)
+	n, _ := s.direct.read(buf, false)
+	return n
 }
 
 // WriteSome writes a prefix of buffers in one call, and consumes it. If mayWait is false it never
