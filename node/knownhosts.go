@@ -16,6 +16,7 @@ import (
 
 const (
 	saveHostsEvery = time.Minute
+	catchRate      = 30 // hosts that one link may teach us in a second
 	maxBadLines    = 20 // reported one by one, for each file
 )
 

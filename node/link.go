@@ -65,8 +65,7 @@ type link struct {
 	sentHorizon uint32     // the tick's: a checksum
 
 	mu       sync.Mutex
-	queue    *flowctl.Queue
-	started  bool
+	queue    *flowctl.Queue // nil until start
 	writing  bool
 	idle     sync.Cond // signalled when writing ends on a closed link
 	cause    error     // why it closed; nil while open
@@ -100,7 +99,7 @@ func (n *Node) start(l *link, r *bufio.Reader) {
 		Observer:    (*observer)(l),
 	})
 	l.mu.Lock()
-	l.queue, l.started = queue, true
+	l.queue = queue
 	l.mu.Unlock()
 	if l.visitor {
 		l.socket.SetReadDeadline(l.since.Add(handshakeTime))
@@ -135,7 +134,7 @@ func (l *link) close(cause error) {
 	l.mu.Lock()
 	first := l.cause == nil
 	if first {
-		l.cause, l.leaving = cause, l.started && l.saysBye(cause)
+		l.cause, l.leaving = cause, l.queue != nil && l.saysBye(cause)
 		if l.leaving {
 			l.socket.SetDeadline(time.Now()) // stops the reader and the writer, and leaves the socket for retire
 		}

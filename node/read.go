@@ -12,12 +12,8 @@ import (
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
-const (
-	// Bad messages raise a link's score and good ones lower it. At this it is closed.
-	rubbishLimit = 100
-	// The most hosts that one link may teach us in a second.
-	catchRate = 30
-)
+// Bad messages raise a link's score and good ones lower it. At this it is closed.
+const rubbishLimit = 100
 
 // reader is the state of a link's reading goroutine.
 type reader struct {

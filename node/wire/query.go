@@ -15,12 +15,10 @@ const NoText Text = `\`
 // QueryFlags is what 0.6 made of a query's first two bytes.
 type QueryFlags uint16
 
-// The flags. The others count only if QueryHasFlags is set.
+// The flags that Filbert acts on. Any other bit counts only if QueryHasFlags is set.
 const (
 	QueryHasFlags   QueryFlags = 0x8000
 	QueryFirewalled QueryFlags = 0x4000
-	QueryTakesGGEPH QueryFlags = 0x0800
-	QueryOutOfBand  QueryFlags = 0x0400
 )
 
 // Query is a search.
