@@ -6,7 +6,7 @@ NFPM := .bin/nfpm-$(NFPM_VERSION)/nfpm
 # Property tests draw from this seed; pass another to explore.
 export RAPID_SEED ?= 1
 
-.PHONY: build run demo test lint bench bench-large dist
+.PHONY: build run demo test lint soak soak-race faults crash bench bench-large dist
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o .bin/ ./cmd/...
@@ -30,6 +30,21 @@ lint: $(LINT)
 
 $(LINT):
 	GOBIN=$(abspath $(@D)) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
+
+TRIAL = go test ./bench/trials -count 1 -v -timeout 0 -filbert $(abspath .bin/filbert) $(ARGS)
+
+soak: build
+	$(TRIAL) -run Soak
+
+soak-race:
+	go build -race -o .bin/filbert-race ./cmd/filbert
+	$(TRIAL) -run Soak -filbert $(abspath .bin/filbert-race) -duration 5m -crowd 120
+
+faults: build
+	$(TRIAL) -run Faults
+
+crash: build
+	$(TRIAL) -run 'Crash|Disk'
 
 REPORT ?= docs/charts
 
