@@ -5,7 +5,7 @@ import (
 	"fmt"
 
 	"github.com/filbert-p2p/filbert/bench/congestion"
-	"github.com/filbert-p2p/filbert/bench/report"
+	"github.com/filbert-p2p/filbert/cmd/filbert-bench/internal/report"
 	"github.com/filbert-p2p/filbert/node"
 )
 

@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/term"
 
-	"github.com/filbert-p2p/filbert/bench/report"
+	"github.com/filbert-p2p/filbert/cmd/filbert-bench/internal/report"
 )
 
 // outputFlags are those of every command.

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/filbert-p2p/filbert/bench/pings"
-	"github.com/filbert-p2p/filbert/bench/report"
+	"github.com/filbert-p2p/filbert/cmd/filbert-bench/internal/report"
 )
 
 type pingsCommand struct {

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/filbert-p2p/filbert/bench/relay"
-	"github.com/filbert-p2p/filbert/bench/report"
+	"github.com/filbert-p2p/filbert/cmd/filbert-bench/internal/report"
 )
 
 type relayCommand struct {

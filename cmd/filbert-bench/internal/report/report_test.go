@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/filbert-p2p/filbert/bench/report"
+	"github.com/filbert-p2p/filbert/cmd/filbert-bench/internal/report"
 )
 
 func TestPageGathersRunsAndKeepsTextAsText(t *testing.T) {
