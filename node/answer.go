@@ -114,15 +114,3 @@ func (n *Node) match(query wire.Query) (files []library.File) {
 	}
 	return files
 }
-
-// countAnswer adds our own hits to a query's replies, and returns their bytes so far.
-func (r *routes) countAnswer(guid wire.GUID, bytes, results int) uint32 {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	query := r.queries.Find(r.queries.Key(guid))
-	if query == nil {
-		return uint32(bytes)
-	}
-	query.CountReply(bytes, results)
-	return query.ReplyBytes
-}

@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"github.com/filbert-p2p/filbert/flowctl"
-	"github.com/filbert-p2p/filbert/node/internal/route"
+	"github.com/filbert-p2p/filbert/node/internal/bridge"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -38,7 +38,7 @@ func (p broadcastPings) originate(now time.Time, ttl uint8, links ...*link) {
 	ping := header.Append(nil, nil)
 	for _, l := range links {
 		l.notePing(now, header)
-		l.send(now, class, l.dialect.AppendFixed(nil, ping), 1)
+		l.send(now, class, bridge.AppendFixed(nil, ping, l.dialect), 1)
 		l.flush(now)
 	}
 }
@@ -60,11 +60,11 @@ func (p broadcastPings) ping(r *reader, m wire.Message) dropReason {
 	r.send(r.now, class, reply.Append(nil, own.Append(nil)), 1)
 	r.touch(r.link)
 	if m.TTL() == 1 || r.visitor || !p.node.relays() {
-		return notDropped
+		return handled
 	}
 	m.SetTravel(m.TTL()-1, m.Hops()+1)
 	for form, links := range p.node.links.snapshot().byForm {
-		data := form.dialect.AppendFixed(nil, m)
+		data := bridge.AppendFixed(nil, m, form.dialect)
 		for _, l := range links {
 			if l != r.link {
 				l.send(r.now, flowctl.Ping, data, 1)
@@ -72,14 +72,14 @@ func (p broadcastPings) ping(r *reader, m wire.Message) dropReason {
 			}
 		}
 	}
-	return notDropped
+	return handled
 }
 
 func (p broadcastPings) pong(r *reader, m wire.Message, pong wire.Pong) dropReason {
 	to, ping, known := p.node.routes.followPong(m.GUID())
 	switch {
 	case known && ping.Link == ownRoute:
-		return notDropped
+		return handled
 	case to == nil || to == r.link:
 		return dropNoRoute
 	case len(m.Payload()) > maxQueryPayload:
@@ -90,28 +90,7 @@ func (p broadcastPings) pong(r *reader, m wire.Message, pong wire.Pong) dropReas
 		return dropScope
 	}
 	passBack(m, ping)
-	to.send(r.now, flowctl.Pong, to.dialect.AppendFixed(nil, m), 1)
+	to.send(r.now, flowctl.Pong, bridge.AppendFixed(nil, m, to.dialect), 1)
 	r.touch(to)
-	return notDropped
-}
-
-// rememberPing reports whether the ping is new.
-func (r *routes) rememberPing(ping wire.Header, from route.LinkID) bool {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	key := r.pings.Key(ping.GUID)
-	if r.pings.Find(key) != nil {
-		return false
-	}
-	r.pings.Add(key, route.Route{Link: from, Hops: ping.Hops})
-	return true
-}
-
-func (r *routes) followPong(guid wire.GUID) (to *link, ping route.Route, known bool) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if found := r.pings.Find(r.pings.Key(guid)); found != nil {
-		return r.links[found.Link], *found, true
-	}
-	return nil, ping, false
+	return handled
 }

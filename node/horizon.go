@@ -51,7 +51,7 @@ func (h *horizon) assume(l *link, host wire.Pong) {
 func (h *horizon) leave(l *link) { h.change(func() { h.sums.Leave(l) }) }
 
 func (r *reader) report(m wire.Message) (outcome dropReason) {
-	h, outcome := &r.node.horizon, notDropped
+	h, outcome := &r.node.horizon, handled
 	payload := m.Payload()
 	if own := len(wire.Triple{}.Append(nil)); r.role == leafRole && len(payload) > own {
 		payload = payload[:own] // nothing is reached through a leaf

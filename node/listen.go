@@ -10,6 +10,8 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/filbert-p2p/filbert/node/internal/gate"
+	"github.com/filbert-p2p/filbert/node/internal/opening"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -46,7 +48,7 @@ func (n *Node) accept(ctx context.Context) {
 			n.noteClose(remote, closedBanned)
 			continue
 		}
-		t := n.gate.enter(ctx, subscriber(remote.Addr()), func() { conn.Close() })
+		t := n.gate.Enter(ctx, subscriber(remote.Addr()), func() { conn.Close() })
 		if t == nil {
 			conn.Close()
 			n.noteClose(remote, closedHandshakeLimit)
@@ -70,11 +72,11 @@ func (n *Node) logAcceptError(err error) {
 }
 
 // serveIncoming tells a connection's purpose by its first bytes, and hands it on.
-func (n *Node) serveIncoming(ctx context.Context, conn net.Conn, t *ticket) (err error) {
+func (n *Node) serveIncoming(ctx context.Context, conn net.Conn, t *gate.Ticket) (err error) {
 	defer recoverInto(&err)
 	defer context.AfterFunc(ctx, func() { conn.Close() })()
 	defer func() {
-		if evicted := !n.gate.leave(t); err != nil && ctx.Err() != nil {
+		if evicted := !n.gate.Leave(t); err != nil && ctx.Err() != nil {
 			err = closedShutdown
 		} else if err != nil && evicted && reasonOf(err) != closedPanic {
 			err = closedHandshakeLimit
@@ -82,7 +84,7 @@ func (n *Node) serveIncoming(ctx context.Context, conn net.Conn, t *ticket) (err
 	}()
 	conn.SetDeadline(time.Now().Add(handshakeTime))
 	r := bufio.NewReaderSize(conn, handshakeBuffer)
-	opening, err := wire.PeekOpening(r)
+	purpose, err := opening.Peek(r)
 	if err != nil {
 		return err
 	}
@@ -90,15 +92,15 @@ func (n *Node) serveIncoming(ctx context.Context, conn net.Conn, t *ticket) (err
 	if err != nil {
 		return err
 	}
-	switch opening {
-	case wire.OpensHTTP:
-		n.gate.leave(t)
+	switch purpose {
+	case opening.HTTP:
+		n.gate.Leave(t)
 		conn.SetDeadline(time.Time{})
 		defer n.transfers.track(conn)()
 		n.uploads.Serve(ctx, conn, r, head)
 		return nil
-	case wire.OpensGiv:
-		return n.givs.deliver(conn, head.Line)
+	case opening.Giv:
+		return n.takeGiv(conn, head.Line)
 	default:
 		return n.welcome(conn, r, head)
 	}

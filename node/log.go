@@ -1,7 +1,6 @@
 package node
 
 import (
-	"net/netip"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -35,20 +34,4 @@ func (l *logs) rationed(ration *zerolog.BurstSampler, level zerolog.Level) *zero
 		return nil
 	}
 	return l.WithLevel(level) //nolint:zerologlint // the caller sends it
-}
-
-// noteClose counts and logs the end of a connection, whether or not it became a link.
-func (n *Node) noteClose(remote netip.AddrPort, cause error) {
-	reason, level := reasonOf(cause), zerolog.InfoLevel
-	n.counters.disconnects[reason].Add(1)
-	switch reason {
-	case closedShutdown:
-		level = zerolog.DebugLevel
-	case closedRubbish, closedProtocol, closedHandshakeTooLong:
-		n.offend(time.Now(), remote.Addr())
-	case closedPanic:
-		level = zerolog.ErrorLevel
-	}
-	n.log.rationed(&n.log.closes[reason], level).
-		Stringer("peer", remote).Str("reason", reason.name()).Str("detail", cause.Error()).Msg("connection closed")
 }

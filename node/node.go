@@ -18,8 +18,10 @@ import (
 	"github.com/filbert-p2p/filbert/node/internal/access"
 	"github.com/filbert-p2p/filbert/node/internal/datadir"
 	"github.com/filbert-p2p/filbert/node/internal/dlqueue"
+	"github.com/filbert-p2p/filbert/node/internal/gate"
 	"github.com/filbert-p2p/filbert/node/internal/hosts"
 	"github.com/filbert-p2p/filbert/node/internal/library"
+	"github.com/filbert-p2p/filbert/node/internal/push"
 	"github.com/filbert-p2p/filbert/node/internal/upload"
 	"github.com/filbert-p2p/filbert/node/wire"
 	"github.com/filbert-p2p/filbert/ratelimit"
@@ -38,7 +40,7 @@ type Node struct {
 	servent     wire.GUID
 	seenAs      seenAs
 
-	gate        gate
+	gate        *gate.Gate
 	links       registry
 	routes      routes
 	greetings   greetings
@@ -60,9 +62,9 @@ type Node struct {
 	library   *library.Library
 	questions chan *question // never closed
 	uploads   *upload.Server
-	dialBacks dialBackLimit
+	dialBacks push.DialBacks
 	searches  searches
-	givs      givs
+	givs      push.Givs
 
 	downloads *dlqueue.Queue
 	transfers transfers
@@ -93,7 +95,7 @@ func New(config Config) (*Node, error) {
 	n.neverSilent, _ = parseRanges(config.NeverSilent)
 	n.life, n.end = context.WithCancel(context.Background())
 	n.hosts, n.limits, n.queues = hosts.New(), ratelimit.New(config.limits()), flowctl.NewPool(int(config.TotalQueueBytes))
-	n.gate.init(config.MaxHandshakes)
+	n.gate = gate.New(config.MaxHandshakes)
 	n.links.init()
 	n.routes.init(n.started)
 	n.fanout.init(n)

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/filbert-p2p/filbert/flowctl"
+	"github.com/filbert-p2p/filbert/node/internal/bridge"
 	"github.com/filbert-p2p/filbert/node/wire"
 	"github.com/filbert-p2p/filbert/pongcache"
 )
@@ -27,7 +28,7 @@ type pingScheme interface {
 func (r *reader) ping(m wire.Message) (dropReason, error) {
 	if !r.pinged {
 		if r.pinged = true; r.isOwnGreeting(m.Header()) {
-			return notDropped, closedSelf
+			return handled, closedSelf
 		}
 		if r.visitor {
 			r.socket.SetReadDeadline(r.now.Add(visitTime))
@@ -47,9 +48,9 @@ func (r *reader) pong(m wire.Message) dropReason {
 	}
 	outcome := r.node.pings.pong(r, m, pong)
 	if r.catch(pong.Addr); own {
-		return notDropped
+		return handled
 	}
-	if outcome != notDropped && !r.scope.Admits(pong.Addr) {
+	if outcome != handled && !r.scope.Admits(pong.Addr) {
 		return dropScope
 	}
 	return outcome
@@ -105,7 +106,7 @@ func (p *cachedPings) ping(r *reader, m wire.Message) dropReason {
 	case pongcache.Miss:
 		p.node.counters.cacheMisses.Add(1)
 	}
-	return notDropped
+	return handled
 }
 
 func (p *cachedPings) pong(r *reader, m wire.Message, pong wire.Pong) dropReason {
@@ -114,7 +115,7 @@ func (p *cachedPings) pong(r *reader, m wire.Message, pong wire.Pong) dropReason
 	if !kept {
 		return dropNoRoute
 	}
-	return notDropped
+	return handled
 }
 
 func (p *cachedPings) probe(now time.Time, l *link) {
@@ -160,7 +161,7 @@ func (p *cachedPings) tell(now time.Time, touch func(*link), event func()) {
 		data := make([]byte, 0, count*wire.PongSize)
 		for _, m := range out[:count] {
 			if m.Header.Type == wire.TypePing {
-				m.Header.TTL = min(m.Header.TTL, m.To.dialect.MaxTTL())
+				m.Header.TTL = min(m.Header.TTL, bridge.MaxTTL(m.To.dialect))
 				m.To.notePing(now, m.Header)
 			} else if m.Cached {
 				p.node.counters.pongAge.observe(m.Age, 1)

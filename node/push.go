@@ -5,11 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"slices"
-	"sync"
 	"time"
 
+	"github.com/rs/zerolog"
+
 	"github.com/filbert-p2p/filbert/flowctl"
+	"github.com/filbert-p2p/filbert/node/internal/bridge"
 	"github.com/filbert-p2p/filbert/node/internal/hosts"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
@@ -20,56 +21,6 @@ const (
 	borrowTime = time.Minute
 )
 
-// givs holds the downloads that wait for a servent to dial us.
-type givs struct {
-	mu      sync.Mutex
-	waiting map[wire.GUID][]chan net.Conn // each has room for one, and is never closed
-}
-
-func (g *givs) expect(servent wire.GUID) chan net.Conn {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	if g.waiting == nil {
-		g.waiting = map[wire.GUID][]chan net.Conn{}
-	}
-	arrival := make(chan net.Conn, 1)
-	g.waiting[servent] = append(g.waiting[servent], arrival)
-	return arrival
-}
-
-func (g *givs) forget(servent wire.GUID, arrival chan net.Conn) {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	if g.remove(servent, arrival); len(arrival) > 0 {
-		(<-arrival).Close()
-	}
-}
-
-func (g *givs) remove(servent wire.GUID, arrival chan net.Conn) {
-	g.waiting[servent] = slices.DeleteFunc(g.waiting[servent], func(c chan net.Conn) bool { return c == arrival })
-	if len(g.waiting[servent]) == 0 {
-		delete(g.waiting, servent)
-	}
-}
-
-// deliver matches by servent id alone: gtk-gnutella 1.2.3 names no file in its GIV.
-func (g *givs) deliver(conn net.Conn, line string) error {
-	giv, err := wire.ParseGiv(line)
-	if err != nil {
-		return fmt.Errorf("%w: %w", closedProtocol, err)
-	}
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	if len(g.waiting[giv.Servent]) == 0 {
-		return closedUnasked
-	}
-	arrival := g.waiting[giv.Servent][0]
-	g.remove(giv.Servent, arrival)
-	conn.SetDeadline(time.Time{})
-	arrival <- conn
-	return nil
-}
-
 // requestPush asks a servent to dial us, the way that its hit came or else through hub, and returns
 // the connection with its GIV read.
 func (n *Node) requestPush(ctx context.Context, servent wire.GUID, index uint32, hub string) (net.Conn, error) {
@@ -78,8 +29,8 @@ func (n *Node) requestPush(ctx context.Context, servent wire.GUID, index uint32,
 	}
 	ctx, cancel := context.WithTimeout(ctx, pushTime)
 	defer cancel()
-	arrival := n.givs.expect(servent)
-	defer n.givs.forget(servent, arrival)
+	arrival, forget := n.givs.Expect(servent)
+	defer forget()
 	via := n.routes.toServent(servent)
 	if via == nil {
 		var err error
@@ -89,7 +40,7 @@ func (n *Node) requestPush(ctx context.Context, servent wire.GUID, index uint32,
 	}
 	for {
 		now, push := time.Now(), wire.Push{Servent: servent, Index: index, Addr: n.ownAddr(via.local.Addr())}
-		header := wire.Header{GUID: wire.NewGUID(), Type: wire.TypePush, TTL: min(maxReach, via.dialect.MaxTTL())}
+		header := wire.Header{GUID: wire.NewGUID(), Type: wire.TypePush, TTL: min(maxReach, bridge.MaxTTL(via.dialect))}
 		via.send(now, flowctl.Push, header.Append(nil, push.Append(nil)), 1)
 		via.flush(now)
 		select {
@@ -121,11 +72,31 @@ func (n *Node) borrowLink(ctx context.Context, hub string) (*link, error) {
 	return l, nil
 }
 
-func (r *routes) toServent(servent wire.GUID) *link {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if hit := r.servents.Find(r.servents.Key(servent)); hit != nil {
-		return r.links[hit.Link]
+// takeGiv matches by servent id alone: gtk-gnutella 1.2.3 names no file in its GIV.
+func (n *Node) takeGiv(conn net.Conn, line string) error {
+	giv, err := wire.ParseGiv(line)
+	if err != nil {
+		return fmt.Errorf("%w: %w", closedProtocol, err)
+	}
+	if conn.SetDeadline(time.Time{}); !n.givs.Deliver(giv.Servent, conn) {
+		return closedUnasked
 	}
 	return nil
+}
+
+// dialBack answers a push that names us.
+func (n *Node) dialBack(now time.Time, push wire.Push) dropReason {
+	if !n.dialBacks.Allow(now, push.Addr.Addr()) {
+		return dropRateLimit
+	}
+	n.tasks.Go(func() {
+		conn, err := n.dial(n.life, push.Addr.String())
+		if err != nil {
+			n.log.rationed(&n.log.dials, zerolog.DebugLevel).Stringer("host", push.Addr).Err(err).Msg("cannot answer a push")
+			return
+		}
+		defer n.transfers.track(conn)()
+		n.uploads.Giv(n.life, conn, n.servent, push.Index)
+	})
+	return handled
 }

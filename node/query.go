@@ -62,9 +62,9 @@ func (r *reader) admitQueries(buf []byte) (kept, again []byte, length int) {
 		for _, key := range keys {
 			m, _ := wire.Next(buf[length:])
 			outcome, probed := r.admitQuery(m, key, admitted < allowed)
-			if r.count(m, outcome); outcome == notDropped && probed {
+			if r.count(m, outcome); outcome == handled && probed {
 				again, admitted = append(again, m...), admitted+1
-			} else if outcome == notDropped {
+			} else if outcome == handled {
 				kept, admitted = append(kept, m...), admitted+1
 			}
 			length += len(m)
@@ -95,7 +95,7 @@ func (r *reader) admitQuery(m wire.Message, key route.Key, withinRate bool) (out
 	default:
 		table.Add(key, route.Route{Link: r.id, TTL: m.TTL(), Hops: m.Hops()})
 	}
-	return notDropped, probed
+	return handled, probed
 }
 
 // trimReach lowers the TTL of a message that floods, and reports whether it is fit to handle.

@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/time/rate"
 
+	"github.com/filbert-p2p/filbert/node/internal/deflate"
 	"github.com/filbert-p2p/filbert/node/internal/qrp"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
@@ -24,8 +25,8 @@ type reader struct {
 	tally   tally     // what it held
 	touched []*link   // the links that it queued something on
 
-	inflater  *inflater     // nil unless the neighbour compresses
-	table     *qrp.Receiver // nil until it sends one
+	inflater  *deflate.Guard // nil unless the neighbour compresses
+	table     *qrp.Receiver  // nil until it sends one
 	patchPace *rate.Limiter
 
 	rubbish    int
@@ -40,7 +41,7 @@ func (l *link) read(early []byte) (err error) {
 	r := &reader{link: l}
 	b := &r.buffer
 	if b.data, b.pools = b.small[:0], &l.node.buffers; l.deflateIn {
-		r.inflater = newInflater(early, l.socket)
+		r.inflater = deflate.NewGuard(early, l.socket)
 	} else {
 		b.data, r.tally.socket = append(b.data, early...), uint64(len(early))
 	}
@@ -99,7 +100,7 @@ func (r *reader) receive(buf []byte) (n int, err error) {
 		n, err = r.socket.Read(buf)
 		taken = n
 	} else {
-		n, taken, err = r.inflater.read(buf)
+		n, taken, err = r.inflater.Inflate(buf)
 	}
 	r.tally.socket += uint64(taken)
 	return n, err
@@ -152,7 +153,7 @@ func (r *reader) message(m wire.Message) (dropReason, error) {
 	case t == wire.TypeHSEP:
 		return r.report(m), nil
 	case t == wire.TypeBye:
-		return notDropped, bye(m)
+		return handled, bye(m)
 	default:
 		return dropUnknown, nil
 	}
@@ -167,7 +168,7 @@ func (r *reader) count(m wire.Message, outcome dropReason) {
 	} else if r.rubbish > 0 {
 		r.rubbish--
 	}
-	if outcome != notDropped {
+	if outcome != handled {
 		r.node.counters.dropped[kind][outcome].Add(1)
 		r.tally.dropped++
 		if bad || m.Hops() == 0 && (outcome == dropRateLimit || outcome == dropThrottled) {

@@ -13,11 +13,6 @@ const (
 // relays reports whether this node passes others' messages on.
 func (n *Node) relays() bool { return n.config().Role == RoleHub && !n.config().Firewalled }
 
-func (c *Config) hasRoomFor(r role, present int) bool {
-	limit := [roles]int{plainRole: c.MaxOld, ultrapeerRole: c.MaxUltrapeers, leafRole: c.MaxLeaves}[r]
-	return limit < 0 || present < limit
-}
-
 func (l *link) kind() string {
 	switch {
 	case l.role == ultrapeerRole:

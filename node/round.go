@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/filbert-p2p/filbert/flowctl"
+	"github.com/filbert-p2p/filbert/node/internal/bridge"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -80,7 +81,7 @@ func (r *round) render(to form) bool {
 	for _, s := range r.segments {
 		for m := range wire.Messages(r.data[start:s.end]) {
 			if before := len(data); s.hubs && m.TTL() >= leastTTL {
-				if data = to.dialect.AppendQuery(data, m, s.from.dialect, min(m.TTL()-1, to.maxTTL), m.Hops()+1); len(data) > before {
+				if data = bridge.AppendQuery(data, m, s.from.dialect, to.dialect, min(m.TTL()-1, to.maxTTL), m.Hops()+1); len(data) > before {
 					count++
 				}
 			}
@@ -133,7 +134,7 @@ func (r *round) chooseByTables(tables *tables) {
 				if l.share.count++; l.share.count == 1 {
 					r.chosen = append(r.chosen, l)
 				}
-				l.share.chosen = wire.V06.AppendQuery(l.share.chosen, m, s.from.dialect, 1, m.Hops()+1)
+				l.share.chosen = bridge.AppendQuery(l.share.chosen, m, s.from.dialect, wire.V06, 1, m.Hops()+1)
 			}
 			clear(r.matches)
 		}

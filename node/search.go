@@ -8,7 +8,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/filbert-p2p/filbert/node/internal/route"
+	"github.com/filbert-p2p/filbert/node/internal/bridge"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -74,7 +74,7 @@ func (n *Node) Search(ctx context.Context, text string, wait time.Duration, foun
 // hashQuery may carry words too: most servents' routing tables hold no hashes.
 func hashQuery(hash wire.SHA1, words wire.Text) wire.Query {
 	if words == "" {
-		words = wire.NoText
+		words = bridge.NoText
 	}
 	return wire.Query{Text: words, Extensions: []byte(hash.String() + "\x00")}
 }
@@ -146,12 +146,6 @@ func (s *searches) find(guid wire.GUID) chan<- []Result {
 	return s.open[guid]
 }
 
-func (r *routes) rememberOwnQuery(guid wire.GUID) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.queries.Add(r.queries.Key(guid), route.Route{Link: ownRoute, TTL: maxReach})
-}
-
 // ownHit hands a hit to the search that asked for it.
 func (r *reader) ownHit(m wire.Message) dropReason {
 	search := r.node.searches.find(m.GUID())
@@ -173,7 +167,7 @@ func (r *reader) ownHit(m wire.Message) dropReason {
 	}
 	select {
 	case search <- results:
-		return notDropped
+		return handled
 	default:
 		return dropQueueFull
 	}

@@ -116,7 +116,7 @@ func (t *tables) apply(l *link, receiver *qrp.Receiver, payload []byte) error {
 // patch takes one step of a neighbour's table.
 func (r *reader) patch(m wire.Message) (dropReason, error) {
 	if r.role == plainRole || !r.node.relays() {
-		return notDropped, nil
+		return handled, nil
 	}
 	if r.table == nil {
 		r.table, r.patchPace = new(qrp.Receiver), rate.NewLimiter(patchRate, patchBurst)
@@ -129,10 +129,10 @@ func (r *reader) patch(m wire.Message) (dropReason, error) {
 	}
 	switch r.now = time.Now(); {
 	case !r.isOpen():
-		return notDropped, closedRemote // its own cause stands
+		return handled, closedRemote // its own cause stands
 	case err != nil:
 		return dropMalformed, nil
 	default:
-		return notDropped, nil
+		return handled, nil
 	}
 }

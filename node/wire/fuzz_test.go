@@ -1,7 +1,6 @@
 package wire_test
 
 import (
-	"bufio"
 	"bytes"
 	"reflect"
 	"slices"
@@ -20,16 +19,11 @@ func FuzzStream(f *testing.F) {
 			if again := m.Header().Append(nil, m.Payload()); !bytes.Equal(again, m) {
 				t.Fatalf("%x became %x", m, again)
 			}
-			var fixed []byte
-			if pong, err := wire.ParsePong(m.Payload()); err == nil && m.Type() == wire.TypePong {
-				fixed = pong.Append(nil)
-			} else if push, err := wire.ParsePush(m.Payload()); err == nil && m.Type() == wire.TypePush {
-				fixed = push.Append(nil)
-			} else if m.Type() != wire.TypePing {
-				continue
+			if pong, err := wire.ParsePong(m.Payload()); err == nil && !bytes.HasPrefix(m.Payload(), pong.Append(nil)) {
+				t.Fatalf("%x became the pong %x", m, pong.Append(nil))
 			}
-			if old := wire.Message(wire.V04.AppendFixed(nil, m)); !bytes.Equal(old.Payload(), fixed) {
-				t.Fatalf("%x is sent to old clients as %x", m, old)
+			if push, err := wire.ParsePush(m.Payload()); err == nil && !bytes.HasPrefix(m.Payload(), push.Append(nil)) {
+				t.Fatalf("%x became the push %x", m, push.Append(nil))
 			}
 		}
 	})
@@ -43,16 +37,11 @@ func FuzzQuery(f *testing.F) {
 		if (err == nil) != (wire.CheckQuery(payload) == nil) {
 			t.Fatal("the check and the parser disagree")
 		}
-		if err != nil || len(payload) > wire.MaxPayload {
+		if err != nil {
 			return
 		}
 		if !bytes.Equal(query.Append(nil), payload) {
 			t.Fatalf("became %x", query.Append(nil))
-		}
-		for m := range wire.Messages(wire.V04.AppendQuery(nil, wire.Header{}.Append(nil, payload), wire.V06, 7, 0)) {
-			if old, err := wire.ParseQuery(m.Payload()); err != nil || old.Text != query.Text || len(old.Extensions) > 0 {
-				t.Fatalf("is sent to old clients as %x", m)
-			}
 		}
 	})
 }
@@ -71,26 +60,19 @@ func FuzzHit(f *testing.F) {
 		if again := hit.Payloads(len(payload)); !slices.EqualFunc(again, [][]byte{payload}, bytes.Equal) {
 			t.Fatalf("became %x", again)
 		}
-		for m := range wire.Messages(wire.V04.AppendHit(nil, wire.Header{}.Append(nil, payload), outline.Plain)) {
-			if old, err := wire.OutlineHit(m.Payload()); err != nil || !old.Plain || len(m) > 4096 {
-				t.Fatalf("is sent to old clients as %x", m)
-			}
-		}
 	})
 }
 
-func FuzzOpening(f *testing.F) {
+func FuzzHead(f *testing.F) {
 	f.Add("GNUTELLA CONNECT/0.6\r\nA: b,\r\n c\r\n\r\n")
 	f.Add("GIV 2:a9637bd8b946af26ffc35b0d31481e01/a b\n\n")
 	f.Fuzz(func(t *testing.T, text string) {
-		r := bufio.NewReader(strings.NewReader(text))
-		opening, _ := wire.PeekOpening(r)
-		head, err := wire.ReadHead(r)
+		head, err := wire.ReadHead(strings.NewReader(text))
 		if err != nil || strings.Contains(head.Line, "\r") {
 			return
 		}
-		if _, err := head.Greeting(); err == nil && strings.HasPrefix(head.Line, "GNUTELLA CONNECT/") && opening != wire.OpensLink {
-			t.Fatal("a greeting that opens no link")
+		if _, err := head.Greeting(); err == nil && !strings.HasPrefix(head.Line, "GNUTELLA") {
+			t.Fatal("taken for a greeting")
 		}
 		if giv, err := wire.ParseGiv(head.Line); err == nil {
 			if again, _ := wire.ParseGiv(strings.TrimSuffix(string(giv.Bytes()), "\n\n")); !reflect.DeepEqual(again, giv) {

@@ -1,8 +1,6 @@
 package wire
 
 import (
-	"bufio"
-	"errors"
 	"fmt"
 	"strings"
 )
@@ -13,43 +11,21 @@ const (
 	Welcome04  = "GNUTELLA OK\n\n"
 )
 
-// Opening is what a connection is for, as its first bytes tell.
-type Opening uint8
+// Dialect is what a neighbour can read, as decided by its handshake. The zero value is V04.
+type Dialect uint8
 
-// The openings.
+// The dialects.
 const (
-	OpensLink Opening = iota + 1 // a Gnutella handshake of any version
-	OpensHTTP                    // GET or HEAD
-	OpensGiv                     // the answer to a push
+	V04 Dialect = iota
+	V06
 )
 
-// ErrNoise is returned for first bytes that no servent would send.
-var ErrNoise = errors.New("not Gnutella, HTTP or GIV")
-
-var openings = []struct {
-	prefix  string
-	opening Opening
-}{{"GNUTELLA CONNECT/", OpensLink}, {"GET ", OpensHTTP}, {"HEAD ", OpensHTTP}, {"GIV ", OpensGiv}}
-
-// PeekOpening looks at no more bytes than it needs to decide, and consumes none.
-func PeekOpening(r *bufio.Reader) (Opening, error) {
-	for length := 1; ; length++ {
-		seen, err := r.Peek(length)
-		if err != nil {
-			return 0, err
-		}
-		possible := false
-		for _, o := range openings {
-			if o.prefix == string(seen) {
-				return o.opening, nil
-			}
-			possible = possible || strings.HasPrefix(o.prefix, string(seen))
-		}
-		if !possible {
-			seen, _ = r.Peek(min(r.Buffered(), 24))
-			return 0, fmt.Errorf("%w: it starts %q", ErrNoise, seen)
-		}
+// String returns the version as a handshake writes it.
+func (d Dialect) String() string {
+	if d == V04 {
+		return "0.4"
 	}
+	return "0.6"
 }
 
 // Greeting returns the dialect that a dialler's first line asks for. Any later version is

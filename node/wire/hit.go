@@ -68,9 +68,6 @@ func ParseHit(payload []byte) (Hit, error) {
 	return Hit{hitAddr(payload), binary.LittleEndian.Uint32(payload[hitSpeedAt:]), results, trailer, hitServent(payload)}, nil
 }
 
-// HideHitAddr makes the address in a well-formed hit's payload 0.0.0.0:0, which only a push reaches.
-func HideHitAddr(payload []byte) { clear(payload[hitPortAt:hitSpeedAt]) }
-
 func hitAddr(payload []byte) netip.AddrPort { return readAddr(payload[hitIPAt:], payload[hitPortAt:]) }
 
 func hitServent(payload []byte) GUID { return GUID(payload[len(payload)-len(GUID{}):]) }

@@ -9,9 +9,6 @@ import (
 
 const queryTextAt = 2
 
-// NoText is the text of a search by hash alone, where a client insists on some.
-const NoText Text = `\`
-
 // QueryFlags is what 0.6 made of a query's first two bytes.
 type QueryFlags uint16
 

@@ -1,8 +1,6 @@
 package wire_test
 
 import (
-	"bufio"
-	"bytes"
 	"encoding/hex"
 	"errors"
 	"io"
@@ -10,7 +8,6 @@ import (
 	"reflect"
 	"strings"
 	"testing"
-	"testing/iotest"
 
 	"github.com/filbert-p2p/filbert/node/wire"
 )
@@ -71,44 +68,6 @@ func TestHitsAreSplitBySizeAndCount(t *testing.T) {
 	}
 }
 
-func TestQueriesCrossBetweenDialects(t *testing.T) {
-	for _, c := range []struct {
-		from, to wire.Dialect
-		in, want string
-		ttl      uint8
-	}{
-		{wire.V04, wire.V04, "\x38\x00a\x00ext", "\x38\x00a\x00ext", 5},
-		{wire.V06, wire.V04, "\xe0\x00a\x00urn:\x00", "\x00\x00a\x00", 5},
-		{wire.V06, wire.V04, "\x80\x00\x00urn:sha1:X\x00", "", 0},
-		{wire.V04, wire.V06, "\x84\x03a\x00", "\x80\x00a\x00", 6},
-		{wire.V06, wire.V06, "\x00\x00a\x00", "\x80\x00a\x00", 6},
-		{wire.V06, wire.V06, "\xb9\x00a\x00\xc3ext", "\xb9\x00a\x00\xc3ext", 6},
-	} {
-		var want []byte
-		if c.want != "" {
-			want = wire.Header{Type: wire.TypeQuery, TTL: c.ttl, Hops: 1}.Append(nil, []byte(c.want))
-		}
-		in := wire.Header{Type: wire.TypeQuery, TTL: 7}.Append(nil, []byte(c.in))
-		if got := c.to.AppendQuery(nil, in, c.from, 6, 1); !bytes.Equal(got, want) {
-			t.Errorf("%q from %v to %v: got %q, want %q", c.in, c.from, c.to, got, want)
-		}
-	}
-}
-
-func TestRelayingAllocatesNothing(t *testing.T) {
-	query := wire.Message(wire.Header{Type: wire.TypeQuery}.Append(nil, []byte("\x00\x00walrus\x00")))
-	hit := wire.Hit{Addr: someHost, Results: []wire.Result{{Name: "a"}}}.Payloads(100)[0]
-	out := make([]byte, 0, 100)
-	if allocations := testing.AllocsPerRun(10, func() {
-		m, _ := wire.Next(query)
-		_ = wire.CheckQuery(m.Payload())
-		wire.V06.AppendQuery(out, m, wire.V04, 1, 1)
-		_, _ = wire.OutlineHit(hit)
-	}); allocations > 0 {
-		t.Errorf("%v allocations", allocations)
-	}
-}
-
 func TestHeadIsReadLenientlyAndNoFurther(t *testing.T) {
 	r := strings.NewReader("HTTP 503 Busy now\nx-try: a, b,\r\n\tc\r\nnonsense\r\nX-Try:d\r\n\r\nbody")
 	head, err := wire.ReadHead(r)
@@ -123,18 +82,6 @@ func TestHeadIsReadLenientlyAndNoFurther(t *testing.T) {
 	}
 	if got := (wire.Head{Line: "A\nB", Fields: []wire.Field{{"X-Max-TTL", "4\r\nEvil: 1"}}}).Bytes(); string(got) != "A B\r\nX-Max-TTL: 4  Evil: 1\r\n\r\n" {
 		t.Errorf("got %q", got)
-	}
-}
-
-func TestOpenings(t *testing.T) {
-	for text, want := range map[string]wire.Opening{
-		wire.Greeting04: wire.OpensLink, "GET /": wire.OpensHTTP, "HEAD /": wire.OpensHTTP, "GIV 1": wire.OpensGiv, "GX": 0, "\x16": 0,
-	} {
-		r := bufio.NewReader(iotest.OneByteReader(strings.NewReader(text)))
-		got, err := wire.PeekOpening(r)
-		if rest, _ := io.ReadAll(r); got != want || errors.Is(err, wire.ErrNoise) != (want == 0) || string(rest) != text {
-			t.Errorf("%q: got %v, %v, leaving %q", text, got, err, rest)
-		}
 	}
 }
 

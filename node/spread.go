@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/filbert-p2p/filbert/flowctl"
+	"github.com/filbert-p2p/filbert/node/internal/bridge"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -119,12 +120,8 @@ func (s *spread) wanted() bool {
 	case <-s.ended:
 		return false
 	default:
+		return s.node.routes.wantsMore(s.query.GUID(), s.enough)
 	}
-	routes := &s.node.routes
-	routes.mu.Lock()
-	defer routes.mu.Unlock()
-	query := routes.queries.Find(routes.queries.Key(s.query.GUID()))
-	return query != nil && query.Results < s.enough
 }
 
 // ask sends the query on one link, and returns how long its hits may take.
@@ -134,7 +131,7 @@ func (s *spread) ask(now time.Time, l *link, ttl uint8) time.Duration {
 		class = flowctl.Query
 	}
 	ttl = min(ttl, l.form().maxTTL)
-	l.send(now, class, l.dialect.AppendQuery(nil, s.query, wire.V06, ttl, s.query.Hops()), 1)
+	l.send(now, class, bridge.AppendQuery(nil, s.query, wire.V06, l.dialect, ttl, s.query.Hops()), 1)
 	l.flush(now)
 	l.mu.Lock()
 	defer l.mu.Unlock()

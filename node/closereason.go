@@ -5,6 +5,7 @@ import (
 	"os"
 
 	"github.com/filbert-p2p/filbert/node/internal/deflate"
+	"github.com/filbert-p2p/filbert/node/internal/opening"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -83,9 +84,9 @@ func reasonOf(err error) closeReason {
 		return reason
 	}
 	switch {
-	case errors.Is(err, wire.ErrOutOfStep), errors.Is(err, deflate.ErrCorrupt):
+	case errors.Is(err, wire.ErrOutOfStep), errors.Is(err, deflate.ErrCorrupt), errors.Is(err, deflate.ErrBomb):
 		return closedProtocol
-	case errors.Is(err, wire.ErrNoise):
+	case errors.Is(err, opening.ErrNoise):
 		return closedNoise
 	case errors.Is(err, wire.ErrHeadTooLong):
 		return closedHandshakeTooLong
@@ -94,37 +95,4 @@ func reasonOf(err error) closeReason {
 	default:
 		return closedRemote
 	}
-}
-
-// dropReason is why a message went no further.
-type dropReason uint8
-
-const (
-	// Of a message received.
-	dropDuplicate dropReason = iota
-	dropTTL
-	dropNoRoute
-	dropThrottled
-	dropRateLimit
-	dropMalformed
-	dropUnknown
-	dropTooLarge
-	dropScope
-	dropBlocked
-	dropReplyLimit
-	dropFull
-	// Of a copy that was queued for a link.
-	dropQueueFull
-	dropStale
-	dropClosed
-	dropReasons
-	// notDropped is what a router returns for a message that it handled.
-	notDropped = dropReasons
-)
-
-var dropReasonNames = [dropReasons]string{
-	dropDuplicate: "duplicate", dropTTL: "ttl", dropNoRoute: "no_route", dropThrottled: "throttled",
-	dropRateLimit: "rate_limit", dropMalformed: "malformed", dropUnknown: "unknown_type", dropTooLarge: "too_large",
-	dropScope: "scope", dropBlocked: "blocked", dropReplyLimit: "reply_limit", dropFull: "full",
-	dropQueueFull: "queue_full", dropStale: "stale", dropClosed: "closed",
 }

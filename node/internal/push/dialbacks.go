@@ -1,4 +1,5 @@
-package node
+// Package push holds what both ends of a push keep: who waits for a GIV, and how often we dial back.
+package push
 
 import (
 	"net/netip"
@@ -6,10 +7,7 @@ import (
 	"time"
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
-	"github.com/rs/zerolog"
 	"golang.org/x/time/rate"
-
-	"github.com/filbert-p2p/filbert/node/wire"
 )
 
 // Anyone can name any address in a push, so our dial-backs are limited for each target and in all.
@@ -21,13 +19,15 @@ const (
 	dialBackTargetsKept = 256 // more than can be dialled while one target's burst comes back
 )
 
-type dialBackLimit struct {
+// DialBacks limits our answers to pushes. The zero value is ready, and safe for concurrent use.
+type DialBacks struct {
 	mu       sync.Mutex
 	all      *rate.Limiter
 	byTarget *simplelru.LRU[netip.Addr, *rate.Limiter]
 }
 
-func (d *dialBackLimit) allow(now time.Time, target netip.Addr) bool {
+// Allow reports whether target may be dialled now, and counts it if so.
+func (d *DialBacks) Allow(now time.Time, target netip.Addr) bool {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if d.all == nil {
@@ -43,21 +43,4 @@ func (d *dialBackLimit) allow(now time.Time, target netip.Addr) bool {
 	}
 	d.byTarget.Add(target, one)
 	return one.AllowN(now, 1)
-}
-
-// dialBack answers a push that names us.
-func (n *Node) dialBack(now time.Time, push wire.Push) dropReason {
-	if !n.dialBacks.allow(now, push.Addr.Addr()) {
-		return dropRateLimit
-	}
-	n.tasks.Go(func() {
-		conn, err := n.dial(n.life, push.Addr.String())
-		if err != nil {
-			n.log.rationed(&n.log.dials, zerolog.DebugLevel).Stringer("host", push.Addr).Err(err).Msg("cannot answer a push")
-			return
-		}
-		defer n.transfers.track(conn)()
-		n.uploads.Giv(n.life, conn, n.servent, push.Index)
-	})
-	return notDropped
 }

@@ -1,8 +1,6 @@
 package node
 
 import (
-	"errors"
-	"fmt"
 	"maps"
 	"net/netip"
 	"slices"
@@ -11,9 +9,6 @@ import (
 
 	"github.com/filbert-p2p/filbert/node/internal/route"
 )
-
-// How many may be let in for one ping at a time while we are full.
-const maxVisitors = 128
 
 // registry holds the links, from the moment that they are given a slot.
 type registry struct {
@@ -39,58 +34,6 @@ type snapshot struct {
 
 func (r *registry) init() {
 	r.all, r.byAddress, r.listening = map[route.LinkID]*link{}, map[netip.Prefix]int{}, map[netip.AddrPort]*link{}
-}
-
-// admit gives a link a slot. When there is none, a link that cannot keep up gives way.
-func (n *Node) admit(l *link) error {
-	if !n.relays() && !l.visitor && (l.origin == accepted || l.role == leafRole) {
-		return closedLeaf
-	}
-	err := n.links.add(l, nil)
-	if !errors.Is(err, closedFull) || l.visitor {
-		return err
-	}
-	for _, other := range *n.struggling.Load() {
-		if other.isOpen() && n.links.add(l, other) == nil {
-			other.close(closedDisplaced)
-			return nil
-		}
-	}
-	return err
-}
-
-// add counts the slot of a link that is leaving as free, though it is only once its reader has noticed.
-func (r *registry) add(l, leaving *link) error {
-	config, from := l.node.config(), subscriber(l.remote.Addr())
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	peers, alike := int(r.peers.Load()), r.byRole[l.role]
-	if leaving != nil {
-		if peers--; leaving.role == l.role {
-			alike--
-		}
-	}
-	switch {
-	case r.closed:
-		return closedShutdown
-	case !l.node.access.Allows(l.remote.Addr()):
-		return closedBanned
-	case r.byAddress[from] >= config.MaxPerAddress && !from.Addr().IsLoopback():
-		return closedAddressLimit
-	case l.visitor && r.visitors >= maxVisitors, !l.visitor && peers >= config.MaxPeers:
-		return closedFull
-	case !l.visitor && !config.hasRoomFor(l.role, alike):
-		return fmt.Errorf("%w for this kind of neighbour", closedFull)
-	}
-	// A direction that has been agreed on cannot be taken back.
-	l.compressed = l.deflateIn || l.deflateOut || l.compressed && r.compressed < config.MaxCompressed
-	for r.lastID++; r.lastID == ownRoute || r.all[r.lastID] != nil; {
-		r.lastID++
-	}
-	l.id, r.all[r.lastID] = r.lastID, l
-	r.byAddress[from]++
-	r.count(l, 1)
-	return nil
 }
 
 func (r *registry) count(l *link, change int) {
@@ -126,7 +69,10 @@ func (r *registry) remove(l *link) {
 		return
 	}
 	delete(r.all, l.id)
-	decrement(r.byAddress, subscriber(l.remote.Addr()))
+	from := subscriber(l.remote.Addr())
+	if r.byAddress[from]--; r.byAddress[from] == 0 {
+		delete(r.byAddress, from)
+	}
 	if r.listening[l.listens] == l {
 		delete(r.listening, l.listens)
 	}
@@ -219,5 +165,3 @@ func (r *registry) listenAddr(l *link) netip.AddrPort {
 	defer r.mu.Unlock()
 	return l.listens
 }
-
-func (n *Node) hasFreeSlot() bool { return int(n.links.peers.Load()) < n.config().MaxPeers }
