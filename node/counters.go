@@ -11,6 +11,7 @@ import (
 // counters measures the whole node. They move once per read or write, not per delivery.
 type counters struct {
 	in, out                      sharedTally
+	handled                      [wire.Kinds]atomic.Uint64
 	dropped                      [wire.Kinds][dropReasons]atomic.Uint64
 	disconnects                  [closeReasons]atomic.Uint64
 	cacheHits, cacheMisses       atomic.Uint64

@@ -42,6 +42,9 @@ func (r *reader) queries(buf []byte) int {
 func (r *reader) admitQueries(buf []byte) (kept, again []byte, length int) {
 	routes := &r.node.routes
 	allowed, admitted := r.limits.Queries(r.now), 0
+	if r.role == leafRole {
+		allowed = min(allowed, maxSpreading-int(r.spreading.Load()))
+	}
 	defer func() { r.limits.Accepted(r.now, admitted) }()
 	routes.mu.Lock()
 	defer routes.mu.Unlock()

@@ -21,9 +21,10 @@ type reader struct {
 	*link
 	buffer buffer
 
-	now     time.Time // of the read in hand
-	tally   tally     // what it held
-	touched []*link   // the links that it queued something on
+	now     time.Time          // of the read in hand
+	tally   tally              // what it held
+	handled [wire.Kinds]uint32 // and how much of that was not dropped
+	touched []*link            // the links that it queued something on
 
 	inflater  *deflate.Guard // nil unless the neighbour compresses
 	table     *qrp.Receiver  // nil until it sends one
@@ -168,12 +169,14 @@ func (r *reader) count(m wire.Message, outcome dropReason) {
 	} else if r.rubbish > 0 {
 		r.rubbish--
 	}
-	if outcome != handled {
-		r.node.counters.dropped[kind][outcome].Add(1)
-		r.tally.dropped++
-		if bad || m.Hops() == 0 && (outcome == dropRateLimit || outcome == dropThrottled) {
-			r.abuses.Add(1)
-		}
+	if outcome == handled {
+		r.handled[kind]++
+		return
+	}
+	r.node.counters.dropped[kind][outcome].Add(1)
+	r.tally.dropped++
+	if bad || m.Hops() == 0 && (outcome == dropRateLimit || outcome == dropThrottled) {
+		r.abuses.Add(1)
 	}
 }
 
@@ -186,11 +189,16 @@ func (r *reader) touch(l *link) {
 
 func (r *reader) finish() {
 	r.node.counters.in.add(&r.tally)
+	for kind, count := range r.handled {
+		if count > 0 {
+			r.node.counters.handled[kind].Add(uint64(count))
+		}
+	}
 	r.mu.Lock()
 	r.queue.Heard(r.now)
 	r.meter.in.merge(&r.tally)
 	r.mu.Unlock()
-	r.tally = tally{}
+	r.tally, r.handled = tally{}, [wire.Kinds]uint32{}
 
 	for _, l := range r.touched {
 		l.flush(r.now)

@@ -214,6 +214,11 @@ func TestCountersEqualWhatCrossedTheSockets(t *testing.T) {
 				}
 				out := stats.Out[t.String()]
 				agree = agree && messages > 0 && out.Messages == uint64(messages) && out.Bytes == uint64(bytes)
+				accounted := stats.Handled[t.String()]
+				for _, count := range stats.Dropped[t.String()] {
+					accounted += count
+				}
+				agree = agree && accounted == stats.In[t.String()].Messages
 				counted += stats.In[t.String()].Bytes
 			}
 			for i, p := range peers {

@@ -169,7 +169,7 @@ func (r *reader) ownHit(m wire.Message) dropReason {
 	case search <- results:
 		return handled
 	default:
-		return dropQueueFull
+		return dropReplyLimit
 	}
 }
 

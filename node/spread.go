@@ -63,10 +63,6 @@ func (r *reader) spreadForLeaf(query wire.Message) {
 	if query.TTL() == 1 {
 		return
 	}
-	if r.spreading.Load() >= maxSpreading {
-		r.node.counters.dropped[wire.KindQuery][dropRateLimit].Add(1)
-		return
-	}
 	query = append(wire.Message(nil), query...)
 	query.SetTravel(query.TTL(), query.Hops()+1)
 	trimReach(query)
@@ -97,7 +93,18 @@ func (s *spread) start(now time.Time) {
 	for _, hub := range probes[:min(len(probes), maxProbes)] {
 		wait = max(wait, s.ask(now, hub, 1))
 	}
-	time.AfterFunc(wait, s.step)
+	s.stepAfter(wait)
+}
+
+func (s *spread) stepAfter(wait time.Duration) {
+	time.AfterFunc(wait, func() {
+		if !s.node.addTask() {
+			s.finished()
+			return
+		}
+		defer s.node.tasks.Done()
+		s.step()
+	})
 }
 
 func (s *spread) step() {
@@ -109,7 +116,7 @@ func (s *spread) step() {
 		}
 	}
 	if wait > 0 && s.done < len(s.hubs) {
-		time.AfterFunc(wait, s.step)
+		s.stepAfter(wait)
 	} else {
 		s.finished()
 	}

@@ -15,6 +15,8 @@ type Stats struct {
 	// In and Out count whole messages, by type.
 	In  map[string]Traffic `json:"in"`
 	Out map[string]Traffic `json:"out"`
+	// Handled counts the messages received and not dropped, by type.
+	Handled map[string]uint64 `json:"handled"`
 	// Dropped counts messages by type, then by reason.
 	Dropped map[string]map[string]uint64 `json:"dropped"`
 	// Disconnects counts connections by why they ended.
@@ -82,6 +84,7 @@ func (n *Node) Stats() Stats {
 		UptimeSeconds: time.Since(n.started).Seconds(),
 		In:            c.in.export(),
 		Out:           c.out.export(),
+		Handled:       map[string]uint64{},
 		Dropped:       map[string]map[string]uint64{},
 		Disconnects:   map[string]uint64{},
 		Peers:         map[string]int{KindOld: 0, KindCached: 0, KindUltrapeer: 0, KindLeaf: 0},
@@ -104,6 +107,7 @@ func (n *Node) Stats() Stats {
 		s.UploadReplies[outcome.String()] = n.uploads.Replies(outcome)
 	}
 	for kind := range wire.Kinds {
+		s.Handled[kind.String()] = c.handled[kind].Load()
 		s.Dropped[kind.String()] = map[string]uint64{}
 		for reason, name := range dropReasonNames {
 			s.Dropped[kind.String()][name] = c.dropped[kind][reason].Load()

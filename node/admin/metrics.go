@@ -25,6 +25,8 @@ func writeMetrics(w io.Writer, s node.Stats) {
 
 	e.traffic("filbert_messages_total", "Whole messages that crossed the links.", s, func(t node.Traffic) uint64 { return t.Messages })
 	e.traffic("filbert_bytes_total", "Bytes of whole messages, before compression.", s, func(t node.Traffic) uint64 { return t.Bytes })
+	e.family("filbert_handled_total", "counter", "Messages received and not dropped.")
+	labelled(e, "filbert_handled_total", "type", s.Handled)
 	e.family("filbert_dropped_total", "counter", "Messages that went no further.")
 	for _, kind := range sortedKeys(s.Dropped) {
 		labelled(e, "filbert_dropped_total", `type="`+kind+`",reason`, s.Dropped[kind])
