@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -54,15 +55,21 @@ func parseAdvertised(text string) (netip.AddrPort, error) {
 	return addr, nil
 }
 
-func parseRanges(texts []string) (ranges []access.Range, err error) {
+type ranges []access.Range
+
+func (all ranges) contain(addr netip.Addr) bool {
+	return slices.ContainsFunc(all, func(r access.Range) bool { return r.Contains(addr) })
+}
+
+func parseRanges(texts []string) (all ranges, err error) {
 	for _, text := range texts {
 		r, err := access.ParseRange(text)
 		if err != nil {
 			return nil, err
 		}
-		ranges = append(ranges, r)
+		all = append(all, r)
 	}
-	return ranges, nil
+	return all, nil
 }
 
 // ownAddr returns our address as seen from a connection whose local end is local.

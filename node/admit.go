@@ -5,8 +5,13 @@ import (
 	"fmt"
 )
 
-// How many may be let in for one ping at a time while we are full.
-const maxVisitors = 128
+const (
+	// How many may be let in for one ping at a time while we are full.
+	maxVisitors = 128
+	// The operator's own hosts get in this far beyond every limit on slots but 0. Otherwise strangers take
+	// the slot of a link that drops for a moment, and a mesh of busy hubs never heals.
+	reservedSlots = 32
+)
 
 // admit gives a link a slot. When there is none, a link that cannot keep up gives way.
 func (n *Node) admit(l *link) error {
@@ -32,6 +37,9 @@ func (r *registry) add(l, leaving *link) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	peers, alike := int(r.peers.Load()), r.byRole[l.role]
+	if l.trusted || l.origin == kept {
+		peers, alike = peers-reservedSlots, alike-reservedSlots
+	}
 	if leaving != nil {
 		if peers--; leaving.role == l.role {
 			alike--
@@ -62,7 +70,7 @@ func (r *registry) add(l, leaving *link) error {
 
 func (c *Config) hasRoomFor(r role, present int) bool {
 	limit := [roles]int{plainRole: c.MaxOld, ultrapeerRole: c.MaxUltrapeers, leafRole: c.MaxLeaves}[r]
-	return limit < 0 || present < limit
+	return limit < 0 || limit > 0 && present < limit
 }
 
 func (n *Node) hasFreeSlot() bool { return int(n.links.peers.Load()) < n.config().MaxPeers }

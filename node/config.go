@@ -57,6 +57,7 @@ type Config struct {
 
 	Allow     []string      `live:"" group:"Who gets in" placeholder:"RANGE" help:"Let in only these addresses or ranges, for a private network. Repeatable."`
 	Blocklist []string      `live:"" group:"Who gets in" sep:"none" placeholder:"FILE" help:"Keep out the ranges in this file: CIDR or PeerGuardian text, gzipped or not. Repeatable."`
+	Trust     []string      `group:"Who gets in" placeholder:"RANGE" help:"Your other hubs: free of --query-rate and --auto-ban, and let in when full. Repeatable."`
 	AutoBan   time.Duration `live:"" group:"Who gets in" default:"15m" placeholder:"TIME" help:"How long to ban a neighbour that floods or sends rubbish for a minute; 0 bans no one."`
 
 	PingScheme   string        `group:"Pings" default:"cached" placeholder:"cached|broadcast" help:"Cache pongs, or flood pings as the first servents did."`

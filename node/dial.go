@@ -46,7 +46,7 @@ func (n *Node) dialLink(ctx context.Context, host string, origin origin) (l *lin
 	if err != nil {
 		return nil, err
 	}
-	if origin == requested {
+	if origin != wanted {
 		n.hosts.Worked(l.since, l.remote)
 	}
 	return l, nil

@@ -76,7 +76,7 @@ func (d *dialler) keep(ctx context.Context, host string) {
 		var err error
 		l := n.links.linkTo(addr) // it may have dialled us
 		if l == nil {
-			l, err = n.dialLink(ctx, host, requested)
+			l, err = n.dialLink(ctx, host, kept)
 		}
 		if err == nil {
 			if l.borrowed.Store(nil); l.origin != accepted {

@@ -5,7 +5,6 @@ import (
 	"bytes"
 	"net"
 	"net/netip"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -13,7 +12,6 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/filbert-p2p/filbert/flowctl"
-	"github.com/filbert-p2p/filbert/node/internal/access"
 	"github.com/filbert-p2p/filbert/node/internal/qrp"
 	"github.com/filbert-p2p/filbert/node/internal/route"
 	"github.com/filbert-p2p/filbert/node/internal/socket"
@@ -26,7 +24,8 @@ type origin uint8
 
 const (
 	accepted  origin = iota
-	requested        // dialled because the operator named it
+	kept             // dialled because it is in Config.Connect
+	requested        // dialled once, for the operator or for a push
 	wanted           // dialled to keep the number of outbound links up
 )
 
@@ -41,6 +40,7 @@ type link struct {
 	origin        origin
 	terms
 	visitor bool // let in for one ping while we are full; no part of the network
+	trusted bool
 	since   time.Time
 	limits  *ratelimit.Link
 	done    chan struct{} // closed by close
@@ -80,7 +80,7 @@ type link struct {
 func (n *Node) newLink(conn net.Conn, origin origin) *link {
 	l := &link{node: n, socket: socket.New(conn), origin: origin, limits: n.limits.Link(), done: make(chan struct{})}
 	l.local, l.remote = addrOf(conn.LocalAddr()), addrOf(conn.RemoteAddr())
-	l.scope = wire.ScopeOf(l.remote.Addr())
+	l.scope, l.trusted = wire.ScopeOf(l.remote.Addr()), n.trusted.contain(l.remote.Addr())
 	l.idle.L = &l.mu
 	return l
 }
@@ -93,7 +93,7 @@ func (n *Node) start(l *link, r *bufio.Reader) {
 		Limit:       int(n.config().QueueBytes),
 		Allowance:   n.config().pongcache().Burst(),
 		Period:      n.config().PingPeriod,
-		NeverSilent: slices.ContainsFunc(n.neverSilent, func(r access.Range) bool { return r.Contains(l.remote.Addr()) }),
+		NeverSilent: n.neverSilent.contain(l.remote.Addr()),
 		FIFO:        n.config().FlowControl == FlowFIFO,
 		Pool:        n.queues,
 		Observer:    (*observer)(l),

@@ -35,7 +35,8 @@ type Node struct {
 	listener    net.Listener
 	addr        netip.AddrPort // the listener's
 	advertised  netip.AddrPort
-	neverSilent []access.Range
+	neverSilent ranges
+	trusted     ranges
 	started     time.Time
 	servent     wire.GUID
 	seenAs      seenAs
@@ -93,6 +94,7 @@ func New(config Config) (*Node, error) {
 	n.struggling.Store(new([]*link))
 	n.advertised, _ = parseAdvertised(config.Advertise)
 	n.neverSilent, _ = parseRanges(config.NeverSilent)
+	n.trusted, _ = parseRanges(config.Trust)
 	n.life, n.end = context.WithCancel(context.Background())
 	n.hosts, n.limits, n.queues = hosts.New(), ratelimit.New(config.limits()), flowctl.NewPool(int(config.TotalQueueBytes))
 	n.gate = gate.New(config.MaxHandshakes)

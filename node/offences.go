@@ -47,7 +47,7 @@ func (o *offenders) note(now time.Time, addr netip.Prefix) bool {
 
 func (n *Node) offend(now time.Time, addr netip.Addr) {
 	duration := n.config().AutoBan
-	if duration == 0 || !n.offenders.note(now, subscriber(addr)) {
+	if duration == 0 || n.trusted.contain(addr) || !n.offenders.note(now, subscriber(addr)) {
 		return
 	}
 	const reason = "flooded or sent rubbish for a minute on end"

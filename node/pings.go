@@ -110,9 +110,9 @@ func (p *cachedPings) ping(r *reader, m wire.Message) dropReason {
 }
 
 func (p *cachedPings) pong(r *reader, m wire.Message, pong wire.Pong) dropReason {
-	var kept bool
-	p.tell(r.now, r.touch, func() { kept = p.cache.Pong(r.now, r.link, m.Header(), pong) })
-	if !kept {
+	var cached bool
+	p.tell(r.now, r.touch, func() { cached = p.cache.Pong(r.now, r.link, m.Header(), pong) })
+	if !cached {
 		return dropNoRoute
 	}
 	return handled

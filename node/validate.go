@@ -53,10 +53,14 @@ func (c *Config) Validate() error {
 	for _, url := range c.Bootstrap {
 		errs = append(errs, named("bootstrap", webcache.CheckURL(url)))
 	}
-	_, advertiseErr := parseAdvertised(c.Advertise)
-	_, silentErr := parseRanges(c.NeverSilent)
-	_, allowErr := parseRanges(c.Allow)
-	return errors.Join(append(errs, named("advertise", advertiseErr), named("never-silent", silentErr), named("allow", allowErr))...)
+	_, err := parseAdvertised(c.Advertise)
+	return errors.Join(append(errs,
+		named("advertise", err), checkRanges("never-silent", c.NeverSilent), checkRanges("allow", c.Allow), checkRanges("trust", c.Trust))...)
+}
+
+func checkRanges(flag string, texts []string) error {
+	_, err := parseRanges(texts)
+	return named(flag, err)
 }
 
 func named(flag string, err error) error {
