@@ -94,7 +94,7 @@ func TestReloadKeepsLinksAndRefusesABadFile(t *testing.T) {
 		if err := os.WriteFile(config.Blocklist[0], []byte("Spammers:127.6.0.0-127.6.0.9\n"), 0o666); err != nil {
 			t.Fatal(err)
 		}
-		equal(w, "needs a restart", fmt.Sprint(must(h.node.Reload(config))), "[PingPongs]")
+		equal(w, "needs a restart", fmt.Sprint(must(h.node.Reload(config))), "[--ping-pongs]")
 		a.send(queries(10)...)
 		w.settle()
 		equal(w, "after a good one", fmt.Sprint(len(b.got(wire.TypeQuery)), a.closed(), blocked.closed()), "12 false true")

@@ -46,15 +46,18 @@ type Flow struct {
 	// Dropped counts messages: inward those that went no further, outward those shed from the queue.
 	Dropped uint64 `json:"dropped"`
 	// SocketBytes is what crossed the socket since the handshake, after compression.
-	SocketBytes uint64 `json:"socket_bytes"`
-	ByType      struct {
-		Ping  Throughput `json:"ping"`
-		Pong  Throughput `json:"pong"`
-		Query Throughput `json:"query"`
-		Hit   Throughput `json:"hit"`
-		Push  Throughput `json:"push"`
-		Other Throughput `json:"other"`
-	} `json:"by_type"`
+	SocketBytes uint64     `json:"socket_bytes"`
+	ByType      FlowByType `json:"by_type"`
+}
+
+// FlowByType splits a flow by the type of message.
+type FlowByType struct {
+	Ping  Throughput `json:"ping"`
+	Pong  Throughput `json:"pong"`
+	Query Throughput `json:"query"`
+	Hit   Throughput `json:"hit"`
+	Push  Throughput `json:"push"`
+	Other Throughput `json:"other"`
 }
 
 // Throughput is traffic since the link came up, and its rate over about the last ten seconds.

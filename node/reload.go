@@ -2,25 +2,18 @@ package node
 
 import (
 	"fmt"
-	"reflect"
+
+	"github.com/alecthomas/kong"
 )
 
 // Reload takes the settings whose fields are tagged `live`, and reads the blocklists and the bans
 // again. It drops no link but those that are now kept out, and after an error nothing has changed.
-// It returns the names of the other fields that differ, which need a restart.
+// It returns the flags of the other settings that differ, which need a restart.
 func (n *Node) Reload(config Config) (needRestart []string, err error) {
 	n.reloading.Lock()
 	defer n.reloading.Unlock()
 	next := *n.config()
-	from, to := reflect.ValueOf(config), reflect.ValueOf(&next).Elem()
-	for field := range to.Type().Fields() {
-		wanted, current := from.FieldByIndex(field.Index), to.FieldByIndex(field.Index)
-		if _, live := field.Tag.Lookup("live"); live {
-			current.Set(wanted)
-		} else if field.Tag.Get("kong") != "-" && fmt.Sprint(wanted) != fmt.Sprint(current) {
-			needRestart = append(needRestart, field.Name)
-		}
-	}
+	needRestart = takeLive(&next, config)
 	if err := next.Validate(); err != nil {
 		return nil, invalid(err)
 	}
@@ -44,4 +37,17 @@ func (n *Node) Reload(config Config) (needRestart []string, err error) {
 	n.expel()
 	n.dialler.wake()
 	return needRestart, nil
+}
+
+// takeLive copies the live settings, and names the others that differ.
+func takeLive(into *Config, from Config) (others []string) {
+	wanted := kong.Must(&from, kong.NoDefaultHelp()).Model.Flags
+	for i, flag := range kong.Must(into, kong.NoDefaultHelp()).Model.Flags {
+		if value := wanted[i].Target; flag.Tag.Has("live") {
+			flag.Target.Set(value)
+		} else if fmt.Sprint(value) != fmt.Sprint(flag.Target) {
+			others = append(others, "--"+flag.Name)
+		}
+	}
+	return others
 }

@@ -38,6 +38,9 @@ func (s *Size) UnmarshalText(text []byte) error {
 	return nil
 }
 
+// MarshalText writes whole bytes, so that UnmarshalText reads back the same.
+func (s Size) MarshalText() ([]byte, error) { return strconv.AppendInt(nil, int64(s), 10), nil }
+
 // String rounds to three digits or so.
 func (s Size) String() string {
 	value, unit := float64(s), 0

@@ -47,8 +47,8 @@ func (c *demoCommand) Run(ctx context.Context) error {
 		return err
 	}
 	flag := ""
-	if port.Addr() != admin.DefaultAddr {
-		flag = " --admin " + port.Addr()
+	if port.Addr().String() != admin.DefaultAddr {
+		flag = " --admin " + port.Addr().String()
 	}
 	fmt.Printf("Open http://%s/\n", port.Addr())
 	fmt.Fprintf(os.Stderr, "Or try `filbert peers --watch%s` and `filbert search hazelnut%[1]s`. Stop with Ctrl-C.\n", flag)

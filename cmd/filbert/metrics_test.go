@@ -31,7 +31,7 @@ func TestMetricsPageIsTheCode(t *testing.T) {
 	defer stop()
 	running.Go(func() { _ = n.Run(ctx) })
 	running.Go(func() { _ = port.Run(ctx, n) })
-	reply, err := http.Get("http://" + port.Addr() + "/metrics")
+	reply, err := http.Get("http://" + port.Addr().String() + "/metrics")
 	if err != nil {
 		t.Fatal(err)
 	}

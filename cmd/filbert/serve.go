@@ -92,7 +92,7 @@ func (c *serveCommand) reload(n *node.Node, args []string) {
 		needRestart, err = n.Reload(fresh.Serve.nodeConfig())
 	}
 	if !reflect.DeepEqual(fresh.Serve.Admin, c.Admin) || fresh.Serve.Log != c.Log {
-		needRestart = append(needRestart, "admin port or log")
+		needRestart = append(needRestart, "the admin port's or the log's")
 	}
 	switch log := c.Node.Log; {
 	case err != nil:
@@ -114,11 +114,11 @@ func (c *serveCommand) announce(n *node.Node, port *admin.Server) {
 	event, next := c.Node.Log.Info().Str("listen", listen), "link another servent to "+reach+", or add --connect HOST"
 	if port != nil {
 		peers := "filbert peers"
-		if port.Addr() != admin.DefaultAddr {
-			peers += " --admin " + port.Addr()
+		if port.Addr().String() != admin.DefaultAddr {
+			peers += " --admin " + port.Addr().String()
 		}
-		event = event.Str("admin", port.Addr())
-		next += "; watch with `" + peers + "` or http://" + port.Addr() + "/"
+		event = event.Str("admin", port.Addr().String())
+		next += "; watch with `" + peers + "` or http://" + port.Addr().String() + "/"
 	}
 	if !c.Log.forPeople() {
 		event.Str("next", next).Msg("listening")

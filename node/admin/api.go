@@ -97,7 +97,7 @@ func value[T any](get func() T) http.Handler {
 }
 
 func list[T any](get func() []T) http.Handler {
-	return endpoint(func(r *http.Request) (Page[T], error) { return pageOf(r, get()) })
+	return endpoint(func(r *http.Request) (listPage[T], error) { return pageOf(r, get()) })
 }
 
 func withBody[Request, Reply any](serve func(context.Context, Request) (Reply, error)) http.Handler {
@@ -136,13 +136,13 @@ func (a api) ban(_ context.Context, b banRequest) (node.Ban, error) {
 	return a.node.Ban(b.Range, length, b.Reason)
 }
 
-func (a api) library(r *http.Request) (Page[node.SharedFile], error) {
+func (a api) library(r *http.Request) (listPage[node.SharedFile], error) {
 	offset, limit, err := window(r)
 	if err != nil {
-		return Page[node.SharedFile]{}, err
+		return listPage[node.SharedFile]{}, err
 	}
 	files, total := a.node.SharedFiles(r.URL.Query().Get("q"), offset, limit)
-	return Page[node.SharedFile]{total, offset, append([]node.SharedFile{}, files...)}, nil
+	return listPage[node.SharedFile]{total, offset, append([]node.SharedFile{}, files...)}, nil
 }
 
 func (a api) download(_ context.Context, d downloadRequest) (node.Download, error) {

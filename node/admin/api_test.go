@@ -26,7 +26,7 @@ func (p port) expectError(status int, cause, line string, fields ...string) answ
 	return got
 }
 
-func getPage[T any](p port, path string) (page Page[T]) {
+func getPage[T any](p port, path string) (page listPage[T]) {
 	p.t.Helper()
 	check(p.t, json.Unmarshal([]byte(p.expect(http.StatusOK, "GET /api/v1/"+path).body), &page))
 	return page

@@ -35,7 +35,7 @@ func NewClient(addr, token string) *Client {
 func getAll[T any](ctx context.Context, c *Client, path string) ([]T, error) {
 	var all []T
 	for {
-		page, err := call[Page[T]](ctx, c, http.MethodGet, fmt.Sprintf("%s?offset=%d&limit=%d", path, len(all), maxPage), nil)
+		page, err := call[listPage[T]](ctx, c, http.MethodGet, fmt.Sprintf("%s?offset=%d&limit=%d", path, len(all), maxPage), nil)
 		if all = append(all, page.Items...); err != nil || len(page.Items) == 0 || len(all) >= page.Total {
 			return all, err
 		}

@@ -34,7 +34,7 @@ func (s *Server) guard(next http.Handler) http.Handler {
 
 func (s *Server) isOurName(host string) bool {
 	name := (&url.URL{Host: host}).Hostname()
-	if addr, err := netip.ParseAddr(name); err == nil && (addr.IsLoopback() || !s.loopback) {
+	if addr, err := netip.ParseAddr(name); err == nil && (addr.IsLoopback() || !s.addr.Addr().IsLoopback()) {
 		return true
 	}
 	return slices.ContainsFunc(s.names, func(ours string) bool { return strings.EqualFold(ours, name) })

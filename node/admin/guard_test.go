@@ -4,6 +4,7 @@ import (
 	"encoding/base64"
 	"errors"
 	"net/http"
+	"net/netip"
 	"strings"
 	"testing"
 
@@ -93,7 +94,7 @@ func TestOffLoopbackNeedsAToken(t *testing.T) {
 }
 
 func TestOffLoopbackAnyAddressIsOursButNoOtherName(t *testing.T) {
-	s := Server{loopback: false, names: []string{"hub.example"}}
+	s := Server{addr: netip.MustParseAddrPort("0.0.0.0:9346"), names: []string{"hub.example"}}
 	for host, want := range map[string]bool{"192.0.2.1:9346": true, "hub.example:9346": true, "other.example:9346": false} {
 		if got := s.isOurName(host); got != want {
 			t.Errorf("%s: ours is %t, want %t", host, got, want)

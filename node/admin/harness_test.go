@@ -60,7 +60,7 @@ func startPort(t *testing.T, config Config, adjust func(*node.Config)) port {
 	config.Addr = "127.0.0.1:0"
 	server, err := Listen(config)
 	check(t, err)
-	p := port{t, server.Addr(), startNode(t, adjust)}
+	p := port{t, server.Addr().String(), startNode(t, adjust)}
 	runUntilEnd(t, func(ctx context.Context) error { return server.Run(ctx, p.node) })
 	return p
 }

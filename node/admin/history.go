@@ -82,10 +82,10 @@ func between(before, now node.Stats) sample {
 	}
 }
 
-func (h *history) page(r *http.Request) (Page[sample], error) {
+func (h *history) page(r *http.Request) (listPage[sample], error) {
 	var after time.Time
 	if text := r.URL.Query().Get("after"); text != "" && after.UnmarshalText([]byte(text)) != nil {
-		return Page[sample]{}, badRequest(fmt.Errorf("after: %q is not a time such as 2026-01-02T15:04:05Z", text))
+		return listPage[sample]{}, badRequest(fmt.Errorf("after: %q is not a time such as 2026-01-02T15:04:05Z", text))
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()

@@ -16,8 +16,8 @@ const (
 	maxBody     = 1 << 20
 )
 
-// Page is one part of a list.
-type Page[T any] struct {
+// listPage is one part of a list.
+type listPage[T any] struct {
 	Total  int `json:"total"`
 	Offset int `json:"offset"`
 	Items  []T `json:"items"`
@@ -107,13 +107,13 @@ func window(r *http.Request) (offset, limit int, err error) {
 	return offset, limit, nil
 }
 
-func pageOf[T any](r *http.Request, all []T) (Page[T], error) {
+func pageOf[T any](r *http.Request, all []T) (listPage[T], error) {
 	offset, limit, err := window(r)
 	if err != nil {
-		return Page[T]{}, err
+		return listPage[T]{}, err
 	}
 	items := all[min(offset, len(all)):min(offset+limit, len(all))]
-	return Page[T]{len(all), offset, append([]T{}, items...)}, nil
+	return listPage[T]{len(all), offset, append([]T{}, items...)}, nil
 }
 
 func intParam(r *http.Request, name string, fallback, most int) (int, error) {

@@ -41,16 +41,16 @@ var peerOrders = map[string]peerOrder{
 }
 
 // peers sorts and filters here, so that a page need not fetch 10,000 links to show 50.
-func (a api) peers(r *http.Request) (Page[listedPeer], error) {
+func (a api) peers(r *http.Request) (listPage[listedPeer], error) {
 	query := r.URL.Query()
 	key, descending := strings.CutPrefix(cmp.Or(query.Get("sort"), "id"), "-")
 	order, known := peerOrders[key]
 	if !known {
-		return Page[listedPeer]{}, badRequest(fmt.Errorf("sort: %q is unknown; allowed are %s", key, strings.Join(sortedKeys(peerOrders), ", ")))
+		return listPage[listedPeer]{}, badRequest(fmt.Errorf("sort: %q is unknown; allowed are %s", key, strings.Join(sortedKeys(peerOrders), ", ")))
 	}
 	kind, text := query.Get("kind"), strings.ToLower(query.Get("q"))
 	if kind != "" && !slices.Contains(peerKinds, kind) {
-		return Page[listedPeer]{}, badRequest(fmt.Errorf("kind: %q is unknown; allowed are %s", kind, strings.Join(peerKinds, ", ")))
+		return listPage[listedPeer]{}, badRequest(fmt.Errorf("kind: %q is unknown; allowed are %s", kind, strings.Join(peerKinds, ", ")))
 	}
 	all := a.node.Peers()
 	chosen := make([]listedPeer, 0, len(all))

@@ -29,7 +29,7 @@ const windowsAddrInUse = syscall.Errno(10048)
 
 // Config sets up the admin port. Its tags declare the settings, as those of [node.Config] do.
 type Config struct {
-	Addr        string   `name:"admin" group:"Admin port" default:"${default_admin}" placeholder:"ADDR" help:"Where to serve the dashboard, the API and metrics; empty for nowhere."`
+	Addr        string   `name:"admin" group:"Admin port" default:"127.0.0.1:9346" placeholder:"ADDR" help:"Where to serve the dashboard, the API and metrics; empty for nowhere."`
 	Token       string   `name:"admin-token" group:"Admin port" placeholder:"SECRET" help:"What callers must show; needed off loopback. Best set in the file or the environment."`
 	Hosts       []string `name:"admin-host" group:"Admin port" placeholder:"NAME" help:"A further host name by which the admin port is reached. Repeatable."`
 	OpenMetrics bool     `group:"Admin port" help:"Serve /metrics and /healthz without the token."`
@@ -43,7 +43,7 @@ type Config struct {
 type Server struct {
 	config   Config
 	listener net.Listener
-	loopback bool
+	addr     netip.AddrPort
 	names    []string // that a request's Host may be
 }
 
@@ -57,8 +57,8 @@ func Listen(config Config) (*Server, error) {
 	}
 	name, _, _ := net.SplitHostPort(config.Addr)
 	addr, _ := netip.ParseAddrPort(listener.Addr().String())
-	s := &Server{config: config, listener: listener, loopback: addr.Addr().IsLoopback(), names: append([]string{"localhost", name}, config.Hosts...)}
-	if !s.loopback && config.Token == "" {
+	s := &Server{config: config, listener: listener, addr: addr, names: append([]string{"localhost", name}, config.Hosts...)}
+	if !s.addr.Addr().IsLoopback() && config.Token == "" {
 		listener.Close()
 		return nil, fmt.Errorf("%w: --admin %s can be reached from other machines; set --admin-token, or use %s", node.ErrInvalid, config.Addr, DefaultAddr)
 	}
@@ -66,7 +66,7 @@ func Listen(config Config) (*Server, error) {
 }
 
 // Addr returns where the server listens.
-func (s *Server) Addr() string { return s.listener.Addr().String() }
+func (s *Server) Addr() netip.AddrPort { return s.addr }
 
 // Close releases a server that will not be run.
 func (s *Server) Close() error { return s.listener.Close() }
