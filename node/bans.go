@@ -1,6 +1,7 @@
 package node
 
 import (
+	"errors"
 	"fmt"
 	"net/netip"
 	"time"
@@ -43,7 +44,7 @@ func (n *Node) Ban(addresses string, duration time.Duration, reason string) (Ban
 		ban.Until = ban.Since.Add(duration)
 	}
 	defer n.expel()
-	return ban, n.access.Ban(ban.Since, r, ban.Until, reason, false)
+	return ban, n.banError(n.access.Ban(ban.Since, r, ban.Until, reason, false))
 }
 
 // Unban lifts the ban of exactly these addresses.
@@ -56,7 +57,19 @@ func (n *Node) Unban(addresses string) error {
 	if err == nil && !found {
 		return classified{fmt.Errorf("there is no ban of exactly %s", r), ErrNotFound}
 	}
-	return err
+	return n.banError(err)
+}
+
+func (n *Node) banError(err error) error {
+	switch {
+	case errors.Is(err, access.ErrNotSaved):
+		return notSaved(err, "the node saves it by itself")
+	case err != nil:
+		return invalid(err)
+	case n.storage.unreadable != nil:
+		return classified{fmt.Errorf("%w: %w; %s", access.ErrNotSaved, n.storage.unreadable, unreadableRemedy), ErrNotSaved}
+	}
+	return nil
 }
 
 func (n *Node) loadRules(config *Config) (*access.Rules, error) {
@@ -69,7 +82,8 @@ func (n *Node) loadRules(config *Config) (*access.Rules, error) {
 
 func (n *Node) openAccess() error {
 	rules, err := n.loadRules(n.config())
-	n.access = access.Open(n.stored(bansFile), n.log.Logger)
+	n.access = access.Open(n.storage.path(bansFile), n.log.Logger)
+	n.access.SaveAfter(n.storage.claim)
 	n.access.SetRules(rules)
 	n.access.Expire(n.started)
 	return err

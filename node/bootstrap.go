@@ -20,7 +20,7 @@ func (n *Node) bootstrap(ctx context.Context) {
 	if len(urls) == 0 {
 		return
 	}
-	caches := webcache.New(webcache.Config{URLs: urls, File: n.stored(cachesFile), Agent: userAgent(), Version: Version(), Log: n.log.Logger})
+	caches := webcache.New(webcache.Config{URLs: urls, File: n.storage.path(cachesFile), Agent: userAgent(), Version: Version(), Log: n.log.Logger})
 	var announced time.Time
 	for linked, running := time.Now(), true; running; running = sleep(ctx.Done(), tickInterval) {
 		now := time.Now()

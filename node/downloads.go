@@ -3,6 +3,7 @@ package node
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net"
 	"path/filepath"
 	"strings"
@@ -62,13 +63,35 @@ func progressOf(p download.Progress) Progress {
 func (n *Node) openDownloads() {
 	options := download.Options{
 		Dir:      n.downloadDir(),
-		PartDir:  n.stored(incompleteFolder),
+		PartDir:  n.storage.path(incompleteFolder),
 		Agent:    userAgent(),
 		Network:  download.Network{Dial: tracked(&n.transfers, n.dial), Push: tracked(&n.transfers, n.pushFor), Find: n.findSources},
 		Received: func(bytes int) { n.counters.downloaded.Add(uint64(bytes)) },
 		Log:      n.log.Logger,
 	}
-	n.downloads = dlqueue.Open(dlqueue.Config{Options: options, File: n.stored(queueFile), MaxActive: n.config().MaxDownloads})
+	n.downloads = dlqueue.Open(dlqueue.Config{
+		Options: options, File: n.storage.path(queueFile), Claim: n.storage.claim, MaxActive: n.config().MaxDownloads,
+		Finished: func(string) { n.shareDownloads() },
+	})
+}
+
+// downloadDir returns where finished downloads go, or "" if there is no such place.
+func (n *Node) downloadDir() string {
+	if n.config().DownloadDir != "" {
+		return n.config().DownloadDir
+	}
+	return n.storage.path(downloadsFolder)
+}
+
+// shareDownloads offers the download folder, if it has only now been made.
+func (n *Node) shareDownloads() {
+	n.reloading.Lock()
+	defer n.reloading.Unlock()
+	if n.downloadsUnshared.Load() {
+		if err := n.library.SetShares(n.shares(n.config()), n.config().ShareExt); err != nil {
+			n.log.Warn().Err(err).Msg("cannot share the download folder")
+		}
+	}
 }
 
 // Downloads returns the queue.
@@ -85,6 +108,9 @@ func (n *Node) AddDownload(link string) (id int, err error) {
 	parsed, err := filelink.Parse(link)
 	if err != nil {
 		return 0, invalid(err)
+	}
+	if err := n.storage.unreadable; err != nil {
+		return 0, classified{fmt.Errorf("%w: %w; %s", dlqueue.ErrNotSaved, err, unreadableRemedy), ErrNotSaved}
 	}
 	if n.downloadDir() == "" {
 		return 0, errors.New("there is nowhere to put a download; start the node with --download-dir")
@@ -110,6 +136,8 @@ func queueError(err error) error {
 		return invalid(err)
 	case errors.Is(err, dlqueue.ErrFull):
 		return classified{err, ErrBusy}
+	case errors.Is(err, dlqueue.ErrNotSaved):
+		return notSaved(err, "try again")
 	default:
 		return err
 	}

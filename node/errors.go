@@ -9,6 +9,9 @@ var (
 	ErrBusy         = errors.New("too many at once")
 	ErrNoNeighbours = errors.New("no neighbour to ask")
 	ErrUnreachable  = errors.New("cannot connect")
+	// ErrNotSaved means that the disk refused a change. A ban or its lifting holds all the same, and
+	// is saved when it can be; a change to the downloads is not made.
+	ErrNotSaved = errors.New("cannot save")
 )
 
 // classified gives an error a kind without changing its text.

@@ -16,6 +16,7 @@ const (
 	ProblemNoNeighbours = "no_neighbours"
 	ProblemNoIncoming   = "no_incoming"
 	ProblemShedding     = "shedding"
+	ProblemNotSaving    = "not_saving"
 )
 
 // Status is what a node is, and how it fares.
@@ -58,7 +59,9 @@ func (n *Node) Status() Status {
 }
 
 func (n *Node) health(peers int) Health {
-	switch shedding := int(n.shedding.Load()); {
+	switch shedding, trouble := int(n.shedding.Load()), n.savingTrouble(); {
+	case trouble != nil:
+		return n.notSaving(trouble, peers)
 	case peers == 0:
 		h := Health{
 			Summary: "No neighbours, so nothing can be found or relayed.", Problem: ProblemNoNeighbours,

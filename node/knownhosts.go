@@ -15,9 +15,8 @@ import (
 )
 
 const (
-	saveHostsEvery = time.Minute
-	catchRate      = 30 // hosts that one link may teach us in a second
-	maxBadLines    = 20 // reported one by one, for each file
+	catchRate   = 30 // hosts that one link may teach us in a second
+	maxBadLines = 20 // reported one by one, for each file
 )
 
 // Host is an address in the host catcher.
@@ -39,9 +38,9 @@ func (n *Node) Hosts() []Host {
 	return known
 }
 
-// loadHosts reads the saved hosts and the operator's lists. Names are left for keepHosts to look up.
+// loadHosts reads the saved hosts and the operator's lists. Names are left for lookUpHosts.
 func (n *Node) loadHosts() error {
-	n.load(hostsFile, n.hosts.Load)
+	n.load(&n.storage.hosts, n.hosts.Load)
 	for _, path := range n.config().HostsFile {
 		text, err := ReadText(path)
 		if err != nil {
@@ -64,19 +63,9 @@ func (n *Node) loadHosts() error {
 	return nil
 }
 
-// keepHosts looks up the listed names, and then saves the known hosts now and then.
-func (n *Node) keepHosts(ctx context.Context) {
+func (n *Node) lookUpHosts(ctx context.Context) {
 	for _, host := range n.hostNames {
 		n.lookUp(ctx, host)
-	}
-	for n.storage != nil && sleep(ctx.Done(), saveHostsEvery) {
-		n.saveHosts()
-	}
-}
-
-func (n *Node) saveHosts() {
-	if n.storage != nil {
-		n.save(hostsFile, n.hosts.Save())
 	}
 }
 

@@ -16,7 +16,6 @@ import (
 
 	"github.com/filbert-p2p/filbert/flowctl"
 	"github.com/filbert-p2p/filbert/node/internal/access"
-	"github.com/filbert-p2p/filbert/node/internal/datadir"
 	"github.com/filbert-p2p/filbert/node/internal/dlqueue"
 	"github.com/filbert-p2p/filbert/node/internal/gate"
 	"github.com/filbert-p2p/filbert/node/internal/hosts"
@@ -59,7 +58,7 @@ type Node struct {
 	oldHosts    *lru.Cache[string, struct{}] // those that speak only 0.4
 	hostNames   []string                     // from the operator's lists, not yet looked up
 
-	storage   *datadir.Dir // nil if nothing is stored
+	storage   storage
 	library   *library.Library
 	questions chan *question // never closed
 	uploads   *upload.Server
@@ -67,8 +66,9 @@ type Node struct {
 	searches  searches
 	givs      push.Givs
 
-	downloads *dlqueue.Queue
-	transfers transfers
+	downloads         *dlqueue.Queue
+	downloadsUnshared atomic.Bool // their folder could not be made
+	transfers         transfers
 
 	access     *access.List
 	offenders  offenders
@@ -125,9 +125,7 @@ func (n *Node) release() {
 	if n.listener != nil {
 		n.listener.Close()
 	}
-	if n.storage != nil {
-		n.storage.Close()
-	}
+	n.storage.close()
 }
 
 func (n *Node) listen() (err error) {
@@ -155,7 +153,7 @@ func (n *Node) Run(ctx context.Context) error {
 	}
 	defer n.release()
 	for _, task := range []func(context.Context){
-		n.accept, n.dialler.run, n.keepHosts, n.bootstrap, n.library.Run, n.answerQueries, n.downloads.Run, n.publishTables,
+		n.accept, n.dialler.run, n.lookUpHosts, n.keepSaving, n.bootstrap, n.library.Run, n.answerQueries, n.downloads.Run, n.publishTables,
 	} {
 		n.tasks.Go(func() { task(n.life) })
 	}
@@ -169,7 +167,7 @@ func (n *Node) Run(ctx context.Context) error {
 	}
 	n.tasks.Wait()
 	n.pings.stop()
-	n.saveHosts()
+	n.saveAtLast()
 	return nil
 }
 

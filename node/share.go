@@ -38,7 +38,7 @@ func (n *Node) openShares() (err error) {
 		Shares:     n.shares(n.config()),
 		Extensions: n.config().ShareExt,
 		Exclude:    slices.DeleteFunc([]string{n.config().DataDir}, func(path string) bool { return path == "" }),
-		Store:      n.stored(libraryFile),
+		Store:      n.storage.path(libraryFile),
 		Log:        n.log.Logger,
 	})
 	if err != nil {
@@ -62,22 +62,15 @@ func (n *Node) openShares() (err error) {
 	return nil
 }
 
-// downloadDir returns where finished downloads go, or "" if there is no such place.
-func (n *Node) downloadDir() string {
-	if n.config().DownloadDir != "" {
-		return n.config().DownloadDir
-	}
-	return n.stored(downloadsFolder)
-}
-
 // shares returns the folders that a config offers.
 func (n *Node) shares(config *Config) []string {
 	dir := n.downloadDir()
 	if dir == "" || config.NoShareDownloads {
 		return config.Share
 	}
-	if err := os.MkdirAll(dir, 0o777); err != nil {
-		n.log.Warn().Err(err).Msg("cannot make the download folder; pick another with --download-dir")
+	err := os.MkdirAll(dir, 0o777)
+	if n.downloadsUnshared.Store(err != nil); err != nil {
+		n.log.Warn().Err(err).Msg("cannot make the download folder; mend that, or pick another with --download-dir")
 		return config.Share
 	}
 	return append(slices.Clip(config.Share), dir)

@@ -96,7 +96,7 @@ func (n *Node) Stats() Stats {
 		Routes:        n.routes.sizes(),
 		KnownHosts:    n.hosts.Len(),
 		SocketBytes:   map[string]uint64{"in": c.in.socket.Load(), "out": c.out.socket.Load()},
-		Bans:          n.access.Counts().Bans,
+		Bans:          n.access.Len(),
 		Horizon:       n.horizon.reach(),
 		Library:       LibraryStats(n.library.Stats()),
 		LocalQueries:  map[string]uint64{"answered": c.answered.Load(), "unmatched": c.unmatched.Load(), "skipped": c.skipped.Load()},

@@ -22,40 +22,57 @@ const (
 	incompleteFolder = "incomplete"
 )
 
-// openStorage takes the data folder. One that cannot be written costs the node its memory, and no more.
+// storage is the data folder, and the state files that have no package of their own.
+type storage struct {
+	dir            *datadir.Dir // nil if nothing is stored
+	unreadable     error        // why, if there was to be one
+	servent, hosts datadir.StateFile
+}
+
+// openStorage takes the data folder. One that cannot be written is still read and obeyed.
 func (n *Node) openStorage() error {
 	if n.config().DataDir == "" {
 		return nil
 	}
-	dir, err := datadir.Open(n.config().DataDir)
-	switch {
+	s := &n.storage
+	s.dir, s.unreadable = datadir.Open(n.config().DataDir)
+	switch err := s.unreadable; {
 	case errors.Is(err, datadir.ErrLocked), errors.Is(err, datadir.ErrNewerFormat):
 		return fmt.Errorf("%w; pick another with --data-dir", err)
 	case err != nil:
-		n.log.Warn().Err(err).Msg("cannot write to the data folder, so nothing will be saved; mend it, or pick another with --data-dir")
+		n.log.Warn().Err(err).Str("remedy", unreadableRemedy).Msg("cannot read the data folder, so its bans are not in force, and nothing will be saved")
 		return nil
-	case dir.DamagedFormat != "":
-		n.log.Warn().Str("kept_as", dir.DamagedFormat).Msg("the data folder's format file was damaged, and is set aside")
+	case s.dir.DamagedFormat != "":
+		n.log.Warn().Str("kept_as", s.dir.DamagedFormat).Msg("the data folder's format file was damaged, and is set aside")
 	}
-	n.storage = dir
+	s.servent.Path, s.servent.Claim = s.path(serventFile), s.claim
+	s.hosts.Path, s.hosts.Claim = s.path(hostsFile), s.claim
 	return nil
 }
 
-// stored returns the path of something in the data folder, or "" if there is no such folder.
-func (n *Node) stored(name string) string {
-	if n.storage == nil {
+// path returns where something is in the data folder, or "" if there is no such folder.
+func (s *storage) path(name string) string {
+	if s.dir == nil {
 		return ""
 	}
-	return n.storage.Path(name)
+	return s.dir.Path(name)
+}
+
+// claim comes before each save.
+func (s *storage) claim() error { return s.dir.Claim() }
+
+func (s *storage) close() {
+	if s.dir != nil {
+		s.dir.Close()
+	}
 }
 
 // load passes a state file to parse if there is one, and sets it aside if it is damaged.
-func (n *Node) load(name string, parse func(text string) error) (loaded bool) {
-	path := n.stored(name)
-	if path == "" {
+func (n *Node) load(file *datadir.StateFile, parse func(text string) error) (loaded bool) {
+	if file.Path == "" {
 		return false
 	}
-	text, err := ReadText(path)
+	text, err := ReadText(file.Path)
 	if errors.Is(err, fs.ErrNotExist) {
 		return false
 	}
@@ -63,24 +80,20 @@ func (n *Node) load(name string, parse func(text string) error) (loaded bool) {
 		err = parse(text)
 	}
 	if err != nil {
-		aside, asideErr := datadir.SetAside(path)
-		n.log.Warn().Str("file", path).Str("kept_as", aside).Err(errors.Join(err, asideErr)).Msg("a state file is damaged, and is set aside")
+		aside, asideErr := file.SetAside()
+		n.log.Warn().Str("file", file.Path).Str("kept_as", aside).Err(errors.Join(err, asideErr)).Msg("a state file is damaged, and is set aside")
 	}
 	return err == nil
 }
 
-func (n *Node) save(name string, data []byte) {
-	if path := n.stored(name); path != "" {
-		if err := datadir.WriteFile(path, data); err != nil {
-			n.log.Warn().Err(err).Msg("cannot save a state file")
-		}
+// loadServent keeps our id across restarts, since the links that others have saved name it.
+func (n *Node) loadServent() {
+	if !n.load(&n.storage.servent, func(text string) error { return n.servent.UnmarshalText([]byte(strings.TrimSpace(text))) }) {
+		n.servent = wire.NewGUID()
+		n.saveServent()
 	}
 }
 
-// loadServent keeps our id across restarts, since the links that others have saved name it.
-func (n *Node) loadServent() {
-	if !n.load(serventFile, func(text string) error { return n.servent.UnmarshalText([]byte(strings.TrimSpace(text))) }) {
-		n.servent = wire.NewGUID()
-		n.save(serventFile, []byte(n.servent.String()+"\n"))
-	}
+func (n *Node) saveServent() {
+	_ = n.storage.servent.Save([]byte(n.servent.String() + "\n")) // savingTrouble tells
 }

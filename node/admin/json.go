@@ -72,6 +72,7 @@ var statuses = map[error]int{
 	node.ErrBusy:         http.StatusTooManyRequests,
 	node.ErrUnreachable:  http.StatusBadGateway,
 	node.ErrNoNeighbours: http.StatusServiceUnavailable,
+	node.ErrNotSaved:     http.StatusInsufficientStorage,
 }
 
 func statusOf(err error) int {

@@ -1,7 +1,6 @@
 package access
 
 import (
-	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -15,8 +14,8 @@ import (
 
 const savedVersion = 1
 
-// ErrNotSaved is returned for a change that is in force but that a restart would undo.
-var ErrNotSaved = errors.New("in force, but only until a restart")
+// ErrNotSaved is returned for a change that is in force, but that a restart before Flush would undo.
+var ErrNotSaved = errors.New("the change is in force, but holds only until a restart, as it is not saved")
 
 type saved struct {
 	Version int   `json:"version"`
@@ -27,25 +26,31 @@ type saved struct {
 // have ended go with the first Expire. A file that cannot be read in full is set aside, never
 // overwritten, and those of its bans that can be read stay in force.
 func Open(file string, log zerolog.Logger) *List {
-	l := &List{file: file, rules: new(Rules)}
+	l := &List{file: datadir.StateFile{Path: file}, lifted: map[Range]bool{}, rules: new(Rules)}
 	if file == "" {
 		return l
 	}
-	damage := l.load()
+	damage := l.load(file)
 	l.publish()
 	if damage == nil || errors.Is(damage, fs.ErrNotExist) {
 		return l
 	}
-	var aside string
-	aside, l.refusal = datadir.SetAside(file)
+	aside, _ := l.file.SetAside() // the save fails for the same cause
 	log.Warn().Str("file", file).Err(damage).Str("kept_as", aside).Int("bans_read", len(l.bans)).
 		AnErr("save_error", l.save()).Msg("the file of bans is damaged")
 	return l
 }
 
+// SaveAfter has claim called before each save, which fails if that does.
+func (l *List) SaveAfter(claim func() error) {
+	l.saving.Lock()
+	defer l.saving.Unlock()
+	l.file.Claim = claim
+}
+
 // load returns the first thing that is wrong with the file.
-func (l *List) load() (damage error) {
-	text, err := readText(l.file)
+func (l *List) load(file string) (damage error) {
+	text, err := readText(file)
 	if err != nil {
 		return err
 	}
@@ -76,36 +81,46 @@ func (l *List) load() (damage error) {
 
 // save needs l.saving held from before the change, or a Reload in between would undo that.
 func (l *List) save() error {
-	if l.file == "" {
-		return nil
-	}
 	bans := slices.DeleteFunc(l.Bans(), func(ban Ban) bool { return ban.Automatic })
 	data, err := json.MarshalIndent(saved{savedVersion, append([]Ban{}, bans...)}, "", "  ")
-	if err = cmp.Or(l.refusal, err); err == nil {
-		err = datadir.WriteFile(l.file, append(data, '\n'))
+	if err == nil {
+		err = l.file.Save(append(data, '\n'))
 	}
-	if l.unsaved = err != nil; l.unsaved {
+	if err != nil {
 		return fmt.Errorf("%w: %w", ErrNotSaved, err)
 	}
+	clear(l.lifted)
 	return nil
 }
 
+// Trouble returns why the bans are not saved, or nil if they are.
+func (l *List) Trouble() error { return l.file.Trouble() }
+
+// Flush saves the bans if the last try failed.
+func (l *List) Flush() {
+	l.saving.Lock()
+	defer l.saving.Unlock()
+	if l.Trouble() != nil {
+		_ = l.save() // Trouble tells
+	}
+}
+
 // Reload takes the operator's bans from the file again, and keeps the automatic ones and any
-// that could not be saved. After an error, or if there is no file, nothing has changed.
+// change that could not be saved. After an error, or if there is no file, nothing has changed.
 func (l *List) Reload() error {
 	l.saving.Lock()
 	defer l.saving.Unlock()
-	read := &List{file: l.file, rules: new(Rules)}
-	if err := read.load(); l.file == "" || errors.Is(err, fs.ErrNotExist) {
+	read := new(List)
+	if err := read.load(l.file.Path); l.file.Path == "" || errors.Is(err, fs.ErrNotExist) {
 		return nil
 	} else if err != nil {
-		return fmt.Errorf("%s: %w", l.file, err)
+		return fmt.Errorf("%s: %w", l.file.Path, err)
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.bans = slices.DeleteFunc(l.bans, func(ban Ban) bool { return !ban.Automatic && !l.unsaved })
+	l.bans = slices.DeleteFunc(l.bans, func(ban Ban) bool { return !ban.Automatic && l.Trouble() == nil })
 	for _, ban := range read.bans {
-		if !ban.over(l.expired) {
+		if !ban.over(l.expired) && !l.lifted[ban.Range] {
 			l.insert(ban)
 		}
 	}

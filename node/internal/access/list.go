@@ -9,6 +9,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/filbert-p2p/filbert/node/internal/datadir"
 )
 
 const maxAutomatic = 4096
@@ -26,22 +28,13 @@ type Ban struct {
 
 func (b Ban) over(now time.Time) bool { return !b.Until.IsZero() && !b.Until.After(now) }
 
-// Counts says how much is in force.
-type Counts struct {
-	Allowed   int // ranges
-	Blocked   int // ranges in blocklists
-	Bans      int // the automatic ones included
-	Automatic int
-}
-
 // List holds the rules and the bans, and is safe for concurrent use.
 type List struct {
 	inForce atomic.Pointer[filter] // nil while everyone gets in
 
-	saving  sync.Mutex // taken before mu, which is thus never held while the disk is waited for
-	file    string
-	refusal error // why file must not be replaced
-	unsaved bool  // the last save failed
+	saving sync.Mutex // taken before mu, which is thus never held while the disk is waited for
+	file   datadir.StateFile
+	lifted map[Range]bool // since the last save that worked
 
 	mu      sync.Mutex
 	rules   *Rules
@@ -143,6 +136,7 @@ func (l *List) Unban(r Range) (found bool, err error) {
 	}
 	l.mu.Unlock()
 	if saved {
+		l.lifted[r] = true
 		err = l.save()
 	}
 	return found, err
@@ -165,12 +159,11 @@ func (l *List) Bans() []Ban {
 	return slices.Clone(l.bans)
 }
 
-// Counts returns how much is in force.
-func (l *List) Counts() Counts {
+// Len returns how many bans are in force.
+func (l *List) Len() int {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	automatic, _ := l.automatic()
-	return Counts{l.rules.allowedRanges, l.rules.blockedRanges, len(l.bans), automatic}
+	return len(l.bans)
 }
 
 func (l *List) publish() {

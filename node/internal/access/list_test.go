@@ -43,7 +43,7 @@ func TestBansOutliveARestartAndEnd(t *testing.T) {
 	}
 	for i, after := range []time.Duration{time.Minute - 1, time.Minute, time.Hour} {
 		l.Expire(start.Add(after))
-		if l.Counts().Bans != 3-i || l.Allows(ip("127.1.2.3")) != (after == time.Hour) {
+		if l.Len() != 3-i || l.Allows(ip("127.1.2.3")) != (after == time.Hour) {
 			t.Errorf("after %v: %v", after, l.Bans())
 		}
 	}
@@ -82,20 +82,26 @@ func TestAutomaticBansAreBounded(t *testing.T) {
 		l.bans = append(l.bans, Ban{Range: RangeOf(nth(i)), Since: start.Add(-time.Duration(i)), Automatic: true})
 	}
 	mustBan(t, l, "127.2.0.1", time.Hour, true)
-	if l.Counts() != (Counts{Bans: maxAutomatic + 1, Automatic: maxAutomatic}) ||
-		l.Allows(ip("127.0.0.1")) || l.Allows(ip("127.2.0.1")) || !l.Allows(nth(maxAutomatic-1)) {
-		t.Errorf("the oldest automatic ban did not make way: %+v", l.Counts())
+	if l.Len() != maxAutomatic+1 || l.Allows(ip("127.0.0.1")) || l.Allows(ip("127.2.0.1")) || !l.Allows(nth(maxAutomatic-1)) {
+		t.Errorf("the oldest automatic ban did not make way: %d bans", l.Len())
 	}
 }
 
-func TestABanHoldsThoughSavingFails(t *testing.T) {
-	l := Open(filepath.Join(t.TempDir(), "absent", "bans.json"), zerolog.Nop())
-	if err := l.Ban(start, mustRange(t, "127.0.0.1"), time.Time{}, "", false); !errors.Is(err, ErrNotSaved) || l.Allows(ip("127.0.0.1")) {
-		t.Errorf("got %v and %v", err, l.Bans())
+func TestChangesHoldThoughSavingFailsAndAreSavedLater(t *testing.T) {
+	file, fault := written(t, `{"version":1,"bans":[{"range":"127.0.0.2"}]}`), os.ErrPermission
+	l := Open(file, zerolog.Nop())
+	l.SaveAfter(func() error { return fault })
+	banErr := l.Ban(start, mustRange(t, "127.0.0.1"), time.Time{}, "", false)
+	_, unbanErr := l.Unban(mustRange(t, "127.0.0.2"))
+	if !errors.Is(banErr, ErrNotSaved) || !errors.Is(unbanErr, ErrNotSaved) || !errors.Is(l.Trouble(), fault) {
+		t.Errorf("got %v, %v and %v", banErr, unbanErr, l.Trouble())
 	}
-	l.file = written(t, `{"version":1}`)
-	if err := l.Reload(); err != nil || l.Allows(ip("127.0.0.1")) {
-		t.Errorf("a reload lifted it: %v", err)
+	if err := l.Reload(); err != nil || l.Allows(ip("127.0.0.1")) || !l.Allows(ip("127.0.0.2")) {
+		t.Errorf("after a reload: %v, %v", err, l.Bans())
+	}
+	fault = nil
+	if l.Flush(); l.Trouble() != nil || !slices.Equal(Open(file, zerolog.Nop()).Bans(), l.Bans()) {
+		t.Errorf("not saved: %v", l.Trouble())
 	}
 }
 

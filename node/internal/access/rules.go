@@ -23,10 +23,7 @@ const (
 )
 
 // Rules are the allowed ranges and the blocklists. They do not change once loaded; the zero value lets everyone in.
-type Rules struct {
-	allowed, blocked             set
-	allowedRanges, blockedRanges int
-}
+type Rules struct{ allowed, blocked set }
 
 // Problem is a line of a blocklist that was passed over.
 type Problem struct {
@@ -47,7 +44,7 @@ func (p Problem) Error() string {
 
 // LoadRules reads the blocklist files. If allow is not empty, only its ranges get in.
 func LoadRules(allow, blocklists []string) (*Rules, []Problem, error) {
-	rules := &Rules{allowedRanges: len(allow)}
+	rules := new(Rules)
 	for _, text := range allow {
 		r, err := ParseRange(text)
 		if err != nil {
@@ -85,7 +82,6 @@ func (rules *Rules) block(file, text string) (problems []Problem, usable bool) {
 				problems = append(problems, Problem{File: file, Line: number, Err: fmt.Errorf("%.80q: %w", line, err)})
 			case blocks:
 				rules.blocked.add(r)
-				rules.blockedRanges++
 			}
 			usable = usable || err == nil
 		}

@@ -123,8 +123,8 @@ Floor #3:127.3.0.0-127.3.0.255
 		"plain": list, "gzip": gzipped(list), "UTF-16 in gzip": gzipped(wide), "Notepad": "\uFEFF" + strings.ReplaceAll(list, "\n", "\r\n"),
 	} {
 		l, problems := ruledBy(t, nil, written(t, content))
-		if len(problems) > 0 || l.Counts() != (Counts{Blocked: 6}) || l.Allows(ip("::1")) {
-			t.Errorf("%s: %v, %+v", name, problems, l.Counts())
+		if len(problems) > 0 || l.Allows(ip("::1")) {
+			t.Errorf("%s: %v", name, problems)
 		}
 		for n := range byte(10) {
 			if addr := netip.AddrFrom4([4]byte{127, n, 0, 255}); l.Allows(addr) == (1 <= n && n <= 5) || !l.Allows(addr.Next()) {

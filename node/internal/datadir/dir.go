@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
+	"sync"
 
 	"github.com/filbert-p2p/filbert/node/internal/textfile"
 )
@@ -20,57 +21,79 @@ const (
 	lockFile   = "lock"
 )
 
-// The errors of Open that mean "not this folder". Any other means that it cannot be written.
+// The errors of Open that mean "not this folder".
 var (
 	ErrLocked      = errors.New("in use by another Filbert")
 	ErrNewerFormat = errors.New("written by a newer Filbert")
 )
 
-// Dir is a data folder that this process holds.
+var errTaken = fmt.Errorf("%w since this one started; restart this one, so that it reads the folder", ErrLocked)
+
+// Dir is a data folder that this process holds. It is safe for concurrent use.
 type Dir struct {
 	// DamagedFormat is where Open put a format file that it could not understand, or "".
 	DamagedFormat string
 
 	path string
-	lock *os.File
+
+	mu       sync.Mutex
+	lock     *os.File // nil until it is held
+	lockless bool     // Open found no lock file, and could make none
+	claimed  bool
 }
 
-// Open creates the folder if need be, and holds it until Close or the end of the process.
+// Open creates the folder if need be, and holds it until Close or the end of the process. A folder
+// that can only be read is opened too: Claim tells.
 func Open(path string) (*Dir, error) {
 	d := &Dir{path: path}
-	if err := d.open(); err != nil {
-		d.Close()
-		return nil, fmt.Errorf("data folder %s: %w", path, err)
+	// The format comes first, so that nothing is written in a folder whose rules are unknown.
+	found, err := readFormat(d.Path(formatFile))
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return nil, d.named(err)
 	}
+	if found > format {
+		return nil, d.named(fmt.Errorf("%w (format %d; this one reads %d)", ErrNewerFormat, found, format))
+	}
+	if d.DamagedFormat, err = d.claim(); errors.Is(err, ErrLocked) {
+		return nil, d.named(err)
+	}
+	_, err = os.Lstat(d.Path(lockFile))
+	d.lockless = err != nil
 	return d, nil
 }
 
-func (d *Dir) open() error {
-	if err := os.MkdirAll(d.path, 0o700); err != nil {
-		return err
-	}
-	// The format comes first, so that nothing is written in a folder whose rules are unknown.
-	found, err := readFormat(d.Path(formatFile))
-	missing := errors.Is(err, fs.ErrNotExist)
-	if err != nil && !missing {
-		return err
-	}
-	if found > format {
-		return fmt.Errorf("%w (format %d; this one reads %d)", ErrNewerFormat, found, format)
-	}
-	if err := d.takeLock(); err != nil {
-		return err
-	}
-	removeDrafts(d.path)
-	if found == format {
+// Claim must succeed before anything is written. It does what Open could not, and then costs nothing.
+func (d *Dir) Claim() error {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.claimed {
 		return nil
 	}
-	if !missing {
-		if d.DamagedFormat, err = SetAside(d.Path(formatFile)); err != nil {
-			return err
+	if _, err := d.claim(); err != nil {
+		return d.named(err)
+	}
+	return nil
+}
+
+func (d *Dir) named(err error) error { return fmt.Errorf("data folder %s: %w", d.path, err) }
+
+func (d *Dir) claim() (damagedFormat string, err error) {
+	if d.lock == nil {
+		if err := d.takeLock(); err != nil {
+			return "", err
 		}
 	}
-	return WriteFile(d.Path(formatFile), fmt.Appendln(nil, format))
+	removeDrafts(d.path)
+	path := d.Path(formatFile)
+	found, err := readFormat(path)
+	if err == nil && found < format {
+		damagedFormat, err = SetAside(path)
+	}
+	if errors.Is(err, fs.ErrNotExist) || damagedFormat != "" {
+		err = WriteFile(path, fmt.Appendln(nil, format))
+	}
+	d.claimed = err == nil
+	return damagedFormat, err
 }
 
 // readFormat returns 0 for a file that holds no number.
@@ -81,25 +104,41 @@ func readFormat(path string) (int, error) {
 	return found, err
 }
 
-func (d *Dir) takeLock() (err error) {
-	// Read access is enough to lock, so a folder that cannot be written still shows that it is held.
-	if d.lock, err = os.OpenFile(d.Path(lockFile), os.O_RDWR|os.O_CREATE, 0o600); err != nil {
+func (d *Dir) takeLock() error {
+	if err := os.MkdirAll(d.path, 0o700); err != nil {
+		return err
+	}
+	path := d.Path(lockFile)
+	if _, err := os.Lstat(path); err == nil && d.lockless {
+		return errTaken // and what we hold in memory would replace its state
+	}
+	file, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE, 0o600)
+	if err != nil {
+		// Read access is enough to lock.
 		var readErr error
-		if d.lock, readErr = os.Open(d.Path(lockFile)); readErr != nil {
+		if file, readErr = os.Open(path); readErr != nil {
 			return err
 		}
 	}
-	switch lockErr := lock(d.lock); {
-	case errors.Is(lockErr, errHeld):
-		return ErrLocked
-	case lockErr != nil:
-		return fmt.Errorf("lock: %w", lockErr)
+	if err := lock(file); err != nil {
+		if file.Close(); errors.Is(err, errHeld) {
+			return ErrLocked
+		}
+		return fmt.Errorf("lock: %w", err)
 	}
-	return err
+	d.lock = file
+	return nil
 }
 
 // Path returns the path of name within the folder.
 func (d *Dir) Path(name string) string { return filepath.Join(d.path, name) }
 
 // Close releases the folder. The lock file stays: were it removed, two nodes could lock two files.
-func (d *Dir) Close() error { return d.lock.Close() }
+func (d *Dir) Close() error {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.lock == nil {
+		return nil
+	}
+	return d.lock.Close()
+}

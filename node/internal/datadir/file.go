@@ -13,12 +13,19 @@ import (
 const draftSuffix = ".filbert-draft"
 
 // WriteFile replaces the file at path so that, whenever the process or the power fails, it holds
-// the old data or the new. One path takes one writer at a time: its draft has a fixed name, so that
-// what a killed process leaves is used up by the next write, if Open has not removed it.
+// the old data or the new.
 func WriteFile(path string, data []byte) error {
+	return Replace(path, func(draft string) error { return writeSynced(draft, data) })
+}
+
+// Replace is WriteFile for a file that someone else writes and syncs. One path takes one writer at
+// a time: its draft has a fixed name, so that what a killed process leaves is used up by the next
+// write, if Open has not removed it.
+func Replace(path string, write func(draft string) error) error {
 	folder := filepath.Dir(path)
 	draft := filepath.Join(folder, "."+filepath.Base(path)+draftSuffix)
-	err := writeSynced(draft, data)
+	os.Remove(draft) // so that a link in its place is not followed
+	err := write(draft)
 	if err == nil {
 		err = os.Rename(draft, path)
 	}
@@ -26,15 +33,19 @@ func WriteFile(path string, data []byte) error {
 		os.Remove(draft)
 		return fmt.Errorf("save %s: %w", path, cmp.Or(errors.Unwrap(err), err))
 	}
-	if f, err := os.Open(folder); err == nil {
-		_ = f.Sync() // Windows and some file systems cannot sync a folder; the file is whole regardless.
-		f.Close()
-	}
+	SyncFolder(folder)
 	return nil
 }
 
+// SyncFolder has the names in a folder outlast a power cut, where the system can.
+func SyncFolder(path string) {
+	if folder, err := os.Open(path); err == nil {
+		_ = folder.Sync() // Windows and some file systems cannot; the files are whole regardless.
+		folder.Close()
+	}
+}
+
 func writeSynced(path string, data []byte) error {
-	os.Remove(path) // so that a link in its place is not followed
 	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
 	if err != nil {
 		return err

@@ -9,7 +9,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/filbert-p2p/filbert/node/internal/datadir"
 	"github.com/filbert-p2p/filbert/node/internal/download"
 	"github.com/filbert-p2p/filbert/node/internal/filelink"
 	"github.com/filbert-p2p/filbert/node/internal/textfile"
@@ -33,12 +32,15 @@ type entry struct {
 	State   State         `json:"state"`
 	Done    int64         `json:"done,omitzero"`
 	Size    int64         `json:"size,omitzero"`
-	Path    string        `json:"path,omitzero"`
+	Path    string        `json:"path,omitzero"` // see portable
 	Error   string        `json:"error,omitzero"`
 	Tries   int           `json:"tries,omitzero"`
 	RetryAt time.Time     `json:"-"` // a restart tries at once
 
 	key string
+	// While the disk is what stops it, why and how often in a row. That is no cause to give up.
+	stuck      *download.DiskError
+	stuckTimes int
 }
 
 func (e entry) ended() bool { return e.State == Finished || e.State == Failed }
@@ -49,41 +51,84 @@ func (e *entry) requeue() {
 
 // commit saves entries, and if that works makes them the queue.
 func (q *Queue) commit(entries []entry) error {
-	if q.config.File != "" {
-		text, err := json.MarshalIndent(file[entry]{version, q.lastID, entries}, "", "  ")
-		if err == nil {
-			err = os.MkdirAll(filepath.Dir(q.config.File), 0o700)
-		}
-		if err == nil {
-			err = datadir.WriteFile(q.config.File, append(text, '\n'))
-		}
-		if err != nil {
-			return err
-		}
+	if err := q.save(entries); err != nil {
+		return fmt.Errorf("%w: %w", ErrNotSaved, err)
 	}
 	q.entries = entries
 	q.signal()
 	return nil
 }
 
+func (q *Queue) save(entries []entry) error {
+	if q.file.Path == "" {
+		return nil
+	}
+	stored := append([]entry{}, entries...)
+	for i := range stored {
+		stored[i].Path = q.portable(stored[i].Path)
+	}
+	text, err := json.MarshalIndent(file[entry]{version, q.lastID, stored}, "", "  ")
+	if err != nil {
+		return err
+	}
+	return q.file.Save(append(text, '\n'))
+}
+
+// Flush saves the queue if the last try failed.
+func (q *Queue) Flush() {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if q.file.Trouble() != nil {
+		_ = q.save(q.entries) // Trouble tells
+	}
+}
+
+// Trouble returns why the queue is not saved or a download cannot be stored, or nil.
+func (q *Queue) Trouble() error {
+	if err := q.file.Trouble(); err != nil {
+		return err
+	}
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	for _, e := range q.entries {
+		if r := q.runs[e.key]; e.stuck != nil && (r == nil || r.Progress().Done <= e.Done) {
+			return e.stuck.Err
+		}
+	}
+	return nil
+}
+
+// portable returns a path within the queue's folder as relative to that, so that it can be moved.
+func (q *Queue) portable(path string) string {
+	if below, err := filepath.Rel(q.folder, path); err == nil && filepath.IsLocal(below) {
+		return filepath.ToSlash(below)
+	}
+	return path
+}
+
+func absolute(path string) string {
+	if abs, err := filepath.Abs(path); err == nil {
+		return abs
+	}
+	return path
+}
+
 func (q *Queue) load() {
-	if q.config.File == "" {
+	if q.file.Path == "" {
 		return
 	}
+	q.folder = absolute(filepath.Dir(q.file.Path))
 	damage := q.read()
 	if damage == nil || errors.Is(damage, os.ErrNotExist) {
 		return
 	}
-	aside, err := datadir.SetAside(q.config.File)
-	if err == nil {
-		err = q.commit(q.entries)
-	}
-	q.config.Log.Warn().Err(errors.Join(damage, err)).Str("kept_as", aside).Int("downloads_saved", len(q.entries)).
-		Msg("the download queue is damaged")
+	aside, _ := q.file.SetAside() // the save fails for the same cause
+	q.config.Log.Warn().Err(damage).Str("kept_as", aside).Int("downloads_read", len(q.entries)).
+		AnErr("save_error", q.save(q.entries)).Msg("the download queue is damaged")
 }
 
 func (q *Queue) read() (damage error) {
-	data, err := os.ReadFile(q.config.File)
+	data, err := os.ReadFile(q.file.Path)
 	if err != nil {
 		return err
 	}
@@ -116,6 +161,9 @@ func (q *Queue) readEntry(raw json.RawMessage) error {
 		return fmt.Errorf("link: %w", err)
 	}
 	e.key, e.Error, e.Tries = download.Key(e.Link), wire.Text(e.Error).Printable(), max(e.Tries, 0)
+	if filepath.IsLocal(e.Path) {
+		e.Path = filepath.Join(q.folder, e.Path)
+	}
 	switch {
 	case !slices.Contains([]State{Queued, Waiting, Paused, Finished, Failed}, e.State):
 		return fmt.Errorf("unknown state %q", e.State)

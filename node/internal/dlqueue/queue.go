@@ -11,20 +11,21 @@ import (
 	"sync"
 	"time"
 
+	"github.com/filbert-p2p/filbert/node/internal/datadir"
 	"github.com/filbert-p2p/filbert/node/internal/download"
 	"github.com/filbert-p2p/filbert/node/internal/filelink"
 )
 
 const (
-	defaultActive = 3
 	maxUnfinished = 1000
 	maxEnded      = 100 // finished entries that are kept, and as many failed ones
 )
 
-// The errors of a call that was wrong.
+// The errors of a change.
 var (
 	ErrNotFound = errors.New("no such download")
 	ErrEnded    = errors.New("the download has ended")
+	ErrNotSaved = errors.New("the queue is left as it was, as it cannot be saved")
 	ErrFull     = fmt.Errorf("the queue holds %d unfinished downloads; cancel some", maxUnfinished)
 )
 
@@ -45,31 +46,34 @@ const (
 type Config struct {
 	download.Options // for every download; Stream must be nil
 
-	File      string // where the queue is kept; if empty, it is not
-	MaxActive int    // downloads at once; 3 if 0
+	File      string       // where the queue is kept; if empty, it is not
+	Claim     func() error // if set, it is called before each save, which fails if that does
+	MaxActive int          // downloads at once
 	// Finished, if set, is told of each file that gets its name. Calls may be concurrent.
 	Finished func(path string)
 }
 
 // Entry is a snapshot of one download. Name and Error are fit for a terminal.
 type Entry struct {
-	ID    int           `json:"id"`
-	Name  string        `json:"name"`
-	Link  filelink.Link `json:"link"`
-	State State         `json:"state"`
+	ID    int
+	Name  string
+	Link  filelink.Link
+	State State
 	download.Progress
-	Path    string    `json:"path,omitempty"`
-	Error   string    `json:"error,omitempty"`
-	RetryAt time.Time `json:"retry_at,omitzero"`
+	Path    string
+	Error   string
+	RetryAt time.Time
 }
 
 // Queue is safe for concurrent use. Every change is on disk before its method returns, and one that
-// cannot be saved is not made.
+// cannot be saved is not made, and gives ErrNotSaved.
 type Queue struct {
 	config Config
+	folder string        // of the file, absolute
 	wake   chan struct{} // never closed
 
 	mu      sync.Mutex
+	file    datadir.StateFile
 	entries []entry // ended ones in the order of their ending, the others in that of their adding
 	lastID  int
 	runs    map[string]*run // by download.Key; a stopped one stays until it has let go of its files
@@ -78,15 +82,17 @@ type Queue struct {
 // run is a download under way.
 type run struct {
 	*download.Download
-	stop    context.CancelFunc
-	done    chan struct{} // closed when the outcome is on record
-	discard bool
+	stop context.CancelFunc
+	done chan struct{} // closed when the outcome is on record
+
+	cancelled bool  // its entry is to be removed once it has stopped
+	err       error // of that removal
 }
 
 // Open reads the queue. What it cannot understand is set aside with a warning.
 func Open(config Config) *Queue {
-	config.MaxActive = cmp.Or(config.MaxActive, defaultActive)
 	q := &Queue{config: config, wake: make(chan struct{}, 1), runs: make(map[string]*run)}
+	q.file.Path, q.file.Claim = config.File, config.Claim
 	q.load()
 	return q
 }
@@ -146,74 +152,71 @@ func (q *Queue) List() []Entry {
 
 // Pause stops a download, and keeps what it has.
 func (q *Queue) Pause(id int) error {
-	return q.change(id, func(entries []entry, i int) ([]entry, error) {
-		if entries[i].ended() {
+	return q.change(id, func(e entry) (*run, error) {
+		if e.ended() {
 			return nil, ErrEnded
 		}
-		entries[i].State, entries[i].RetryAt = Paused, time.Time{}
-		return entries, nil
+		e.State, e.RetryAt, e.stuck = Paused, time.Time{}, nil
+		return q.runs[e.key], q.replace(e)
 	})
 }
 
 // Resume has a paused, waiting or failed download tried at once.
 func (q *Queue) Resume(id int) error {
-	return q.change(id, func(entries []entry, i int) ([]entry, error) {
+	return q.change(id, func(e entry) (*run, error) {
 		switch {
-		case entries[i].State == Finished:
+		case e.State == Finished:
 			return nil, ErrEnded
-		case entries[i].State == Failed && q.full():
+		case e.State == Failed && q.full():
 			return nil, ErrFull
 		}
-		entries[i].requeue()
-		return entries, nil
+		e.requeue()
+		return nil, q.replace(e)
 	})
 }
 
 // Cancel takes a download off the list, and deletes its unfinished file. A finished file stays.
 func (q *Queue) Cancel(id int) error {
-	return q.change(id, func(entries []entry, i int) ([]entry, error) {
-		return slices.Delete(entries, i, i+1), nil
+	return q.change(id, func(e entry) (*run, error) {
+		if r := q.runs[e.key]; r != nil {
+			r.cancelled = true
+			return r, nil
+		}
+		return nil, q.remove(id)
 	})
 }
 
-// change commits an edit of one entry. If that stops its download, it waits until it has stopped.
-func (q *Queue) change(id int, edit func(entries []entry, i int) ([]entry, error)) error {
-	stopping, err := q.apply(id, edit)
+// change has an entry edited under the lock. If edit returns a run, it stops that and waits for it.
+func (q *Queue) change(id int, edit func(entry) (*run, error)) error {
+	q.mu.Lock()
+	stopping, err := (*run)(nil), ErrNotFound
+	if i := q.index(id); i >= 0 {
+		stopping, err = edit(q.entries[i])
+	}
+	q.mu.Unlock()
+	if err == nil && stopping != nil {
+		stopping.stop()
+		<-stopping.done
+		err = stopping.err
+	}
 	if err != nil {
 		return fmt.Errorf("download %d: %w", id, err)
-	}
-	if stopping != nil {
-		<-stopping.done
 	}
 	return nil
 }
 
-func (q *Queue) apply(id int, edit func(entries []entry, i int) ([]entry, error)) (stopping *run, err error) {
-	q.mu.Lock()
-	defer q.mu.Unlock()
+func (q *Queue) replace(e entry) error {
+	entries := slices.Clone(q.entries)
+	entries[q.index(e.ID)] = e
+	return q.commit(entries)
+}
+
+// remove deletes the bytes first. The other way round, a kill would leave them behind for good, and
+// a download that had filled the disk could not be cancelled.
+func (q *Queue) remove(id int) error {
 	i := q.index(id)
-	if i < 0 {
-		return nil, ErrNotFound
-	}
-	before := q.entries[i]
-	entries, err := edit(slices.Clone(q.entries), i)
-	if err == nil {
-		err = q.commit(entries)
-	}
-	if err != nil {
-		return nil, err
-	}
-	i = q.index(id)
-	r, cancelled := q.runs[before.key], i < 0
-	if r != nil && (cancelled || q.entries[i].State == Paused) {
-		r.discard = r.discard || cancelled
-		r.stop()
-		return r, nil
-	}
-	if cancelled {
-		q.discard(before)
-	}
-	return nil, nil
+	q.discard(q.entries[i])
+	return q.commit(slices.Delete(slices.Clone(q.entries), i, i+1))
 }
 
 func (q *Queue) index(id int) int {

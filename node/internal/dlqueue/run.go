@@ -14,6 +14,10 @@ const (
 	firstRetry = 30 * time.Second
 	maxRetry   = time.Hour
 	maxTries   = 175 // in a row that bring nothing: about a week
+
+	// For a download that the disk has stopped.
+	firstDiskRetry = 5 * time.Second
+	maxDiskRetry   = 5 * time.Minute
 )
 
 // Run works through the queue until ctx ends, and returns when every download has stopped.
@@ -49,12 +53,12 @@ func (q *Queue) startDue(ctx context.Context, running *sync.WaitGroup) (next tim
 			continue
 		}
 		ctx, stop := context.WithCancel(ctx)
-		r, started := &run{Download: download.New(e.Link, q.config.Options), stop: stop, done: make(chan struct{})}, *e
+		r, id := &run{Download: download.New(e.Link, q.config.Options), stop: stop, done: make(chan struct{})}, e.ID
 		q.runs[e.key] = r
 		running.Go(func() {
 			defer stop()
 			path, err := r.Run(ctx)
-			q.conclude(started, r, path, err, ctx.Err() != nil)
+			q.conclude(id, r, path, err, ctx.Err() != nil)
 			close(r.done)
 			if err == nil && q.config.Finished != nil {
 				q.config.Finished(path)
@@ -65,40 +69,56 @@ func (q *Queue) startDue(ctx context.Context, running *sync.WaitGroup) (next tim
 }
 
 // conclude puts the outcome of a run on record.
-func (q *Queue) conclude(started entry, r *run, path string, err error, stopped bool) {
+func (q *Queue) conclude(id int, r *run, path string, err error, stopped bool) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	defer q.signal()
-	delete(q.runs, started.key)
-	if r.discard {
-		q.discard(started)
-		return
+	i := q.index(id)
+	e := q.entries[i]
+	delete(q.runs, e.key)
+	wasStuck := e.stuck != nil
+	e.stuck, _ = errors.AsType[*download.DiskError](err)
+	if progress := r.Progress(); e.stuck == nil || progress.Done > 0 { // else it may not even have been opened
+		if progress.Done > e.Done {
+			e.Tries = 0
+		}
+		e.Done, e.Size = progress.Done, progress.Size
 	}
-	i := q.index(started.ID)
-	e, progress := q.entries[i], r.Progress()
-	if progress.Done > e.Done {
-		e.Tries = 0
-	}
-	e.Done, e.Size = progress.Done, progress.Size
-	name := download.Name(e.Link).Printable()
 	switch {
 	case err == nil:
-		e.State, e.Path, e.Error = Finished, path, ""
-		q.config.Log.Info().Int("id", e.ID).Str("path", path).Msg("download finished")
-	case !stopped:
+		e.State, e.Path, e.Error = Finished, absolute(path), ""
+		q.config.Log.Info().Int("id", id).Str("path", e.Path).Msg("download finished")
+	case stopped || e.State == Paused:
+		e.stuck = nil
+	case wasStuck && e.stuck != nil:
+		e.awaitDisk()
+	default:
 		e.fail(err)
-		q.config.Log.Warn().Int("id", e.ID).Str("file", name).Err(err).Str("state", string(e.State)).Msg("download stopped")
+		q.config.Log.Warn().Int("id", id).Str("file", download.Name(e.Link).Printable()).Err(err).
+			Str("state", string(e.State)).Msg("download stopped")
 	}
 	if q.entries[i] = e; e.ended() {
 		q.entries = append(slices.Delete(q.entries, i, i+1), e)
 		q.forgetOldest(e.State)
 	}
-	if err := q.commit(q.entries); err != nil {
-		q.config.Log.Warn().Err(err).Msg("cannot save the download queue")
+	if r.cancelled {
+		r.err = q.remove(id)
+	} else {
+		_ = q.save(q.entries) // Trouble tells, and Flush tries again
 	}
 }
 
+func (e *entry) awaitDisk() {
+	wait := min(firstDiskRetry<<min(e.stuckTimes, 8), maxDiskRetry)
+	e.stuckTimes++
+	e.State, e.Error, e.RetryAt = Waiting, e.stuck.Error(), time.Now().Add(wait)
+}
+
 func (e *entry) fail(err error) {
+	if e.stuckTimes = 0; e.stuck != nil {
+		e.awaitDisk()
+		return
+	}
 	wait := min(firstRetry<<min(e.Tries, 8), maxRetry)
 	e.Tries++
 	e.State, e.Error = Failed, err.Error()

@@ -9,6 +9,7 @@ package download
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"net"
 	"os"
@@ -89,20 +90,20 @@ func (d *Download) Run(ctx context.Context) (path string, err error) {
 	}
 	if d.options.Stream == nil {
 		if err := os.MkdirAll(d.options.Dir, 0o777); err != nil {
-			return "", fmt.Errorf("make the download folder: %w", err)
+			return "", diskError(err)
 		}
 		if path, ok := d.findFinished(ctx); ok {
 			return path, nil
 		}
 	}
+	defer d.options.tidy()
 	if err := d.open(); err != nil {
-		return "", err
+		return "", diskError(err)
 	}
 	defer func() {
-		if closeErr := d.part.Close(); closeErr != nil {
+		if closeErr := d.part.Close(); closeErr != nil && !errors.As(err, new(*DiskError)) {
 			d.options.Log.Warn().Err(closeErr).Msg("cannot put the unfinished file away")
 		}
-		d.options.tidy()
 	}()
 	if err := d.fetch(ctx); err != nil || d.options.Stream != nil {
 		return "", err

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/filbert-p2p/filbert/node/internal/datadir"
 	"github.com/filbert-p2p/filbert/node/internal/download/httpget"
 )
 
@@ -52,9 +53,18 @@ func (e busyError) Error() string {
 	return fmt.Sprintf("busy (%s), and asks for a wait of %v", e.Status, e.RetryAfter)
 }
 
+// DiskError ends a download whose bytes cannot be stored. No source is to blame.
+type DiskError struct{ Err error }
+
+func (e *DiskError) Error() string {
+	return fmt.Sprintf("cannot store the file: %v; %s, and the download can resume", e.Err, datadir.Remedy(e.Err))
+}
+
+func (e *DiskError) Unwrap() error { return e.Err }
+
 func diskError(err error) error {
-	if errors.Is(err, context.Canceled) {
+	if errors.Is(err, context.Canceled) || errors.Is(err, ErrLocked) || errors.Is(err, datadir.ErrNewerFormat) {
 		return err
 	}
-	return fmt.Errorf("cannot store the file: %w; once that is put right, the download resumes", err)
+	return &DiskError{err}
 }

@@ -77,5 +77,5 @@ func Discard(link filelink.Link, options Options) error {
 		return err
 	}
 	defer options.tidy()
-	return partfile.Discard(filepath.Join(options.partDir(), Key(link)))
+	return partfile.Discard(filepath.Join(options.partDir(), Key(link)), options.Dir)
 }

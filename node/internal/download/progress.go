@@ -22,19 +22,19 @@ const (
 
 // Progress is a snapshot of a download. Its texts are fit for a terminal.
 type Progress struct {
-	Done    int64            `json:"done"`
-	Size    int64            `json:"size"` // 0 until known
-	Rate    int64            `json:"bytes_per_second"`
-	Sources []SourceProgress `json:"sources,omitempty"`
+	Done    int64
+	Size    int64 // 0 until known
+	Rate    int64
+	Sources []SourceProgress
 }
 
 // SourceProgress is a snapshot of one source.
 type SourceProgress struct {
-	Source   string `json:"source"`
-	State    State  `json:"state"`
-	Received int64  `json:"received"`
-	Rate     int64  `json:"bytes_per_second"`
-	Error    string `json:"error,omitempty"` // its last, unless it has delivered since
+	Source   string
+	State    State
+	Received int64
+	Rate     int64
+	Error    string // its last, unless it has delivered since
 }
 
 // Progress may be called at any time, from any goroutine.

@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"os"
 	"runtime/debug"
+	"strings"
 	"syscall"
 	"time"
 
@@ -25,9 +26,9 @@ type database struct {
 	path string
 	log  zerolog.Logger
 
-	bolt    *bbolt.DB // nil if nothing is kept
-	file    *os.File  // bolt's own
-	failing bool      // the last write failed, and the log says so
+	bolt   *bbolt.DB // nil if nothing is kept
+	file   *os.File  // bolt's own
+	absent error     // why, if there was no file, none could be made
 }
 
 // open returns the highest index that was ever stored.
@@ -36,22 +37,46 @@ func (d *database) open() (lastIndex uint32) {
 		return 0
 	}
 	err := guard(func() (err error) {
-		lastIndex, err = d.load()
+		if lastIndex, err = d.load(false); fromSystem(err) && d.absent == nil {
+			d.close()
+			lastIndex, err = d.load(true)
+		}
 		return err
 	})
-	var fromSystem syscall.Errno
-	if errors.As(err, &fromSystem) || errors.Is(err, bolterrors.ErrTimeout) {
+	switch {
+	case err == nil, d.absent != nil: // the first write tries again
+	case fromSystem(err), errors.Is(err, bolterrors.ErrTimeout):
 		d.giveUp(err)
-	} else if err != nil {
+	default:
 		d.replace(err)
 	}
 	return lastIndex
 }
 
-func (d *database) load() (lastIndex uint32, err error) {
+func fromSystem(err error) bool { return errors.As(err, new(syscall.Errno)) }
+
+// create goes by way of a draft, since a full disk or a kill would leave the first pages torn.
+func (d *database) create() error {
+	return datadir.Replace(d.path, func(draft string) error {
+		bolt, err := bbolt.Open(draft, 0o600, nil)
+		if err != nil {
+			return err
+		}
+		return bolt.Close()
+	})
+}
+
+func (d *database) load(readOnly bool) (lastIndex uint32, err error) {
+	if _, err := os.Lstat(d.path); errors.Is(err, fs.ErrNotExist) {
+		if d.absent = d.create(); d.absent != nil {
+			return 0, d.absent
+		}
+	}
 	d.bolt, err = bbolt.Open(d.path, 0o600, &bbolt.Options{
-		Timeout:      time.Second,
-		FreelistType: bbolt.FreelistMapType,
+		ReadOnly:        readOnly,
+		PreLoadFreelist: true,
+		Timeout:         time.Second,
+		FreelistType:    bbolt.FreelistMapType,
 		OpenFile: func(name string, flag int, mode fs.FileMode) (file *os.File, err error) {
 			d.file, err = os.OpenFile(name, flag, mode)
 			return d.file, err
@@ -68,10 +93,37 @@ func (d *database) load() (lastIndex uint32, err error) {
 	return audit(tx, d.file)
 }
 
-// use runs do in a transaction, and commits if do changed something.
-func (d *database) use(write bool, do func(files *bbolt.Bucket) (changed bool, err error)) {
+// mend opens for writing a file that could only be read, or makes one that could not be made.
+func (d *database) mend() error {
+	switch {
+	case d.absent != nil:
+		if _, err := os.Lstat(d.path); err == nil {
+			d.giveUp(errors.New("another process has made it meanwhile")) // with indexes that clash with ours
+			return nil
+		}
+	case d.bolt != nil && d.bolt.IsReadOnly():
+		probe, err := os.OpenFile(d.path, os.O_RDWR, 0)
+		if err != nil {
+			return err
+		}
+		probe.Close()
+	default:
+		return nil
+	}
+	d.close()
+	d.open()
+	return d.absent
+}
+
+// use runs do in a transaction, and commits if do changed something. Damage is no error.
+func (d *database) use(write bool, do func(files *bbolt.Bucket) (changed bool, err error)) error {
+	if write {
+		if err := d.mend(); err != nil {
+			return err
+		}
+	}
 	if d.bolt == nil {
-		return
+		return nil
 	}
 	err := guard(func() error {
 		// Not Update: after a panic it reads the damaged file again, and may then keep its lock.
@@ -92,16 +144,22 @@ func (d *database) use(write bool, do func(files *bbolt.Bucket) (changed bool, e
 		changed, err := do(files)
 		if err == nil && changed {
 			err = tx.Commit()
-			d.failing = d.failing && err != nil
 		}
 		return err
 	})
 	if errors.Is(err, errUnsound) || errors.Is(err, errChecksum) {
 		d.replace(err)
-	} else if err != nil && !d.failing {
-		d.failing = true
-		d.log.Warn().Str("file", d.path).Err(err).Msg("cannot save file indexes and hashes; will try again")
+		return nil
 	}
+	return err
+}
+
+// named makes sure that an error says which file it is about.
+func (d *database) named(err error) error {
+	if strings.Contains(err.Error(), d.path) {
+		return err
+	}
+	return fmt.Errorf("save %s: %w", d.path, err)
 }
 
 // guard turns into an error the panic, or the fault in mapped memory, with which bbolt meets damage.
@@ -121,9 +179,9 @@ func (d *database) replace(damage error) {
 	if err == nil {
 		d.log.Warn().Str("file", d.path).Str("kept_as", kept).Err(damage).
 			Msg("the record of file indexes and hashes is damaged; starting a new one")
-		_, err = d.load()
+		_, err = d.load(false)
 	}
-	if err != nil {
+	if err != nil && d.absent == nil {
 		d.giveUp(errors.Join(damage, err))
 	}
 }
@@ -138,5 +196,5 @@ func (d *database) close() {
 		d.bolt.Close()
 	}
 	d.file.Close() // left open if bbolt.Open panicked
-	d.bolt, d.file = nil, nil
+	d.bolt, d.file, d.absent = nil, nil, nil
 }

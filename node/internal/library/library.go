@@ -36,6 +36,7 @@ type Library struct {
 	rules   atomic.Pointer[rules]
 	changes changes
 	version atomic.Uint64
+	opened  atomic.Pointer[store] // nil until Run has opened it
 
 	publishing sync.Mutex // held to replace the catalog or to add a hash to it
 	catalog    atomic.Pointer[catalog]
@@ -89,11 +90,13 @@ func (l *Library) Run(ctx context.Context) {
 	}
 	store := openStore(l.storePath, l.log)
 	defer store.close()
+	l.opened.Store(store)
 	scanned := make(chan struct{}, 1)
 	var hashing sync.WaitGroup
 	hashing.Go(func() { (&hasher{Library: l, store: store, scanned: scanned}).run(ctx) })
 	(&scanner{Library: l, store: store, scanned: scanned}).run(ctx)
 	hashing.Wait()
+	l.Flush()
 }
 
 // Search returns up to limit files in whose name or folder every word of query starts a word.
@@ -165,3 +168,20 @@ func (l *Library) Stats() Stats {
 
 // Version grows whenever the files or their hashes change.
 func (l *Library) Version() uint64 { return l.version.Load() }
+
+// Trouble returns why indexes and hashes are not saved, or nil.
+func (l *Library) Trouble() error {
+	if s := l.opened.Load(); s != nil {
+		if err := s.trouble.Load(); err != nil {
+			return *err
+		}
+	}
+	return nil
+}
+
+// Flush saves all indexes and hashes if the last try failed.
+func (l *Library) Flush() {
+	if s := l.opened.Load(); s != nil {
+		s.catchUp(func() []*entry { return l.catalog.Load().entries })
+	}
+}

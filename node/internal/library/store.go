@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 
 	"github.com/rs/zerolog"
 	"go.etcd.io/bbolt"
@@ -17,6 +18,8 @@ const saveBatch = 16384 // records in one transaction
 // store hands out indexes, and remembers them and the hashes. Whatever fails, it goes on doing the
 // first: all that it holds can be worked out again.
 type store struct {
+	trouble atomic.Pointer[error] // why the file lags behind the catalog
+
 	mu        sync.Mutex
 	db        database
 	lastIndex uint32
@@ -28,7 +31,11 @@ func openStore(path string, log zerolog.Logger) *store {
 	return s
 }
 
-func (s *store) close() { s.db.close() }
+func (s *store) close() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.db.close()
+}
 
 // recall gives each entry the index that its path had, or else a new one, and its hash if the file
 // is unchanged.
@@ -38,7 +45,8 @@ func (s *store) recall(entries []*entry) {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.db.use(false, func(files *bbolt.Bucket) (bool, error) {
+	// What cannot be read is worked out again.
+	_ = s.db.use(false, func(files *bbolt.Bucket) (bool, error) {
 		for _, e := range entries {
 			path := []byte(e.path())
 			value := files.Get(path)
@@ -63,16 +71,37 @@ func (s *store) recall(entries []*entry) {
 	}
 }
 
-// save writes the records that differ from what is stored.
+// save writes the records that differ from what is stored. After a failure it waits for catchUp.
 func (s *store) save(entries []*entry) {
+	if s.trouble.Load() == nil {
+		s.write(entries)
+	}
+}
+
+// catchUp writes all that there is, if a save has failed.
+func (s *store) catchUp(all func() []*entry) {
+	if before := s.trouble.Load(); before != nil {
+		// Twice, for what was not saved while the first pass ran.
+		if s.write(all()) && s.trouble.CompareAndSwap(before, nil) {
+			s.write(all())
+		}
+	}
+}
+
+func (s *store) write(entries []*entry) (ok bool) {
 	for batch := range slices.Chunk(entries, saveBatch) {
 		s.mu.Lock()
-		s.db.use(true, func(files *bbolt.Bucket) (bool, error) {
+		err := s.db.use(true, func(files *bbolt.Bucket) (bool, error) {
 			changed, err := putAll(files, batch)
 			return changed, cmp.Or(err, files.SetSequence(uint64(s.lastIndex)))
 		})
 		s.mu.Unlock()
+		if err != nil {
+			s.trouble.Store(new(s.db.named(err)))
+			return false
+		}
 	}
+	return true
 }
 
 func putAll(files *bbolt.Bucket, entries []*entry) (changed bool, err error) {
@@ -102,7 +131,8 @@ func (s *store) prune(share string, inUse func(index uint32) bool) {
 	prefix := []byte(strings.TrimSuffix(share, separator) + separator)
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.db.use(true, func(files *bbolt.Bucket) (bool, error) {
+	// What cannot be deleted now goes after the next full walk.
+	_ = s.db.use(true, func(files *bbolt.Bucket) (bool, error) {
 		var gone [][]byte
 		cursor := files.Cursor()
 		for path, value := cursor.Seek(prefix); bytes.HasPrefix(path, prefix); path, value = cursor.Next() {

@@ -3,6 +3,7 @@ package library
 import (
 	"bytes"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"os"
@@ -75,16 +76,38 @@ func TestGoneFilesAreForgottenUnlessTheShareIsEmpty(t *testing.T) {
 func TestBadStoreNeverStopsSharing(t *testing.T) {
 	t.Parallel()
 	state, shares := fill(t, t.TempDir(), "db"), []string{fill(t, t.TempDir(), "a")}
-	for store, warning := range map[string]string{"db": "damaged", "absent/db": "will not outlast"} {
-		l := start(t, Config{Shares: shares, Store: filepath.Join(state, store)})
-		l.awaitHashes()
-		l.offers("a")
-		if log := l.stop(); strings.Count(log, warning) == 0 || strings.Count(log, "\n") != 1 {
-			t.Errorf("%s: log: %s", store, log)
-		}
+	l := start(t, Config{Shares: shares, Store: filepath.Join(state, "db")})
+	l.awaitHashes()
+	l.offers("a")
+	if log := l.stop(); !strings.Contains(log, "damaged") || strings.Count(log, "\n") != 1 {
+		t.Errorf("log: %s", log)
 	}
 	if kept, _ := os.ReadFile(filepath.Join(state, "db.damaged")); string(kept) != "db" {
 		t.Errorf("set aside: %q", kept)
+	}
+}
+
+func TestStoreCatchesUpOnceItCanBeWritten(t *testing.T) {
+	t.Parallel()
+	state := filepath.Join(t.TempDir(), "absent")
+	config := Config{Shares: []string{fill(t, t.TempDir(), "a", "b")}, Store: filepath.Join(state, "db")}
+	l := start(t, config)
+	l.awaitHashes()
+	until(t, "the trouble", func() bool { return l.Trouble() != nil })
+	if l.Flush(); !errors.Is(l.Trouble(), os.ErrNotExist) {
+		t.Errorf("trouble: %v", l.Trouble())
+	}
+	check(t, os.Mkdir(state, 0o700))
+	until(t, "the save", func() bool { l.Flush(); return l.Trouble() == nil })
+	l.stop()
+
+	s := openStore(config.Store, zerolog.Nop())
+	defer s.close()
+	for name, want := range l.files() {
+		e := &entry{folder: want.entry.folder, name: name, stamp: want.entry.stamp}
+		if s.recall([]*entry{e}); e.index != want.Index || e.file().SHA1 != want.SHA1 {
+			t.Errorf("recalled %+v, want %+v", e.file(), want)
+		}
 	}
 }
 

@@ -48,27 +48,42 @@ type File struct {
 
 // Open takes up the file kept in folder, or starts one, and holds it against other processes.
 func Open(folder string) (*File, error) {
-	lock, err := datadir.Open(folder)
-	if errors.Is(err, os.ErrNotExist) { // another download, as it ended, removed the empty parent
-		lock, err = datadir.Open(folder)
-	}
-	if errors.Is(err, datadir.ErrLocked) {
-		return nil, fmt.Errorf("%w (into %s); wait for it, or stop it", ErrLocked, folder)
-	} else if err != nil {
+	lock, err := hold(folder)
+	if err != nil {
 		return nil, err
 	}
 	f := &File{folder: folder, lock: lock}
-	if f.data, err = os.OpenFile(lock.Path(dataFile), os.O_RDWR|os.O_CREATE, 0o666); err == nil {
-		if f.record, f.Damage = f.load(); len(f.record.Have) == 0 {
-			err = f.Reset(UnknownSize)
-		}
-	}
-	if err != nil {
+	if err := f.open(); err != nil {
 		f.data.Close()
+		if _, statErr := os.Lstat(lock.Path(recordFile)); errors.Is(statErr, os.ErrNotExist) && !errors.Is(err, datadir.ErrLocked) {
+			_ = erase(lock) // it holds nothing
+		}
 		lock.Close()
 		return nil, err
 	}
 	return f, nil
+}
+
+func hold(folder string) (*datadir.Dir, error) {
+	lock, err := datadir.Open(folder)
+	if errors.Is(err, datadir.ErrLocked) {
+		return nil, fmt.Errorf("%w (into %s); wait for it, or stop it", ErrLocked, folder)
+	}
+	return lock, err
+}
+
+func (f *File) open() (err error) {
+	// This is a second try, too: another download, as it ended, may have removed the empty parent.
+	if err := f.lock.Claim(); err != nil {
+		return errors.Unwrap(err)
+	}
+	if f.data, err = os.OpenFile(f.lock.Path(dataFile), os.O_RDWR|os.O_CREATE, 0o666); err != nil {
+		return err
+	}
+	if f.record, f.Damage = f.load(); len(f.record.Have) == 0 {
+		return f.Reset(UnknownSize)
+	}
+	return nil
 }
 
 // Scratch returns a file in dir of which nothing is kept.
@@ -109,7 +124,7 @@ func (f *File) Reset(size int64) (err error) {
 		return f.data.Truncate(0)
 	}
 	if os.Remove(f.lock.Path(recordFile)) == nil {
-		syncFolder(f.folder)
+		datadir.SyncFolder(f.folder)
 	}
 	// A new file, because a kill in Publish can leave the old one linked to a finished file.
 	f.data.Close()
@@ -172,23 +187,29 @@ func (f *File) Close() error {
 		return cmp.Or(f.Save(), f.data.Close(), f.lock.Close())
 	}
 	f.data.Close()
-	os.Remove(f.lock.Path(recordFile))
-	os.Remove(f.lock.Path(dataFile))
-	f.lock.Close()
-	return os.RemoveAll(f.folder)
+	return erase(f.lock)
 }
 
-// Discard deletes the file kept in folder, if there is one.
-func Discard(folder string) error {
+// Discard deletes the file kept in folder, if there is one, and any copy that a killed Publish left
+// in dir. It needs no room on the disk.
+func Discard(folder, dir string) error {
 	if _, err := os.Lstat(folder); errors.Is(err, os.ErrNotExist) {
 		return nil
 	}
-	f, err := Open(folder)
+	lock, err := hold(folder)
 	if err != nil {
 		return err
 	}
-	f.Forget(span.Span{End: f.record.Size})
-	return f.Close()
+	os.Remove(draftPath(folder, dir))
+	return erase(lock)
+}
+
+// erase lets go only once nothing is left that another process could take up.
+func erase(lock *datadir.Dir) error {
+	os.Remove(lock.Path(recordFile))
+	os.Remove(lock.Path(dataFile))
+	lock.Close()
+	return os.RemoveAll(lock.Path(""))
 }
 
 func sum(r io.Reader) (wire.SHA1, error) {
@@ -208,11 +229,4 @@ func (s stoppable) Read(p []byte) (int, error) {
 		return 0, err
 	}
 	return s.Reader.Read(p)
-}
-
-func syncFolder(path string) {
-	if folder, err := os.Open(path); err == nil {
-		_ = folder.Sync() // Windows and some file systems cannot.
-		folder.Close()
-	}
 }

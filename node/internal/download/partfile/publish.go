@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"sync"
 
+	"github.com/filbert-p2p/filbert/node/internal/datadir"
 	"github.com/filbert-p2p/filbert/node/internal/download/span"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
@@ -36,6 +37,7 @@ func (f *File) Publish(ctx context.Context, dir string, name wire.Text) (string,
 	if err := f.Save(); err != nil {
 		return "", err
 	}
+	os.Remove(draftPath(f.folder, dir))
 	size, _ := f.State()
 	ownHash := sync.OnceValues(func() (wire.SHA1, error) { return f.Sum(ctx) })
 	for path := range paths(dir, name) {
@@ -56,7 +58,7 @@ func (f *File) Publish(ctx context.Context, dir string, name wire.Text) (string,
 		if err != nil {
 			return "", err
 		}
-		syncFolder(dir)
+		datadir.SyncFolder(dir)
 		f.Forget(span.Span{End: size})
 		return path, nil
 	}
@@ -69,9 +71,7 @@ func (f *File) place(ctx context.Context, path string) error {
 	if err := os.Link(f.lock.Path(dataFile), path); err == nil || errors.Is(err, os.ErrExist) {
 		return err
 	}
-	// The name is fixed, so that the next run clears away what a killed one left.
-	draft := filepath.Join(filepath.Dir(path), ".filbert-"+filepath.Base(f.folder))
-	os.Remove(draft)
+	draft := draftPath(f.folder, filepath.Dir(path))
 	out, err := os.OpenFile(draft, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
 	if err != nil {
 		return err
@@ -88,6 +88,11 @@ func (f *File) place(ctx context.Context, path string) error {
 		return os.ErrExist
 	}
 	return os.Rename(draft, path)
+}
+
+// draftPath is fixed, so that the next run clears away what a killed one left.
+func draftPath(folder, dir string) string {
+	return filepath.Join(dir, ".filbert-"+filepath.Base(folder))
 }
 
 func fits(info os.FileInfo, size int64) bool {
