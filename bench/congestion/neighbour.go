@@ -2,11 +2,9 @@ package congestion
 
 import (
 	"context"
-	"errors"
 	"io"
 	"net"
 	"net/netip"
-	"syscall"
 	"time"
 
 	"golang.org/x/time/rate"
@@ -44,19 +42,11 @@ type neighbour struct {
 func join(ctx context.Context, hub netip.AddrPort, speed int) (*neighbour, error) {
 	var dialer net.Dialer
 	if speed != fast {
-		dialer.Control = func(_, _ string, raw syscall.RawConn) (err error) {
-			controlErr := raw.Control(func(fd uintptr) { err = shrinkBuffer(syscall.SetsockoptInt, fd) })
-			return errors.Join(controlErr, err)
-		}
+		dialer.Control = client.ReceiveBuffer(receiveBuffer)
 	}
 	l, err := client.Dial(ctx, dialer, hub)
 	search := wire.NewGUID()
 	return &neighbour{Link: l, speed: speed, servent: wire.NewGUID(), asked: search, answered: search}, err
-}
-
-// shrinkBuffer is generic since Windows has its own type for a socket.
-func shrinkBuffer[Socket ~int | ~uintptr](set func(s Socket, level, option, value int) error, fd uintptr) error {
-	return set(Socket(fd), syscall.SOL_SOCKET, syscall.SO_RCVBUF, receiveBuffer)
 }
 
 // modem reads no faster than its limiter allows.
