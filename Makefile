@@ -6,7 +6,7 @@ NFPM := .bin/nfpm-$(NFPM_VERSION)/nfpm
 # Property tests draw from this seed; pass another to explore.
 export RAPID_SEED ?= 1
 
-.PHONY: build run demo test lint soak soak-race faults crash bench bench-large dist
+.PHONY: build run demo test fuzz lint soak soak-race faults crash bench bench-large dist
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o .bin/ ./cmd/...
@@ -21,6 +21,14 @@ demo:
 
 test:
 	go test $(TESTFLAGS) ./...
+
+FUZZTIME ?= 5m
+
+# Go fuzzes one target at a time. A failing input is left in the package's testdata/fuzz.
+fuzz:
+	grep -r --include '*_test.go' '^func Fuzz' * | sed 's|/[^/]*:func | |; s|(.*||' | while read -r dir target; do \
+		go test ./$$dir -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) || exit; \
+	done
 
 lint: $(LINT)
 	go vet ./...
