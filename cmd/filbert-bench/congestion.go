@@ -14,6 +14,10 @@ type congestionCommand struct {
 	outputFlags
 }
 
+func (*congestionCommand) Help() string {
+	return "Example:\n\n\tfilbert-bench congestion --loads 1,5 --report charts"
+}
+
 func (c *congestionCommand) Run(ctx context.Context) error {
 	c.Progress = showProgress
 	results, err := congestion.Run(ctx, c.Options)

@@ -14,6 +14,10 @@ type pingsCommand struct {
 	outputFlags
 }
 
+func (*pingsCommand) Help() string {
+	return "Example:\n\n\tfilbert-bench pings --nodes 1000 --degree 6 --duration 20s"
+}
+
 func (c *pingsCommand) Run(ctx context.Context) error {
 	c.Progress = showProgress
 	results, err := pings.Run(ctx, c.Options)

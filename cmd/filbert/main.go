@@ -31,8 +31,8 @@ type commands struct {
 	Downloads downloadsCommand `cmd:"" group:"Find and fetch" help:"List and steer the running node's downloads."`
 
 	Status     statusCommand     `cmd:"" group:"Watch and steer" help:"Say whether the running node is healthy."`
-	Peers      peersCommand      `cmd:"" group:"Watch and steer" help:"List its links, with their bandwidth."`
-	Connect    connectCommand    `cmd:"" group:"Watch and steer" help:"Link it to a host."`
+	Peers      peersCommand      `cmd:"" group:"Watch and steer" help:"List the running node's links, with their bandwidth."`
+	Connect    connectCommand    `cmd:"" group:"Watch and steer" help:"Link the running node to a host."`
 	Disconnect disconnectCommand `cmd:"" group:"Watch and steer" help:"Close a link."`
 	Ban        banCommand        `cmd:"" group:"Watch and steer" help:"Keep addresses out, or list the bans."`
 	Unban      unbanCommand      `cmd:"" group:"Watch and steer" help:"Lift a ban."`
