@@ -22,7 +22,7 @@ type saved struct {
 
 // Save returns the list as JSON, best first.
 func (l *List) Save() []byte {
-	data, _ := json.MarshalIndent(saved{savedVersion, l.All()}, "", "  ") // its times are ours, and in range
+	data, _ := json.MarshalIndent(saved{savedVersion, l.All()}, "", "  ") // Load lets in no time that would fail
 	return append(data, '\n')
 }
 
@@ -39,10 +39,15 @@ func (l *List) Load(text string) error {
 	defer l.mu.Unlock()
 	for _, h := range slices.Backward(s.Hosts) {
 		h.Failures = max(h.Failures, 0)
-		if usable(h.Addr) && h.Worked.IsZero() {
-			l.heard.Add(h.Addr, &h)
-		} else if usable(h.Addr) {
+		// Go reads some times that it will not write, such as one 24 hours off UTC.
+		if _, err := json.Marshal(h); err != nil || !usable(h.Addr) {
+			continue
+		}
+		if !h.Worked.IsZero() {
+			l.heard.Remove(h.Addr)
 			l.proven.Add(h.Addr, &h)
+		} else if !l.proven.Contains(h.Addr) {
+			l.heard.Add(h.Addr, &h)
 		}
 	}
 	return nil
