@@ -123,3 +123,48 @@ func TestKilledHolderLeavesWholeFilesAndNoLock(t *testing.T) {
 		t.Error("the state file is torn")
 	}
 }
+
+// unclaimable returns a folder in which, even for root, no lock file can be made until mend is called.
+func unclaimable(t *testing.T) (dir *Dir, mend func()) {
+	path, target := filepath.Join(t.TempDir(), "link"), filepath.Join(t.TempDir(), "absent")
+	if err := os.Symlink(target, path); err != nil {
+		t.Skip("no links here:", err)
+	}
+	dir = must(Open(path))
+	t.Cleanup(func() { dir.Close() })
+	if dir.Claim() == nil {
+		t.Fatal("it was claimed")
+	}
+	return dir, func() { must(0, os.Mkdir(target, 0o700)) }
+}
+
+func TestFolderIsClaimedOnceItCanBe(t *testing.T) {
+	dir, mend := unclaimable(t)
+	mend()
+	file := StateFile{Path: dir.Path("state"), Claim: dir.Claim}
+	if err := file.Save(nil); err != nil || !slices.Equal(names(dir.path), []string{"format", "lock", "state"}) {
+		t.Errorf("got %v and files %v", err, names(dir.path))
+	}
+	if _, err := Open(dir.path); !errors.Is(err, ErrLocked) {
+		t.Errorf("second Open: %v", err)
+	}
+}
+
+func TestStateThatAppearsLaterIsNotReplaced(t *testing.T) {
+	dir, mend := unclaimable(t)
+	mend()
+	must(Open(dir.path)).Close()
+	save(t, dir.Path("state"), "theirs")
+	file := StateFile{Path: dir.Path("state"), Claim: dir.Claim}
+	if err := file.Save([]byte("ours")); !errors.Is(err, ErrLocked) || string(must(os.ReadFile(file.Path))) != "theirs" {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestDamagedFileThatCouldNotBeSetAsideIsNotReplaced(t *testing.T) {
+	file := StateFile{Path: filepath.Join(t.TempDir(), "state"), damaged: true}
+	save(t, file.Path, "damaged")
+	if err := file.Save([]byte("new")); err != nil || string(must(os.ReadFile(file.Path+".damaged"))) != "damaged" {
+		t.Errorf("got %v", err)
+	}
+}

@@ -38,9 +38,9 @@ type entry struct {
 	RetryAt time.Time     `json:"-"` // a restart tries at once
 
 	key string
-	// While the disk is what stops it, why and how often in a row. That is no cause to give up.
-	stuck      *download.DiskError
-	stuckTimes int
+	// While the disk is what stops it, why, and how long it last waited. That is no cause to give up.
+	stuck    *download.DiskError
+	diskWait time.Duration
 }
 
 func (e entry) ended() bool { return e.State == Finished || e.State == Failed }

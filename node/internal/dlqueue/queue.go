@@ -82,8 +82,9 @@ type Queue struct {
 // run is a download under way.
 type run struct {
 	*download.Download
-	stop context.CancelFunc
-	done chan struct{} // closed when the outcome is on record
+	began time.Time
+	stop  context.CancelFunc
+	done  chan struct{} // closed when the outcome is on record
 
 	cancelled bool  // its entry is to be removed once it has stopped
 	err       error // of that removal

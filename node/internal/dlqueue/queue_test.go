@@ -20,6 +20,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/filbert-p2p/filbert/node/internal/download"
 	"github.com/filbert-p2p/filbert/node/internal/filelink"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
@@ -223,10 +224,79 @@ func TestListsAreBounded(t *testing.T) {
 func TestChangeThatCannotBeSavedIsNotMade(t *testing.T) {
 	withQueue(t, func(f *fixture) {
 		f.must(os.Mkdir(f.File, 0o700))
-		if _, err := f.Add(linkTo(working, "aaaa")); err == nil {
-			f.Error("it was accepted")
+		if _, err := f.Add(linkTo(working, "aaaa")); !errors.Is(err, ErrNotSaved) {
+			f.Errorf("got %v", err)
 		}
 		f.expect(0)
+	})
+}
+
+func TestOutcomeThatCannotBeSavedIsSavedLater(t *testing.T) {
+	withQueue(t, func(f *fixture) {
+		f.add(linkTo(working, "aaaa"))
+		f.must(errors.Join(os.Remove(f.File), os.Mkdir(f.File, 0o700)))
+		f.expect(time.Minute, Finished)
+		if f.Flush(); f.Trouble() == nil {
+			f.Error("no trouble is known")
+		}
+		f.must(os.Remove(f.File))
+		f.Flush()
+		f.must(f.Trouble())
+		f.restart()
+		f.expect(0, Finished)
+	})
+}
+
+func TestDownloadWaitsForTheDiskQuietlyAndWithoutEnd(t *testing.T) {
+	withQueue(t, func(f *fixture) {
+		f.File = ""
+		f.restart()
+		f.must(os.WriteFile(f.PartDir, nil, 0o600))
+		f.add(linkTo(working, "aaaa"))
+		f.expect(2*maxTries*maxDiskRetry, Waiting)
+		if f.Trouble() == nil {
+			f.Error("no trouble is known")
+		}
+		f.must(os.Remove(f.PartDir))
+		f.expect(maxDiskRetry+4*time.Second, Finished)
+		f.must(f.Trouble())
+		if f.stop(); strings.Count(f.log.String(), `"warn"`) != 1 {
+			f.Errorf("logged %s", &f.log)
+		}
+	})
+}
+
+// A kill at the moment of saving must find the bytes gone, and on a full disk the save needs their room.
+func TestCancelDeletesBeforeItSaves(t *testing.T) {
+	withQueue(t, func(f *fixture) {
+		running, paused := f.add(linkTo(working, "aaaa")), f.add(linkTo(working, "bbbb"))
+		f.expect(1500*time.Millisecond, Active, Active)
+		f.must(f.Pause(paused))
+		key := download.Key(linkTo(working, "bbbb"))
+		f.must(os.WriteFile(filepath.Join(f.Dir, ".filbert-"+key), []byte("a copy that a kill cut short"), 0o600))
+		var atSave []int
+		f.file.Claim = func() error {
+			parts, err := os.ReadDir(f.PartDir)
+			atSave = append(atSave, len(parts))
+			return err
+		}
+		f.must(errors.Join(f.Cancel(running), f.Cancel(paused)))
+		if !slices.Equal(atSave, []int{1, 0}) {
+			f.Errorf("unfinished files at each save: %v", atSave)
+		}
+		f.expectFiles("done/*", 0)
+	})
+}
+
+func TestFinishedFileIsFoundAfterTheFolderHasMoved(t *testing.T) {
+	withQueue(t, func(f *fixture) {
+		f.add(linkTo(working, "aaaa"))
+		f.expect(time.Minute, Finished)
+		moved := filepath.Join(f.TempDir(), "moved")
+		f.must(os.Rename(f.root, moved))
+		if got := Open(Config{File: filepath.Join(moved, "downloads.json")}).List()[0].Path; got != filepath.Join(moved, "done", "aaaa") {
+			f.Errorf("got %s", got)
+		}
 	})
 }
 

@@ -17,7 +17,8 @@ const (
 
 	// For a download that the disk has stopped.
 	firstDiskRetry = 5 * time.Second
-	maxDiskRetry   = 5 * time.Minute
+	maxDiskRetry   = 30 * time.Second
+	diskRest       = 10 // a try in vain, which may hash and copy a whole file, is followed by so many times its length
 )
 
 // Run works through the queue until ctx ends, and returns when every download has stopped.
@@ -53,7 +54,7 @@ func (q *Queue) startDue(ctx context.Context, running *sync.WaitGroup) (next tim
 			continue
 		}
 		ctx, stop := context.WithCancel(ctx)
-		r, id := &run{Download: download.New(e.Link, q.config.Options), stop: stop, done: make(chan struct{})}, e.ID
+		r, id := &run{Download: download.New(e.Link, q.config.Options), began: time.Now(), stop: stop, done: make(chan struct{})}, e.ID
 		q.runs[e.key] = r
 		running.Go(func() {
 			defer stop()
@@ -76,12 +77,13 @@ func (q *Queue) conclude(id int, r *run, path string, err error, stopped bool) {
 	i := q.index(id)
 	e := q.entries[i]
 	delete(q.runs, e.key)
-	wasStuck := e.stuck != nil
-	e.stuck, _ = errors.AsType[*download.DiskError](err)
-	if progress := r.Progress(); e.stuck == nil || progress.Done > 0 { // else it may not even have been opened
-		if progress.Done > e.Done {
-			e.Tries = 0
-		}
+	progress, wasStuck := r.Progress(), e.stuck != nil
+	gained := progress.Done > e.Done
+	if gained {
+		e.Tries = 0
+	}
+	// One that the disk has stopped may not even have read its record.
+	if e.stuck, _ = errors.AsType[*download.DiskError](err); e.stuck == nil || progress.Done > 0 {
 		e.Done, e.Size = progress.Done, progress.Size
 	}
 	switch {
@@ -90,8 +92,8 @@ func (q *Queue) conclude(id int, r *run, path string, err error, stopped bool) {
 		q.config.Log.Info().Int("id", id).Str("path", e.Path).Msg("download finished")
 	case stopped || e.State == Paused:
 		e.stuck = nil
-	case wasStuck && e.stuck != nil:
-		e.awaitDisk()
+	case e.stuck != nil && wasStuck && !gained:
+		e.awaitDisk(max(min(2*e.diskWait, maxDiskRetry), min(diskRest*time.Since(r.began), maxRetry)))
 	default:
 		e.fail(err)
 		q.config.Log.Warn().Int("id", id).Str("file", download.Name(e.Link).Printable()).Err(err).
@@ -108,15 +110,13 @@ func (q *Queue) conclude(id int, r *run, path string, err error, stopped bool) {
 	}
 }
 
-func (e *entry) awaitDisk() {
-	wait := min(firstDiskRetry<<min(e.stuckTimes, 8), maxDiskRetry)
-	e.stuckTimes++
-	e.State, e.Error, e.RetryAt = Waiting, e.stuck.Error(), time.Now().Add(wait)
+func (e *entry) awaitDisk(wait time.Duration) {
+	e.State, e.Error, e.diskWait, e.RetryAt = Waiting, e.stuck.Error(), wait, time.Now().Add(wait)
 }
 
 func (e *entry) fail(err error) {
-	if e.stuckTimes = 0; e.stuck != nil {
-		e.awaitDisk()
+	if e.stuck != nil {
+		e.awaitDisk(firstDiskRetry)
 		return
 	}
 	wait := min(firstRetry<<min(e.Tries, 8), maxRetry)
