@@ -2,6 +2,7 @@ package library
 
 import (
 	"bytes"
+	"crypto/sha1"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -108,6 +109,36 @@ func TestStoreCatchesUpOnceItCanBeWritten(t *testing.T) {
 		if s.recall([]*entry{e}); e.index != want.Index || e.file().SHA1 != want.SHA1 {
 			t.Errorf("recalled %+v, want %+v", e.file(), want)
 		}
+	}
+}
+
+// The stamps are those that the files had: no copy of them could have the same.
+func TestFormat1IsReadEvenIfItCannotBeWritten(t *testing.T) {
+	if filepath.Separator != '/' {
+		t.Skip("its paths are those of another system")
+	}
+	data, err := os.ReadFile("../../testdata/format1/library.db")
+	check(t, err)
+	for _, readOnly := range []bool{false, true} {
+		s := &store{db: database{path: filepath.Join(t.TempDir(), "db")}}
+		check(t, os.WriteFile(s.db.path, data, 0o600))
+		s.lastIndex, err = s.db.load(readOnly)
+		check(t, err)
+		entries := []*entry{
+			{folder: &place{share: "/srv/share"}, name: "one.txt", stamp: stamp{4, 1797567264323514134, 1797567264323514134}},
+			{folder: &place{"/srv/share", "sub"}, name: "two.txt", stamp: stamp{4, 1797567264323514134, 1797567264323514134}},
+			{folder: &place{share: "/var/lib/filbert/downloads"}, name: "done.txt", stamp: stamp{5, 1797567273294131733, 1797567273294131733}},
+		}
+		s.recall(entries)
+		for i, e := range entries {
+			if f := e.file(); f.Index != uint32(i+1) || f.SHA1 != sha1.Sum([]byte(strings.TrimSuffix(e.name, ".txt")+"\n")) {
+				t.Errorf("read-only %v: recalled %+v", readOnly, f)
+			}
+		}
+		if entries[0].stamp.size++; !s.write(entries) {
+			t.Errorf("read-only %v: not opened for writing once it could be: %v", readOnly, *s.trouble.Load())
+		}
+		s.close()
 	}
 }
 
