@@ -1,0 +1,205 @@
+//go:build linux
+
+package trials
+
+import (
+	"context"
+	"flag"
+	"fmt"
+	"io/fs"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"syscall"
+	"testing"
+	"time"
+)
+
+var (
+	kills    = flag.Int("kills", 200, "how often the crash trial kills its node")
+	killSeed = flag.Uint64("kill-seed", 1, "what the crash trial draws its moments and its work from")
+)
+
+// victim is one data folder, and all that the nodes that ran on it have promised.
+type victim struct {
+	t      *testing.T
+	data   string
+	share  *restlessShare
+	orders *orders
+
+	servent string
+	startUp time.Duration  // of the last start, until the node listened
+	landed  map[string]int // kills, by what they interrupted
+}
+
+func TestCrashLosesNothing(t *testing.T) {
+	needBinary(t)
+	random := rand.New(rand.NewPCG(*killSeed, 0))
+	v := &victim{t: t, data: filepath.Join(t.TempDir(), "data"), share: newRestlessShare(t), landed: map[string]int{}}
+	began := time.Now()
+	source := newStockist(t, random, 60, "--upload-rate=4MiB")
+	v.startUp = source.startUp
+	v.orders = newOrders(t, source, filepath.Join(v.data, "downloads"))
+
+	for kill := range *kills {
+		if kill < 5 || random.IntN(5) == 0 { // the first find no folder, or half of one
+			p := launch(t, nil, v.flags()...)
+			v.awaitFolder(p, random)
+			v.kill(p)
+		} else {
+			v.workUntilKilled(v.restart(), random)
+		}
+		if v.checkFolder(); t.Failed() {
+			t.Fatalf("at kill %d with -kill-seed %d", kill+1, *killSeed)
+		}
+		v.orders.clearSomeAway(random)
+	}
+	v.finish()
+
+	t.Logf("%d kills in %v; they landed in: %v", *kills, time.Since(began).Round(time.Second), v.landed)
+	t.Logf("acknowledged and kept: %v; hashes checked: %d", v.orders.tally, v.share.checked)
+	for _, activity := range []string{"start-up", "hashing", "downloading", "saving bans.json", "saving downloads.json"} {
+		if v.landed[activity] < max(*kills/100, 1) {
+			t.Errorf("only %d kills landed in %s, which proves too little", v.landed[activity], activity)
+		}
+	}
+	if v.orders.tally["finished"] < *kills/4 || v.orders.tally["resumed from a record"] == 0 {
+		t.Error("too few downloads finished or resumed to prove anything")
+	}
+}
+
+func (v *victim) flags() []string { return []string{"--data-dir=" + v.data, "--share=" + v.share.dir} }
+
+// awaitFolder returns at a random moment of the start-up. Most of that passes before the folder is
+// touched, so every other moment is counted from when it is.
+func (v *victim) awaitFolder(p *process, random *rand.Rand) {
+	longest := v.startUp
+	if random.IntN(2) == 0 {
+		for longest = 2 * time.Millisecond; p.running() && !slices.Contains(openFiles(p), filepath.Join(v.data, "lock")); {
+			time.Sleep(100 * time.Microsecond)
+		}
+	}
+	time.Sleep(time.Duration(random.Float64() * float64(longest)))
+}
+
+// restart checks all that a node tells of what it found.
+func (v *victim) restart() *process {
+	began := time.Now()
+	p := serve(v.t, nil, v.flags()...)
+	v.startUp = time.Since(began)
+	servent := must(p.Status(v.t.Context())).Servent.String()
+	if v.servent != "" && servent != v.servent {
+		v.t.Errorf("the servent id was %s, and is %s", v.servent, servent)
+	}
+	v.servent = servent
+	v.orders.check(p)
+	await(v.t, "the first scan", time.Minute, func() bool { return !must(p.Stats(v.t.Context())).Library.Scanning })
+	v.share.check(p, v.orders.source)
+	return p
+}
+
+func (v *victim) workUntilKilled(p *process, random *rand.Rand) {
+	ctx, stop := context.WithCancel(v.t.Context())
+	var work sync.WaitGroup
+	for _, worker := range []func(*rand.Rand){
+		func(r *rand.Rand) { v.share.churn(ctx, r) },
+		func(r *rand.Rand) { v.orders.changeBans(p, r) },
+		func(r *rand.Rand) { v.orders.changeQueue(p, r) },
+	} {
+		own := rand.New(rand.NewPCG(random.Uint64(), 0))
+		work.Go(func() { worker(own) })
+	}
+	time.Sleep(time.Duration(random.Float64() * float64(time.Second)))
+	v.kill(p)
+	stop()
+	work.Wait()
+}
+
+// kill freezes the node first, to see by its open files what it was doing.
+func (v *victim) kill(p *process) {
+	_ = p.command.Process.Signal(syscall.SIGSTOP) // if it has ended, p.kill says so
+	await(v.t, "the node to freeze", time.Minute, func() bool {
+		stat, _ := os.ReadFile(fmt.Sprintf("/proc/%d/stat", p.command.Process.Pid))
+		return strings.Contains(string(stat), ") T ") || !p.running()
+	})
+	doing := map[string]bool{}
+	for _, path := range openFiles(p) {
+		name := filepath.Base(path)
+		if saved, ok := strings.CutSuffix(name, ".filbert-draft"); ok {
+			doing["saving "+saved[1:]] = true
+		} else if filepath.Dir(path) == v.share.dir || filepath.Dir(path) == v.orders.dir {
+			doing["hashing"] = true
+		} else if name == "data" && path != v.data {
+			doing["downloading"] = true
+		} else if path == filepath.Join(v.data, "lock") && !listening.MatchString(p.log()) {
+			doing["start-up"] = true
+		}
+	}
+	p.kill()
+	for activity := range doing {
+		v.landed[activity]++
+	}
+	for _, line := range complaints(p) {
+		v.t.Errorf("the node complained: %s", line)
+	}
+}
+
+// checkFolder runs while no node does.
+func (v *victim) checkFolder() (leftovers []string) {
+	v.orders.checkFiles()
+	_ = filepath.WalkDir(v.data, func(path string, entry fs.DirEntry, err error) error { // the first kills leave no folder
+		if err != nil {
+			return err
+		}
+		if strings.Contains(entry.Name(), ".damaged") {
+			v.t.Errorf("set aside as damaged: %s", path)
+		}
+		if entry.Name()[0] == '.' || filepath.Base(filepath.Dir(path)) == "incomplete" {
+			leftovers = append(leftovers, path)
+		}
+		return nil
+	})
+	// A folder and a draft for each unfinished download, and a draft for each state file.
+	if len(leftovers) > 2*mostUnfinished+6 {
+		v.t.Errorf("temporary files pile up: %q", leftovers)
+	}
+	return leftovers
+}
+
+// finish lets a last node do all that is left.
+func (v *victim) finish() {
+	p := v.restart()
+	v.orders.finish(p)
+	await(v.t, "every hash", time.Minute, func() bool {
+		library := must(p.Stats(v.t.Context())).Library
+		return library.Hashed == library.Files && library.Files == len(v.share.files)+len(must(os.ReadDir(v.orders.dir)))
+	})
+	v.share.check(p, v.orders.source)
+	p.stop()
+	if leftovers := v.checkFolder(); len(leftovers) > 0 {
+		v.t.Errorf("left behind for good: %q", leftovers)
+	}
+}
+
+func openFiles(p *process) (paths []string) {
+	links, _ := filepath.Glob(fmt.Sprintf("/proc/%d/fd/*", p.command.Process.Pid))
+	for _, link := range links {
+		if path, err := os.Readlink(link); err == nil {
+			paths = append(paths, path)
+		}
+	}
+	return paths
+}
+
+// complaints returns the warnings and errors in a node's log.
+func complaints(p *process) (lines []string) {
+	for line := range strings.Lines(p.log()) {
+		if strings.Contains(line, `"level":"warn"`) || strings.Contains(line, `"level":"error"`) {
+			lines = append(lines, line)
+		}
+	}
+	return lines
+}
