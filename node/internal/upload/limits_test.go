@@ -13,6 +13,10 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/rs/zerolog"
+
+	"github.com/filbert-p2p/filbert/node/wire"
 )
 
 const (
@@ -255,4 +259,45 @@ func TestOtherSourcesArePassedOn(t *testing.T) {
 		time.Sleep(sourceLife + 1)
 		trade(home, "X: y", "")
 	})
+}
+
+func TestSourcesAreKeptForOnlySoManyFiles(t *testing.T) {
+	conn, _ := net.Pipe()
+	var s sources
+	c := &client{conn: conn, addr: netip.MustParseAddrPort(home + ":5000")}
+	hash := func(n int) wire.SHA1 { return wire.SHA1{byte(n >> 8), byte(n)} }
+	for n := range 1025 {
+		s.trade(hash(n), c, wire.Head{Fields: []wire.Field{{Name: "X-Alt", Value: "127.0.0.2"}}})
+	}
+	if first, second := s.trade(hash(0), c, wire.Head{}), s.trade(hash(1), c, wire.Head{}); len(first) != 0 || len(second) != 1 {
+		t.Errorf("the first file has the sources %q, and the second %q", first, second)
+	}
+}
+
+type halfClosing struct{ net.Conn }
+
+func (halfClosing) CloseWrite() error { return nil }
+
+func TestClientThatStaysAfterItsLastReplyIsCutOff(t *testing.T) {
+	withFile(t, Config{}, func(t *testing.T, s *Server, _ string) {
+		for sends, stays := range map[int]time.Duration{1: time.Second, 17 << 10: 0} {
+			p, start := pipe(t, home, func(conn net.Conn) { accept(t.Context(), s, halfClosing{conn}) }), time.Now()
+			p.ask(getHead, "Connection: close")
+			_, _ = p.conn.Write(make([]byte, sends))
+			if p.rest(); time.Since(start) != stays {
+				t.Errorf("with %d bytes more, it stayed for %v", sends, time.Since(start))
+			}
+		}
+	})
+}
+
+func TestFilesThatCannotBeOpenedAreLoggedInPart(t *testing.T) {
+	var log strings.Builder
+	x := exchange{Server: New(Config{Log: zerolog.New(&log)})}
+	for range 30 {
+		x.openFailed(os.ErrPermission)
+	}
+	if lines := strings.Count(log.String(), "\n"); lines != 5 {
+		t.Errorf("%d lines", lines)
+	}
 }
