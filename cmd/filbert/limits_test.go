@@ -1,0 +1,70 @@
+package main
+
+import (
+	"fmt"
+	"io/fs"
+	"net"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+	"time"
+)
+
+func TestLimitsPageNamesWhatExists(t *testing.T) {
+	const root = "../.."
+	page := string(valueOf(os.ReadFile(root + "/docs/limits.md")))
+
+	flags := map[string]bool{}
+	for _, command := range newParser(new(commands)).Model.Children {
+		for _, f := range command.Flags {
+			flags["--"+f.Name] = true
+		}
+	}
+	for _, name := range regexp.MustCompile(`--[a-z][a-z-]*`).FindAllString(page, -1) {
+		if !flags[name] {
+			t.Errorf("there is no flag %s", name)
+		}
+	}
+
+	tests, declared := map[string]bool{}, regexp.MustCompile(`(?m)^func (Test\w+)\(`)
+	err := filepath.WalkDir(root, func(path string, entry fs.DirEntry, err error) error {
+		if err == nil && entry.IsDir() && path != root && strings.HasPrefix(entry.Name(), ".") {
+			return fs.SkipDir
+		}
+		if strings.HasSuffix(path, "_test.go") {
+			for _, match := range declared.FindAllStringSubmatch(string(valueOf(os.ReadFile(path))), -1) {
+				tests[match[1]] = true
+			}
+		}
+		return err
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, table, found := strings.Cut(page, "|---|---|---|---|\n")
+	if !found {
+		t.Fatal("the page has no table")
+	}
+	for row := range strings.Lines(table) {
+		cells := strings.Split(strings.Trim(row, "| \n"), " | ")
+		if strings.HasPrefix(row, "| **") {
+			continue
+		}
+		for name := range strings.SplitSeq(cells[len(cells)-1], ", ") {
+			if !tests[strings.Trim(name, "`")] {
+				t.Errorf("%s: there is no test %s", cells[0], name)
+			}
+		}
+	}
+}
+
+func TestCrawlEndsAtItsDuration(t *testing.T) {
+	silent := valueOf(net.Listen("tcp", "127.0.0.1:0"))
+	defer silent.Close()
+	command := crawlCommand{Host: silent.Addr().String(), MaxHosts: 1, Rate: 1, Timeout: 10 * time.Second, Duration: 20 * time.Millisecond}
+	if err := command.Run(t.Context()); !strings.Contains(fmt.Sprint(err), "stopped before it had answered") {
+		t.Errorf("got %v", err)
+	}
+}
