@@ -1,9 +1,11 @@
 // Package download fetches one file from all its sources at once.
 //
-// Run supervises (run.go). Each source has a goroutine (source.go) that waits until there is work,
-// connects (connect.go), claims bytes (claim.go), asks for them (exchange.go) and stores what comes
-// (store.go). Claims only keep the sources out of each other's way: whoever first delivers a byte
-// has it stored. When the file fails its hash, blame.go finds out whose bytes to fetch again.
+// Run opens the unfinished file (part.go) and supervises (run.go). Each source has a goroutine
+// (source.go) that waits until there is work, connects (connect.go), claims bytes (claim.go), asks
+// for them (exchange.go), stores what comes (store.go) and decides when to ask again (settle.go).
+// Claims only keep the sources out of each other's way: whoever first delivers a byte has it stored.
+// When the file fails its hash, blame.go finds out whose bytes to fetch again; when it turns out to
+// be another file, restart.go drops them all.
 package download
 
 import (
@@ -13,7 +15,6 @@ import (
 	"fmt"
 	"net"
 	"os"
-	"path/filepath"
 	"slices"
 	"sync"
 	"time"
@@ -22,9 +23,6 @@ import (
 	"github.com/filbert-p2p/filbert/node/internal/filelink"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
-
-// ErrLocked says that another process, or another Download, is at the same file.
-var ErrLocked = partfile.ErrLocked
 
 // Download is the fetching of one file.
 type Download struct {
@@ -105,29 +103,19 @@ func (d *Download) Run(ctx context.Context) (path string, err error) {
 			d.options.Log.Warn().Err(closeErr).Msg("cannot put the unfinished file away")
 		}
 	}()
-	if err := d.fetch(ctx); err != nil || d.options.Stream != nil {
+	ctx, d.abort = context.WithCancelCause(ctx)
+	defer d.abort(nil)
+	if d.options.Stream != nil {
+		return "", d.stream(ctx)
+	}
+	if err := d.supervise(ctx); err != nil {
 		return "", err
 	}
-	size, _ := d.part.State()
-	d.finish(size)
+	d.finish(d.size())
 	if path, err = d.part.Publish(ctx, d.options.Dir, Name(d.link)); err != nil {
 		return "", diskError(err)
 	}
 	return path, nil
-}
-
-func (d *Download) findFinished(ctx context.Context) (string, bool) {
-	if d.link.SHA1.IsZero() {
-		return "", false
-	}
-	path, ok := partfile.Find(ctx, d.options.Dir, Name(d.link), d.statedSize(), d.link.SHA1)
-	info, err := os.Stat(path)
-	if !ok || err != nil {
-		return "", false
-	}
-	d.finish(info.Size())
-	_ = Discard(d.link, d.options) // left by a kill, unless it is locked and so someone else's
-	return path, true
 }
 
 func (d *Download) finish(size int64) {
@@ -135,31 +123,6 @@ func (d *Download) finish(size int64) {
 	defer d.mu.Unlock()
 	d.finished = size
 }
-
-func (d *Download) open() (err error) {
-	var part *partfile.File
-	if d.options.Stream != nil {
-		part, err = partfile.Scratch(cmp.Or(d.options.PartDir, os.TempDir()))
-	} else {
-		part, err = partfile.Open(filepath.Join(d.options.partDir(), Key(d.link)))
-	}
-	if err != nil {
-		return err
-	}
-	if part.Damage != nil {
-		d.options.Log.Warn().Err(part.Damage).Msg("the unfinished file is damaged; starting over")
-	}
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	d.part = part
-	_, have := part.State()
-	if d.earlier.gave, d.resumed = have, len(have) > 0; !d.resumed {
-		part.SetSize(d.statedSize())
-	}
-	return nil
-}
-
-func (d *Download) statedSize() int64 { return cmp.Or(d.link.Size, partfile.UnknownSize) }
 
 // wake tells everyone who waits to look again.
 func (d *Download) wake() {

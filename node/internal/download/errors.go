@@ -9,6 +9,7 @@ import (
 
 	"github.com/filbert-p2p/filbert/node/internal/datadir"
 	"github.com/filbert-p2p/filbert/node/internal/download/httpget"
+	"github.com/filbert-p2p/filbert/node/internal/download/partfile"
 )
 
 // ExhaustedError ends a download that has no source left. Its text says what failed at each.
@@ -62,8 +63,10 @@ func (e *DiskError) Error() string {
 
 func (e *DiskError) Unwrap() error { return e.Err }
 
+// diskError passes on as they are the errors that the disk is not to blame for.
 func diskError(err error) error {
-	if errors.Is(err, context.Canceled) || errors.Is(err, ErrLocked) || errors.Is(err, datadir.ErrNewerFormat) {
+	if errors.Is(err, context.Canceled) || errors.Is(err, partfile.ErrLocked) || errors.Is(err, datadir.ErrNewerFormat) ||
+		errors.As(err, new(*DiskError)) {
 		return err
 	}
 	return &DiskError{err}

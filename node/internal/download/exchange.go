@@ -148,29 +148,3 @@ func (d *Download) learn(s *source, alts []netip.AddrPort) {
 		}
 	}
 }
-
-func (d *Download) receive(s *source, body span.Span, asked time.Time) error {
-	for offset := body.Start; offset < body.End; {
-		n, readErr := s.conn.Read(s.conn.buffer)
-		if n > 0 {
-			if d.options.Received != nil {
-				d.options.Received(n)
-			}
-			d.mu.Lock()
-			if offset == body.Start {
-				s.latency = time.Since(asked)
-			}
-			err := d.store(s, s.conn.buffer[:n])
-			more := d.advance(s)
-			d.mu.Unlock()
-			// A short remainder is read for nothing rather than lose the connection.
-			if offset += int64(n); err != nil || !more && body.End-offset > minClaim {
-				return err
-			}
-		}
-		if readErr != nil {
-			return readErr
-		}
-	}
-	return nil
-}

@@ -1,21 +1,13 @@
 package download
 
 import (
-	"cmp"
 	"context"
-	"crypto/sha1"
-	"fmt"
 	"io"
 	"net"
-	"os"
-	"path/filepath"
-	"strings"
 
 	"github.com/rs/zerolog"
 
-	"github.com/filbert-p2p/filbert/node/internal/download/partfile"
 	"github.com/filbert-p2p/filbert/node/internal/filelink"
-	"github.com/filbert-p2p/filbert/node/wire"
 )
 
 // Network is how sources are reached. Each function must return when its context ends, and a
@@ -39,43 +31,4 @@ type Options struct {
 	// Received, if set, is told of every byte of a file that arrives. Calls may be concurrent.
 	Received func(n int)
 	Log      zerolog.Logger
-}
-
-func (o Options) partDir() string {
-	return cmp.Or(o.PartDir, filepath.Join(o.Dir, ".filbert-unfinished"))
-}
-
-// tidy removes the hidden folder in Dir, if that is in use and empty.
-func (o Options) tidy() {
-	if o.PartDir == "" && o.Stream == nil {
-		os.Remove(o.partDir())
-	}
-}
-
-// Name returns what the file is called. It is a stranger's text, and not yet safe as a path.
-func Name(link filelink.Link) wire.Text {
-	name := link.Name
-	for _, s := range link.Sources {
-		name = cmp.Or(name, s.Name)
-	}
-	return cmp.Or(name, wire.Text(Key(link)))
-}
-
-// Key is the same for links that may share their bytes, and names their folder in PartDir.
-func Key(link filelink.Link) string {
-	if !link.SHA1.IsZero() || len(link.Sources) == 0 {
-		return strings.TrimPrefix(link.SHA1.String(), "urn:sha1:")
-	}
-	s := link.Sources[0]
-	id := sha1.Sum(fmt.Appendln(nil, s.Addr, s.Servent, s.Target(link.SHA1)))
-	return fmt.Sprintf("source-%x", id[:12])
-}
-
-// Discard deletes what is kept of an unfinished download.
-func Discard(link filelink.Link, options Options) error {
-	if err := link.Check(); err != nil {
-		return err
-	}
-	defer options.tidy()
-	return partfile.Discard(filepath.Join(options.partDir(), Key(link)), options.Dir)
 }

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/filbert-p2p/filbert/node/internal/download"
+	"github.com/filbert-p2p/filbert/node/internal/download/partfile"
 	"github.com/filbert-p2p/filbert/node/internal/download/span"
 	"github.com/filbert-p2p/filbert/node/internal/filelink"
 	"github.com/filbert-p2p/filbert/node/wire"
@@ -85,7 +86,7 @@ func TestSecondDownloadOfAFileIsRefused(t *testing.T) {
 		link := w.link(data, &server{data: data, rate: 4 * mib})
 		w.running.Go(func() {
 			time.Sleep(100 * time.Millisecond)
-			if _, err := download.New(link, w.Options).Run(context.Background()); !errors.Is(err, download.ErrLocked) {
+			if _, err := download.New(link, w.Options).Run(context.Background()); !errors.Is(err, partfile.ErrLocked) {
 				w.Errorf("got %v", err)
 			}
 		})

@@ -1,9 +1,7 @@
 package download
 
 import (
-	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"time"
 
@@ -18,15 +16,6 @@ import (
 const (
 	idleTick    = 100 * time.Millisecond // how often an idle source looks for a slow one to relieve
 	idleTimeout = 30 * time.Second       // until its connection is closed
-
-	// A source is given up after so many failures in a row, or once they have gone on for so long.
-	// One that has delivered before is allowed twice of both.
-	maxFailures = 3
-	maxFailing  = 20 * time.Second
-	maxBusy     = 10 * time.Minute
-	maxBackOff  = time.Minute
-	// It is tried again this much later, if the others have kept the download going.
-	revival = 5 * time.Minute
 )
 
 // source is a place that has the file, and what is known of it.
@@ -126,66 +115,20 @@ func (d *Download) awaitWork(ctx context.Context, s *source) bool {
 	}
 }
 
-// settle draws the lesson from an attempt: how long to wait before the next, if there is to be one.
-func (d *Download) settle(s *source, err error, began time.Time, gained int64) (pause time.Duration, again bool) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	defer d.wake()
-	s.claim, s.offset = span.Span{}, 0
-	if s.lied {
-		s.state = Failed
-		return 0, false
-	}
-	if gained > 0 {
-		s.failures, s.waits, s.position, s.err, began = streak{}, streak{}, 0, nil, time.Now()
-	}
-	if err == nil {
-		s.state = Idle
-		return 0, true
-	}
-	s.err = err
-	d.options.Log.Debug().Stringer("source", s.Source).Err(err).Msg("source failed")
-	if busy, ok := errors.AsType[busyError](err); ok {
-		return s.settleBusy(busy), true
-	}
-	s.hangUp()
-	pause = s.failures.extend(began)
-	allowance := 1
-	if s.received > 0 {
-		allowance = 2
-	}
-	refused := errors.As(err, new(refusal))
-	if refused || s.failures.count >= allowance*maxFailures || time.Since(s.failures.since) >= time.Duration(allowance)*maxFailing {
-		s.state, s.givenUp = Failed, true
-		return revival, !refused
-	}
-	if s.state = Retrying; gained >= minClaim {
-		pause = idleTick
-	}
-	s.speed.add(0, s.speed.at.Add(pause)) // a source that keeps dropping out is slow, however fast its bursts
-	return pause, true
+// trusted reports whether bytes from s are taken at present.
+func (d *Download) trusted(s *source) bool {
+	size := d.size()
+	return !s.suspected && !s.lied && (s.size == size || s.size == partfile.UnknownSize || size == partfile.UnknownSize)
 }
 
-func (s *source) settleBusy(busy busyError) time.Duration {
-	if busy.Position > 0 && (s.position == 0 || busy.Position < s.position) {
-		s.position, s.waits = busy.Position, streak{} // a queue that moves is worth waiting in
-	}
-	pause := cmp.Or(busy.RetryAfter, s.waits.extend(time.Now()))
-	s.state, s.failures, s.retryAt = Busy, streak{}, time.Now().Add(pause)
-	s.givenUp = s.retryAt.Sub(s.waits.since) > maxBusy
-	return pause
-}
+// available reports whether there is hope of bytes from s.
+func (d *Download) available(s *source) bool { return !s.givenUp && d.trusted(s) }
 
-// streak counts setbacks in a row.
-type streak struct {
-	count int
-	since time.Time
-}
-
-// extend counts one more, and returns a back-off to suit.
-func (s *streak) extend(at time.Time) time.Duration {
-	if s.count++; s.count == 1 {
-		s.since = at
+func (d *Download) count(match func(*source) bool) (n int) {
+	for _, s := range d.sources {
+		if match(s) {
+			n++
+		}
 	}
-	return min(time.Second<<min(s.count-1, 6), maxBackOff)
+	return n
 }

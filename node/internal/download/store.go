@@ -1,17 +1,36 @@
 package download
 
 import (
-	"errors"
-	"fmt"
 	"time"
 
-	"github.com/filbert-p2p/filbert/node/internal/download/partfile"
 	"github.com/filbert-p2p/filbert/node/internal/download/span"
 )
 
-const maxRestarts = 8 // for a file whose content or size keeps changing
-
-var errChanged = errors.New("its file has changed")
+func (d *Download) receive(s *source, body span.Span, asked time.Time) error {
+	for offset := body.Start; offset < body.End; {
+		n, readErr := s.conn.Read(s.conn.buffer)
+		if n > 0 {
+			if d.options.Received != nil {
+				d.options.Received(n)
+			}
+			d.mu.Lock()
+			if offset == body.Start {
+				s.latency = time.Since(asked)
+			}
+			err := d.store(s, s.conn.buffer[:n])
+			more := d.advance(s)
+			d.mu.Unlock()
+			// A short remainder is read for nothing rather than lose the connection.
+			if offset += int64(n); err != nil || !more && body.End-offset > minClaim {
+				return err
+			}
+		}
+		if readErr != nil {
+			return readErr
+		}
+	}
+	return nil
+}
 
 // store writes what is missing of p, the next bytes of the reply from s.
 func (d *Download) store(s *source, p []byte) error {
@@ -42,68 +61,6 @@ func (d *Download) store(s *source, p []byte) error {
 	}
 	if d.complete() || d.options.Stream != nil && arrived.Start <= have.First().End {
 		d.wake()
-	}
-	return nil
-}
-
-// fileChanged starts over, since the only source no longer has what it sent before.
-func (d *Download) fileChanged() error {
-	if err := d.restart(d.statedSize(), errChanged); err != nil {
-		d.abort(err)
-	}
-	return errChanged
-}
-
-// agreeOnSize starts over if the sources that are left favour another size than the one being
-// fetched. Those that have not answered yet count for the present one. A tie goes to the smaller
-// size, which is the cheaper to disprove, unless that would cost what an earlier run has fetched.
-func (d *Download) agreeOnSize() error {
-	present := d.size()
-	if present == partfile.UnknownSize {
-		return nil
-	}
-	votes := make(map[int64]int)
-	for _, s := range d.sources {
-		switch {
-		case s.givenUp:
-		case s.size == partfile.UnknownSize:
-			votes[present]++
-		default:
-			votes[s.size]++
-		}
-	}
-	best := present
-	for size, n := range votes {
-		if n > votes[best] || n == votes[best] && size < best && (best != present || !d.resumed) {
-			best = size
-		}
-	}
-	if best == present {
-		return nil
-	}
-	return d.restart(best, fmt.Errorf("the size is now given as %d bytes, not %d", best, present))
-}
-
-func (d *Download) restart(size int64, cause error) error {
-	if d.restarts++; d.restarts > maxRestarts {
-		return fmt.Errorf("started over %d times: %w", maxRestarts, cause)
-	}
-	return d.reset(size, cause)
-}
-
-// reset drops every byte, and all that was concluded from them.
-func (d *Download) reset(size int64, cause error) error {
-	if d.streamed > 0 {
-		return fmt.Errorf("cannot start over, as %d bytes have been streamed: %w", d.streamed, cause)
-	}
-	d.options.Log.Warn().Err(cause).Msg("starting over")
-	for _, s := range d.witnesses() {
-		s.claim, s.testimony = span.Span{}, testimony{lied: s.lied}
-	}
-	d.resumed = false
-	d.wake()
-	if err := d.part.Reset(size); err != nil {
-		return diskError(err)
 	}
 	return nil
 }

@@ -13,6 +13,27 @@ import (
 
 var errStreamedWrong = errors.New("what was streamed does not match the SHA-1; download to a folder, where wrong bytes can be replaced")
 
+// stream returns once the part is complete and sound, and the stream has been given all of it.
+func (d *Download) stream(ctx context.Context) error {
+	poured := make(chan error, 1)
+	// Nothing can interrupt a Write to a paused player, so a run that fails does not wait for it.
+	go func() {
+		err := d.pour(ctx)
+		if poured <- err; err != nil {
+			d.abort(err)
+		}
+	}()
+	if err := d.supervise(ctx); err != nil {
+		return err
+	}
+	select {
+	case err := <-poured:
+		return err
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	}
+}
+
 // pour copies the part to the stream, in order, as it fills. The part takes up the slack, so a
 // player that pauses does not lose the sources.
 func (d *Download) pour(ctx context.Context) error {
