@@ -24,7 +24,7 @@ func FuzzFiles(f *testing.F) {
 	messages = wire.Header{Type: wire.TypeQuery, TTL: 2}.Append(messages, wire.Query{Text: "a\x1b[2J"}.Append(nil))
 	compressed := bytes.NewBufferString("GNUTELLA CONNECT/0.6\r\n\r\nGNUTELLA/0.6 200 OK\r\nContent-Encoding: deflate\r\n\r\n")
 	deflater := zlib.NewWriter(compressed)
-	deflater.Write(messages)
+	_, _ = deflater.Write(messages)
 	deflater.Flush()
 	for _, seed := range []string{
 		"1.5 MiB", "20000", wire.Greeting04 + string(messages), compressed.String(),

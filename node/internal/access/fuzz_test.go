@@ -16,7 +16,7 @@ func FuzzRangesAndFiles(f *testing.F) {
 	const blocklist = "# bad\n127.1.0.0/16\nA: b #1:127.1.2.3-127.2.0.0\n127.003.000.000 - 127.003.000.255 , 100 , c\n::1-::9\nrubbish\n"
 	var zipped bytes.Buffer
 	zipper := gzip.NewWriter(&zipped)
-	zipper.Write([]byte(blocklist))
+	_, _ = zipper.Write([]byte(blocklist))
 	zipper.Close()
 	for _, seed := range []string{
 		"127.0.0.2", "127.000.0.0/9", "127.0.0.3 - 127.0.1.4", "::ffff:127.0.0.0/104", blocklist, zipped.String(),
