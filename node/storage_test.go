@@ -98,8 +98,7 @@ func TestFormat1IsReadWhole(t *testing.T) {
 func TestFailedSavesAreToldAndMadeGood(t *testing.T) {
 	simulate(t, func(w *world) {
 		data := w.TempDir()
-		flags := []string{"--data-dir=" + data, "--no-share-downloads"}
-		h := w.hub(flags...)
+		h := w.hub("--data-dir="+data, "--no-share-downloads")
 		h.old()
 		// A folder in its place stops even root from writing a file.
 		obstacles := []string{filepath.Join(data, "bans.json"), filepath.Join(data, "downloads.json")}
@@ -121,6 +120,11 @@ func TestFailedSavesAreToldAndMadeGood(t *testing.T) {
 		time.Sleep(6 * time.Second)
 		equal(w, "still not saving", h.node.Status().Health.Problem == node.ProblemNotSaving, false)
 		equal(w, "the ban is saved", strings.Contains(string(must(os.ReadFile(obstacles[0]))), "127.5.0.1"), true)
+
+		must(0, errors.Join(os.Remove(obstacles[0]), os.Mkdir(obstacles[0], 0o700)))
+		equal(w, "lifting it", errors.Is(h.node.Unban("127.5.0.1"), node.ErrNotSaved), true)
+		h.stop()
+		equal(w, "a last warning", strings.Contains(h.log.String(), "stopping with changes"), true)
 	})
 }
 

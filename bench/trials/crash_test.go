@@ -127,14 +127,15 @@ func (v *victim) kill(p *process) {
 	})
 	doing := map[string]bool{}
 	for _, path := range openFiles(p) {
-		name := filepath.Base(path)
-		if saved, ok := strings.CutSuffix(name, ".filbert-draft"); ok {
+		folder, name := filepath.Dir(path), filepath.Base(path)
+		switch saved, isDraft := strings.CutSuffix(name, ".filbert-draft"); {
+		case isDraft:
 			doing["saving "+saved[1:]] = true
-		} else if filepath.Dir(path) == v.share.dir || filepath.Dir(path) == v.orders.dir {
+		case folder == v.share.dir, folder == v.orders.dir:
 			doing["hashing"] = true
-		} else if name == "data" && path != v.data {
+		case name == "data" && filepath.Dir(folder) == filepath.Join(v.data, "incomplete"):
 			doing["downloading"] = true
-		} else if path == filepath.Join(v.data, "lock") && !listening.MatchString(p.log()) {
+		case name == "lock" && folder == v.data && !listening.MatchString(p.log()):
 			doing["start-up"] = true
 		}
 	}
