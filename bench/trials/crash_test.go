@@ -50,19 +50,28 @@ func TestCrashLosesNothing(t *testing.T) {
 			v.awaitFolder(p, random)
 			v.kill(p)
 		} else {
-			v.workUntilKilled(v.restart(), random)
+			v.workUntilKilled(random, func(*process) { time.Sleep(time.Duration(random.Float64() * float64(time.Second))) })
 		}
 		if v.checkFolder(); t.Failed() {
 			t.Fatalf("at kill %d with -kill-seed %d", kill+1, *killSeed)
 		}
 		v.orders.clearSomeAway(random)
 	}
+	t.Logf("%d kills in %v; they landed in: %v", *kills, time.Since(began).Round(time.Second), v.landed)
+	// Where a sync costs nothing, as on a tmpfs, chance seldom hits a save.
+	least := max(*kills/100, 1)
+	for _, file := range []string{"bans.json", "downloads.json"} {
+		for try := 0; try < 10*least && v.landed["saving "+file] < least; try++ {
+			t.Logf("a further kill, aimed at the saving of %s", file)
+			v.workUntilKilled(random, func(p *process) { v.awaitDraft(p, file) })
+			v.checkFolder()
+		}
+	}
 	v.finish()
 
-	t.Logf("%d kills in %v; they landed in: %v", *kills, time.Since(began).Round(time.Second), v.landed)
 	t.Logf("acknowledged and kept: %v; hashes checked: %d", v.orders.tally, v.share.checked)
 	for _, activity := range []string{"start-up", "hashing", "downloading", "saving bans.json", "saving downloads.json"} {
-		if v.landed[activity] < max(*kills/100, 1) {
+		if v.landed[activity] < least {
 			t.Errorf("only %d kills landed in %s, which proves too little", v.landed[activity], activity)
 		}
 	}
@@ -101,7 +110,8 @@ func (v *victim) restart() *process {
 	return p
 }
 
-func (v *victim) workUntilKilled(p *process, random *rand.Rand) {
+func (v *victim) workUntilKilled(random *rand.Rand, awaitMoment func(*process)) {
+	p := v.restart()
 	ctx, stop := context.WithCancel(v.t.Context())
 	var work sync.WaitGroup
 	for _, worker := range []func(*rand.Rand){
@@ -112,19 +122,33 @@ func (v *victim) workUntilKilled(p *process, random *rand.Rand) {
 		own := rand.New(rand.NewPCG(random.Uint64(), 0))
 		work.Go(func() { worker(own) })
 	}
-	time.Sleep(time.Duration(random.Float64() * float64(time.Second)))
+	awaitMoment(p)
 	v.kill(p)
 	stop()
 	work.Wait()
 }
 
-// kill freezes the node first, to see by its open files what it was doing.
-func (v *victim) kill(p *process) {
+// awaitDraft leaves the node frozen in the middle of a save, unless it finds none in two seconds.
+func (v *victim) awaitDraft(p *process, file string) {
+	for began := time.Now(); time.Since(began) < 2*time.Second; time.Sleep(100 * time.Microsecond) {
+		if freeze(p); slices.Contains(openFiles(p), filepath.Join(v.data, "."+file+".filbert-draft")) {
+			return
+		}
+		_ = p.command.Process.Signal(syscall.SIGCONT) // if it has ended, p.kill says so
+	}
+}
+
+func freeze(p *process) {
 	_ = p.command.Process.Signal(syscall.SIGSTOP) // if it has ended, p.kill says so
-	await(v.t, "the node to freeze", time.Minute, func() bool {
+	await(p.t, "the node to freeze", time.Minute, func() bool {
 		stat, _ := os.ReadFile(fmt.Sprintf("/proc/%d/stat", p.command.Process.Pid))
 		return strings.Contains(string(stat), ") T ") || !p.running()
 	})
+}
+
+// kill freezes the node first, to see by its open files what it was doing.
+func (v *victim) kill(p *process) {
+	freeze(p)
 	doing := map[string]bool{}
 	for _, path := range openFiles(p) {
 		folder, name := filepath.Dir(path), filepath.Base(path)

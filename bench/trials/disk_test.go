@@ -192,7 +192,13 @@ func (p *patient) admits(address string) bool {
 
 func (p *patient) health() node.Health { return must(p.Status(p.t.Context())).Health }
 
-func (p *patient) download() node.Download { return must(p.Downloads(p.t.Context()))[0] }
+func (p *patient) download() node.Download {
+	listed := must(p.Downloads(p.t.Context()))
+	if len(listed) != 1 {
+		p.t.Fatalf("want one download, got %+v", listed)
+	}
+	return listed[0]
+}
 
 func (p *patient) awaitSaving() {
 	await(p.t, "saving to work again", time.Minute, func() bool {
