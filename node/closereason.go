@@ -57,7 +57,7 @@ var closeReasonTexts = [closeReasons]struct {
 	closedNoise:            {"noise", 0, "does not speak Gnutella"},
 	closedVersion:          {"version", 0, "greeted with 0.6, and we speak only 0.4"},
 	closedHandshakeTimeout: {"handshake_timeout", 0, "did not finish its handshake in 10 s"},
-	closedHandshakeTooLong: {"handshake_too_long", 0, "sent a handshake above 16 KiB"},
+	closedHandshakeTooLong: {"handshake_too_long", 0, "sent a handshake above 16 KiB or 256 fields"},
 	closedHandshakeLimit:   {"handshake_limit", 0, "too many unfinished handshakes"},
 	closedFull:             {"full", 0, "no free slot"},
 	closedLeaf:             {"leaf", 0, "this node is a leaf, and links only to hubs that it dials"},

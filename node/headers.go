@@ -102,7 +102,8 @@ func (l *link) agree(h wire.Head) {
 	l.caches.Store(h.Get("Pong-Caching") != "")
 	for _, field := range []string{"Listen-IP", "Node", "X-My-Address"} {
 		if items := h.List(field); len(items) > 0 && !l.claims.IsValid() {
-			l.claims, _ = netip.ParseAddrPort(items[0])
+			claimed, _ := netip.ParseAddrPort(items[0])
+			l.claims = netip.AddrPortFrom(claimed.Addr().WithZone(""), claimed.Port())
 		}
 	}
 	if seen, err := netip.ParseAddr(h.Get("Remote-IP")); err == nil && l.origin != accepted {

@@ -11,8 +11,11 @@ import (
 // MaxHead bounds a handshake, or the head of an HTTP request or response, in bytes.
 const MaxHead = 16 << 10
 
-// ErrHeadTooLong is returned for a head that has not ended after MaxHead bytes.
-var ErrHeadTooLong = fmt.Errorf("no empty line within %d bytes", MaxHead)
+// A field costs far more to keep than the two bytes that it may take to send.
+const maxFields = 256
+
+// ErrHeadTooLong is returned for a head that has not ended after MaxHead bytes, or 256 fields.
+var ErrHeadTooLong = fmt.Errorf("no empty line within %d bytes and %d fields", MaxHead, maxFields)
 
 // Head is a first line and the header fields after it: one step of a handshake, a GIV, or the
 // start of an HTTP message. net/http refuses what the first clients send, and respells field
@@ -29,7 +32,7 @@ type Field struct{ Name, Value string }
 // CRLF and be folded. It returns io.EOF only if the input ends before its first byte.
 func ReadHead(r io.ByteReader) (Head, error) {
 	var text []byte
-	for lineStart := 0; len(text) < MaxHead; {
+	for lineStart, fields := 0, 0; len(text) < MaxHead && fields <= maxFields; {
 		c, err := r.ReadByte()
 		if errors.Is(err, io.EOF) && len(text) > 0 {
 			err = io.ErrUnexpectedEOF
@@ -42,6 +45,9 @@ func ReadHead(r io.ByteReader) (Head, error) {
 		}
 		if line := string(text[lineStart:]); line == "\n" || line == "\r\n" {
 			return parseHead(string(text[:lineStart])), nil
+		}
+		if lineStart > 0 && text[lineStart] != ' ' && text[lineStart] != '\t' {
+			fields++
 		}
 		lineStart = len(text)
 	}

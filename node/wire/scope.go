@@ -7,7 +7,7 @@ type Scope uint8
 
 // The scopes. The zero value is Unusable.
 const (
-	Unusable Scope = iota // unspecified, multicast, broadcast, link-local or reserved
+	Unusable Scope = iota // unspecified, multicast, broadcast, link-local, reserved, or with a zone
 	Loopback
 	Private
 	Public
@@ -21,6 +21,9 @@ var (
 
 // ScopeOf returns the scope of addr.
 func ScopeOf(addr netip.Addr) Scope {
+	if addr.Zone() != "" {
+		return Unusable // it means something on one machine only, and may be of any length
+	}
 	switch addr = addr.Unmap(); {
 	case addr.IsLoopback():
 		return Loopback

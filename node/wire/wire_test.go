@@ -75,7 +75,12 @@ func TestHeadIsReadLenientlyAndNoFurther(t *testing.T) {
 	if got := strings.Join(head.List("X-Try"), ""); err != nil || code != 503 || reason != "Busy now" || got != "abcd" || r.Len() != 4 {
 		t.Errorf("got %+v, %v, with %d bytes left", head, err, r.Len())
 	}
-	for text, want := range map[string]error{"": io.EOF, "GET": io.ErrUnexpectedEOF, strings.Repeat("x\n", wire.MaxHead): wire.ErrHeadTooLong} {
+	for text, want := range map[string]error{
+		"": io.EOF, "GET": io.ErrUnexpectedEOF,
+		strings.Repeat("x", wire.MaxHead) + "\n\n":         wire.ErrHeadTooLong,
+		"x\n" + strings.Repeat(":\n", 257) + "\n":          wire.ErrHeadTooLong,
+		"x\n" + strings.Repeat(":\n folded\n", 256) + "\n": nil,
+	} {
 		if _, err := wire.ReadHead(strings.NewReader(text)); !errors.Is(err, want) {
 			t.Errorf("%.9q: got %v, want %v", text, err, want)
 		}
@@ -96,7 +101,7 @@ func TestTextStaysText(t *testing.T) {
 func TestScopes(t *testing.T) {
 	for host, want := range map[string][3]bool{
 		"127.0.0.2:1": {true, false, false}, "192.168.1.1:1": {true, true, false}, "100.64.0.1:1": {true, true, false}, "203.0.113.1:1": {true, true, true},
-		"203.0.113.1:0": {}, "0.0.0.0:1": {}, "224.0.0.1:1": {}, "255.255.255.255:1": {}, "169.254.0.1:1": {},
+		"203.0.113.1:0": {}, "0.0.0.0:1": {}, "224.0.0.1:1": {}, "255.255.255.255:1": {}, "169.254.0.1:1": {}, "[::1%zone]:1": {},
 	} {
 		addr := netip.MustParseAddrPort(host)
 		if got := [3]bool{wire.Loopback.Admits(addr), wire.Private.Admits(addr), wire.Public.Admits(addr)}; got != want {
