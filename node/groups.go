@@ -5,8 +5,14 @@ import (
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
-// One search reports no more than this.
-const maxResults = 10_000
+const (
+	// One search reports no more than this.
+	maxResults = 10_000
+	// No file system has longer names, and each link repeats the name.
+	maxResultName = 1 << 10
+	// A link must fit a command line.
+	maxGroupLink = 32 << 10
+)
 
 // groups gathers the copies of each file that one search finds.
 type groups struct {
@@ -30,6 +36,7 @@ type copyKey struct {
 type group struct {
 	number, copies int
 	link           filelink.Link
+	text           string // of the link, once it has more than one copy
 }
 
 // place fills in a result's group and links, and reports whether it is new.
@@ -38,7 +45,7 @@ func (g *groups) place(r *Result) bool {
 		g.byFile, g.seen = map[fileKey]*group{}, map[copyKey]bool{}
 	}
 	link := filelink.Link{Name: r.Name, Size: r.Size, SHA1: r.SHA1, Sources: []filelink.Source{r.source()}}
-	if len(g.seen) >= maxResults || link.Check() != nil {
+	if len(g.seen) >= maxResults || len(r.Name) > maxResultName || link.Check() != nil {
 		return false
 	}
 	key := fileKey{sha1: r.SHA1, size: r.Size}
@@ -59,8 +66,11 @@ func (g *groups) place(r *Result) bool {
 	r.Group, r.Copies, r.Link = file.number, file.copies, link.String()
 	// Nothing but a hash shows that two hosts have the same bytes.
 	if file.copies > 1 && !r.SHA1.IsZero() {
-		file.link = file.link.With(link.Sources...)
-		r.GroupLink = file.link.String()
+		wider := file.link.With(link.Sources...)
+		if text := wider.String(); len(text) <= maxGroupLink {
+			file.link, file.text = wider, text
+		}
+		r.GroupLink = file.text
 	}
 	return true
 }

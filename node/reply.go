@@ -25,7 +25,7 @@ func (r *reader) hit(m wire.Message) dropReason {
 		return outcome
 	}
 	if r.catch(hit.Addr); to == nil {
-		return r.ownHit(m)
+		return r.takeOwnHit(m)
 	}
 	if !r.scope.Admits(hit.Addr) || !to.scope.Admits(hit.Addr) {
 		bridge.HideAddr(m)

@@ -48,7 +48,7 @@ type Result struct {
 // searches holds our own searches, by GUID.
 type searches struct {
 	mu   sync.Mutex
-	open map[wire.GUID]chan []Result // never closed
+	open map[wire.GUID]chan ownHit // never closed
 }
 
 // Search asks the network for words, or for a "urn:sha1:…", and calls found with each result, until
@@ -86,7 +86,7 @@ func (n *Node) search(ctx context.Context, query wire.Query, wait time.Duration,
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	guid := wire.NewGUID()
-	results, err := n.searches.add(guid)
+	hits, err := n.searches.add(guid)
 	if err != nil {
 		return err
 	}
@@ -110,8 +110,8 @@ func (n *Node) search(ctx context.Context, query wire.Query, wait time.Duration,
 			return nil
 		case <-n.life.Done():
 			return nil
-		case some := <-results:
-			for _, result := range some {
+		case hit := <-hits:
+			for _, result := range hit.results() {
 				if files.place(&result) {
 					found(result)
 					quiet.Reset(wait)
@@ -121,16 +121,16 @@ func (n *Node) search(ctx context.Context, query wire.Query, wait time.Duration,
 	}
 }
 
-func (s *searches) add(guid wire.GUID) (chan []Result, error) {
+func (s *searches) add(guid wire.GUID) (chan ownHit, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if len(s.open) >= maxSearches {
 		return nil, fmt.Errorf("%w: %d searches are running", ErrBusy, maxSearches)
 	}
 	if s.open == nil {
-		s.open = map[wire.GUID]chan []Result{}
+		s.open = map[wire.GUID]chan ownHit{}
 	}
-	s.open[guid] = make(chan []Result, searchBacklog)
+	s.open[guid] = make(chan ownHit, searchBacklog)
 	return s.open[guid], nil
 }
 
@@ -140,45 +140,8 @@ func (s *searches) remove(guid wire.GUID) {
 	delete(s.open, guid)
 }
 
-func (s *searches) find(guid wire.GUID) chan<- []Result {
+func (s *searches) find(guid wire.GUID) chan<- ownHit {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.open[guid]
-}
-
-// ownHit hands a hit to the search that asked for it.
-func (r *reader) ownHit(m wire.Message) dropReason {
-	search := r.node.searches.find(m.GUID())
-	if search == nil {
-		return dropNoRoute
-	}
-	hit, _ := wire.ParseHit(m.Payload())
-	trailer, _ := wire.ParseTrailer(hit.Trailer)
-	result := Result{Servent: hit.Servent, Speed: hit.Speed, Vendor: wire.Text(trailer.Vendor), Hub: r.pushHub(m.Hops())}
-	if r.scope.Admits(hit.Addr) {
-		result.Addr = hit.Addr
-	}
-	result.Firewalled = trailer.Firewalled || !result.Addr.IsValid()
-	var results []Result
-	for _, file := range hit.Results {
-		result.Name, result.Index = file.Name, file.Index
-		result.Size, result.SHA1 = file.Details()
-		results = append(results, result)
-	}
-	select {
-	case search <- results:
-		return handled
-	default:
-		return dropReplyLimit
-	}
-}
-
-// pushHub returns a hub that has a route to whoever made a hit that came over this link:
-// the neighbour that relayed it, or else ourselves.
-func (l *link) pushHub(hops uint8) netip.AddrPort {
-	neighbour := l.node.links.listenAddr(l)
-	if l.node.relays() && (hops == 0 || !neighbour.IsValid()) {
-		return l.node.ownAddr(l.local.Addr())
-	}
-	return neighbour
 }
