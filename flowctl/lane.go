@@ -86,6 +86,13 @@ func (l *lane) takeBack() run {
 	return taken
 }
 
+// trim gives back the slots that a backlog made grow, though the link may never be idle.
+func (l *lane) trim() {
+	if waiting := l.runs[l.head:]; cap(l.runs) > max(4*len(waiting), maxBuffers) {
+		l.runs, l.head = append([]run(nil), waiting...), 0
+	}
+}
+
 func (l *lane) shrink(bytes int) {
 	if l.bytes -= bytes; l.bytes == 0 {
 		l.runs, l.head = l.runs[:0], 0

@@ -134,6 +134,7 @@ func (q *Queue) Close() {
 		for q.lanes[class].bytes > 0 {
 			q.drop(q.lanes[class].takeBack(), Closed)
 		}
+		q.lanes[class] = lane{}
 	}
 	q.settle()
 	q.config.Pool.queues.Add(-1)

@@ -55,6 +55,9 @@ func (q *Queue) Check(now time.Time) Verdict {
 	age, h := now.Sub(q.born), &q.health
 	q.expire(age)
 	q.settle()
+	for class := range q.lanes {
+		q.lanes[class].trim()
+	}
 	q.releaseIdle(age)
 	if age-h.window >= shedWindow {
 		if h.shed <= h.sent || h.held {
