@@ -21,13 +21,23 @@ func bye(m wire.Message) error {
 	return fmt.Errorf("%w: %d %.200s", closedBye, b.Code, b.Reason)
 }
 
-// saysBye reports whether a link that closes for this cause is told so.
-func (l *link) saysBye(cause error) bool {
-	return l.dialect == wire.V06 && closeReasonTexts[reasonOf(cause)].byeCode != 0
+// beginBye reports whether a link that closes for this cause is told so; if it is, sayBye must follow.
+// Such a link has given up its slot, so their number needs a bound of its own.
+func (l *link) beginBye(cause error) bool {
+	n, reason := l.node, reasonOf(cause)
+	if l.dialect != wire.V06 || closeReasonTexts[reason].byeCode == 0 {
+		return false
+	}
+	if n.byes.Add(1) > int64(n.config().MaxPeers) && reason != closedShutdown {
+		n.byes.Add(-1)
+		return false
+	}
+	return true
 }
 
 // sayBye finishes the write under way and sends a Bye. The link's reader and writer have ended.
 func (l *link) sayBye() {
+	defer l.node.byes.Add(-1)
 	now, reason := time.Now(), reasonOf(l.cause)
 	deadline := now.Add(byeTime)
 	l.socket.SetDeadline(deadline)
@@ -42,7 +52,7 @@ func (l *link) sayBye() {
 		l.mu.Lock()
 		l.account(now, n)
 		l.mu.Unlock()
-		if err != nil || time.Now().After(deadline) {
+		if err != nil || !time.Now().Before(deadline) {
 			return
 		}
 	}

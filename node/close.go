@@ -14,7 +14,7 @@ func (l *link) close(cause error) {
 	l.mu.Lock()
 	first := l.cause == nil
 	if first {
-		l.cause, l.leaving = cause, l.queue != nil && l.saysBye(cause)
+		l.cause, l.leaving = cause, l.queue != nil && l.beginBye(cause)
 		if l.leaving {
 			l.socket.SetDeadline(time.Now()) // stops the reader and the writer, and leaves the socket for retire
 		}
@@ -29,6 +29,7 @@ func (l *link) close(cause error) {
 
 // retire is the last thing that a link's reader does.
 func (n *Node) retire(l *link) {
+	l.endSpreads()
 	n.pings.leave(l)
 	n.routes.close(l)
 	n.greetings.remove(l)

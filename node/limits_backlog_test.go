@@ -2,6 +2,7 @@ package node
 
 import (
 	"bytes"
+	"net"
 	"os"
 	"path/filepath"
 	"sync"
@@ -10,6 +11,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/filbert-p2p/filbert/flowctl"
 	"github.com/filbert-p2p/filbert/node/internal/qrp"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
@@ -89,6 +91,22 @@ func TestPatchesTakeTurnsAndLargeTablesQueueApart(t *testing.T) {
 			if synctest.Wait(); !applied[i].Load() {
 				t.Errorf("patch %d waits in its own turn", i)
 			}
+		}
+	})
+}
+
+func TestLeafsSearchesEndWithItsLink(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		n := idleNode(t)
+		conn, _ := net.Pipe()
+		leaf := n.newLink(conn, accepted)
+		leaf.queue = flowctl.New(time.Now(), flowctl.Config{})
+		s := &spread{node: n, from: leaf}
+		s.stepAfter(time.Second)
+		step := leaf.steps[s]
+		leaf.close(closedRemote)
+		if n.retire(leaf); step.Stop() {
+			t.Error("a search waits for its next step, though its leaf has gone")
 		}
 	})
 }

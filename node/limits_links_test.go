@@ -108,8 +108,7 @@ func TestByeIsGivenUp(t *testing.T) {
 		start := time.Now()
 		equal(w, "error", h.node.Disconnect(h.peers()[0].ID), nil)
 		h.awaitClose("operator")
-		// A write to a pipe has a second of its own, which may start as the Bye's ends.
-		between(w, "time to close", time.Since(start).Truncate(time.Second), time.Second, 2*time.Second)
+		equal(w, "time to close", time.Since(start).Truncate(time.Second), time.Second)
 	})
 }
 

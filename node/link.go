@@ -71,7 +71,8 @@ type link struct {
 	cause    error     // why it closed; nil while open
 	leaving  bool      // it closed, and will be sent a Bye
 	meter    meter
-	echo     wire.GUID // our last ping that the neighbour answers itself, at once
+	steps    map[*spread]*time.Timer // the next of each search that it has spreading
+	echo     wire.GUID               // our last ping that the neighbour answers itself, at once
 	echoSent time.Time
 	echoed   bool
 	rtt      time.Duration

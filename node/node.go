@@ -76,6 +76,7 @@ type Node struct {
 	monitor    monitor
 	dialledIn  atomic.Bool
 	struggling atomic.Pointer[[]*link] // as of the last tick
+	byes       atomic.Int64            // being said
 	shedding   atomic.Int64            // links, as of the last tick
 
 	ran   atomic.Bool

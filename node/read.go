@@ -40,6 +40,11 @@ type reader struct {
 func (l *link) read(early []byte) (err error) {
 	defer recoverInto(&err)
 	r := &reader{link: l}
+	defer func() {
+		if r.table != nil {
+			l.node.tables.discard(r.table)
+		}
+	}()
 	b := &r.buffer
 	if b.data, b.pools = b.small[:0], &l.node.buffers; l.deflateIn {
 		r.inflater = deflate.NewGuard(early, l.socket)

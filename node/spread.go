@@ -67,9 +67,29 @@ func (r *reader) spreadForLeaf(query wire.Message) {
 	query.SetTravel(query.TTL(), query.Hops()+1)
 	trimReach(query)
 	r.spreading.Add(1)
-	leaf := r.link
-	s := &spread{node: r.node, query: query, from: leaf, ended: r.done, enough: enoughForLeaf, finished: func() { leaf.spreading.Add(-1) }}
+	s := &spread{node: r.node, query: query, from: r.link, ended: r.done, enough: enoughForLeaf}
+	s.finished = s.leaveLeaf
 	s.start(r.now)
+}
+
+func (s *spread) leaveLeaf() {
+	leaf := s.from
+	leaf.spreading.Add(-1)
+	leaf.mu.Lock()
+	defer leaf.mu.Unlock()
+	if delete(leaf.steps, s); len(leaf.steps) == 0 {
+		leaf.steps = nil
+	}
+}
+
+// endSpreads frees a leaf's searches with its slot, or it could pile them up by coming and going.
+func (l *link) endSpreads() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, step := range l.steps {
+		step.Stop()
+	}
+	l.steps = nil
 }
 
 func (s *spread) start(now time.Time) {
@@ -97,14 +117,26 @@ func (s *spread) start(now time.Time) {
 }
 
 func (s *spread) stepAfter(wait time.Duration) {
-	time.AfterFunc(wait, func() {
-		if !s.node.addTask() {
-			s.finished()
-			return
-		}
+	leaf := s.from
+	if leaf == nil {
+		time.AfterFunc(wait, s.stepInTask)
+		return
+	}
+	leaf.mu.Lock()
+	defer leaf.mu.Unlock()
+	if leaf.steps == nil {
+		leaf.steps = map[*spread]*time.Timer{}
+	}
+	if leaf.cause == nil {
+		leaf.steps[s] = time.AfterFunc(wait, s.stepInTask)
+	}
+}
+
+func (s *spread) stepInTask() {
+	if s.node.addTask() {
 		defer s.node.tasks.Done()
 		s.step()
-	})
+	}
 }
 
 func (s *spread) step() {

@@ -1,6 +1,7 @@
 package node
 
 import (
+	"errors"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -17,10 +18,19 @@ const (
 	patchBurst = 256
 )
 
+// Unfinished patches of over smallPatch bytes may take this much together. Any table of our own size is small.
+const (
+	maxPendingPatches = 32 << 20
+	smallPatch        = 80 << 10
+)
+
+var errPatchesPending = errors.New("too many large patches are unfinished")
+
 // tables holds the neighbours' query routing tables.
 type tables struct {
 	count   atomic.Int64 // of links with a table; spares a 0.4 network the lock
 	changed atomic.Bool  // a leaf's has, since ours was merged
+	pending atomic.Int64 // bytes of large patches that are not yet whole
 	woken   chan struct{}
 
 	smallTurn, largeTurn chan struct{} // each holds a token while a patch is applied
@@ -103,7 +113,12 @@ func (t *tables) apply(l *link, receiver *qrp.Receiver, payload []byte) error {
 		return nil
 	}
 	start := time.Now()
+	before := charge(receiver)
 	table, err := receiver.Apply(payload)
+	if growth := charge(receiver) - before; t.pending.Add(growth) > maxPendingPatches && growth > 0 {
+		t.discard(receiver)
+		err = errPatchesPending
+	}
 	if table != nil || err != nil {
 		t.set(l, table)
 	}
@@ -111,6 +126,18 @@ func (t *tables) apply(l *link, receiver *qrp.Receiver, payload []byte) error {
 		sleep(l.node.life.Done(), 4*time.Since(start))
 	}
 	return err
+}
+
+func charge(receiver *qrp.Receiver) int64 {
+	if receiver.Pending() <= smallPatch {
+		return 0
+	}
+	return int64(receiver.Pending())
+}
+
+func (t *tables) discard(receiver *qrp.Receiver) {
+	t.pending.Add(-charge(receiver))
+	*receiver = qrp.Receiver{}
 }
 
 // patch takes one step of a neighbour's table.
@@ -130,6 +157,8 @@ func (r *reader) patch(m wire.Message) (dropReason, error) {
 	switch r.now = time.Now(); {
 	case !r.isOpen():
 		return handled, closedRemote // its own cause stands
+	case errors.Is(err, errPatchesPending):
+		return dropTooLarge, nil
 	case err != nil:
 		return dropMalformed, nil
 	default:

@@ -48,6 +48,9 @@ func (r *Receiver) Apply(payload []byte) (table *Table, err error) {
 	return table, err
 }
 
+// Pending returns the bytes that are held of a patch that is not yet whole.
+func (r *Receiver) Pending() int { return len(r.pending.Data) }
+
 // IsLarge reports whether the neighbour's table has more slots than ours.
 func (r *Receiver) IsLarge() bool { return r.slots > tableSlots }
 

@@ -1,0 +1,91 @@
+package node_test
+
+import (
+	"bytes"
+	"fmt"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/filbert-p2p/filbert/node"
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+func TestZoneInASuggestedHostCannotSwellOurHandshakes(t *testing.T) {
+	simulate(t, func(w *world) {
+		h := w.hub()
+		p, zoned := h.open(), "[::1%"+strings.Repeat("z", 7000)+"]:1"
+		p.greet(asUltrapeer + "\r\nListen-IP: " + zoned)
+		p.write([]byte("GNUTELLA/0.6 503 Full\r\nX-Try: " + zoned + ", [::1]:2\r\n\r\n"))
+		w.settle()
+		equal(w, "hosts to try", h.modern(asLeaf).answer.Get("X-Try"), "[::1]:2")
+	})
+}
+
+func TestResultsHaveShortNamesAndLinks(t *testing.T) {
+	simulate(t, func(w *world) {
+		h := w.hub()
+		p := h.modern(asUltrapeer)
+		var found, longest atomic.Int64
+		h.search("x", func(r node.Result) { found.Add(1); longest.Store(int64(len(r.GroupLink))) })
+		guid := p.only(wire.TypeQuery).GUID()
+		for i := range 100 {
+			name := fmt.Sprintf("%0*d", 1024+i%2, i)
+			hit := wire.Hit{Addr: farHost, Servent: newGUID(), Results: []wire.Result{wire.NewResult(1, wire.Text(name), 1, wire.SHA1{1})}}
+			p.send(message(guid, wire.TypeHit, 5, 0, hit.Payloads(wire.MaxPayload)[0]))
+		}
+		w.settle()
+		equal(w, "results", found.Load(), 50)
+		between(w, "the link to all", longest.Load(), 30<<10, 32<<10)
+	})
+}
+
+func TestOnlySoManyLinksLingerToSayBye(t *testing.T) {
+	simulate(t, func(w *world) {
+		h := w.hub("--max-peers=2")
+		for range 5 {
+			h.modern(asLeaf, deaf).write(bytes.Repeat([]byte{0xFF}, wire.HeaderSize))
+			w.settle()
+		}
+		equal(w, "closed at once", h.stats().Disconnects["protocol"], 3)
+		time.Sleep(time.Second)
+		w.settle()
+		p := h.modern(asLeaf)
+		p.write(bytes.Repeat([]byte{0xFF}, wire.HeaderSize))
+		p.only(wire.TypeBye)
+	})
+}
+
+func TestUnfinishedPatchesShareABudget(t *testing.T) {
+	simulate(t, func(w *world) {
+		h := w.hub()
+		begin := func() *peer {
+			p := h.modern(asLeaf)
+			for part := range uint8(1 + 16) {
+				step := wire.QRP{Slots: 1 << 21, Part: part, Parts: 17, EntryBits: 4, Data: make([]byte, 65_000)}
+				p.send(message(newGUID(), wire.TypeQRP, 1, 0, step.Append(nil)))
+			}
+			w.settle()
+			return p
+		}
+		refused := func() uint64 { return h.stats().Dropped["other"]["too_large"] }
+		first := begin()
+		for range 31 {
+			begin()
+		}
+		equal(w, "refused within 32 MiB", refused(), 0)
+		begin()
+		equal(w, "refused beyond", refused(), 1)
+
+		sound := h.modern(asLeaf)
+		sound.share("amber")
+		h.old().send(query(4, 0, "amber"))
+		sound.only(wire.TypeQuery)
+
+		first.conn.Close()
+		w.settle()
+		begin()
+		equal(w, "refused once a link has gone", refused(), 1)
+	})
+}
