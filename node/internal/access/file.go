@@ -71,6 +71,9 @@ func (l *List) load(file string) (damage error) {
 			err = errors.New("no range")
 		}
 		if err == nil {
+			_, err = json.Marshal(ban) // some times can be read and not written, and would fail every save
+		}
+		if err == nil {
 			l.insert(ban)
 		} else if damage == nil {
 			damage = fmt.Errorf("ban %d: %w", i+1, err)

@@ -22,6 +22,7 @@ func FuzzRangesAndFiles(f *testing.F) {
 		"127.0.0.2", "127.000.0.0/9", "127.0.0.3 - 127.0.1.4", "::ffff:127.0.0.0/104", blocklist, zipped.String(),
 		`{"version":1,"bans":[{"range":"127.0.0.0/24","since":"2026-01-02T03:04:05Z","until":"2026-02-02T03:04:05+01:00","reason":"a"},
 			{"range":"::1","automatic":true},{"range":"x"}]}`,
+		`{"version":1,"bans":[{"range":"127.0.0.1","since":"2026-01-02T03:04:05+24:00"}]}`,
 	} {
 		f.Add([]byte(seed))
 	}
