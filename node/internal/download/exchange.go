@@ -17,6 +17,7 @@ import (
 const (
 	overlap   = 4 << 10 // bytes fetched again, for want of a hash, to see that the file is the same
 	maxTaught = 16      // sources learned from one server
+	minReply  = 512     // bytes; smaller crumbs would split the record of who gave what without end
 )
 
 // attempt makes one request of s, and stores what it brings.
@@ -117,6 +118,9 @@ func (d *Download) accept(s *source, request httpget.Request, reply httpget.Repl
 	whole := reply.Span.Len() == reply.Size
 	if !whole && (reply.Span.Start > request.Want.Start || reply.Span.Start < needed-maxSkip || reply.Span.End <= needed) {
 		return false, fmt.Errorf("sent bytes %d-%d when asked for those from %d", reply.Span.Start, reply.Span.End-1, request.Want.Start)
+	}
+	if reply.Span.Len() < minReply && reply.Span.End < min(request.Want.End, reply.Size) {
+		return false, fmt.Errorf("sent only %d of the bytes asked for", reply.Span.Len())
 	}
 	s.state, s.offset, s.speed.at = Receiving, reply.Span.Start, time.Now()
 	if request.Want.Start > 0 {

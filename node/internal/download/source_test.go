@@ -206,6 +206,16 @@ func TestServerThatBansIsNotDialledOften(t *testing.T) {
 	})
 }
 
+func TestCrumbOfAReplyIsAFailure(t *testing.T) {
+	inWorld(t, func(w *world) {
+		data := content(1, mib)
+		s := always(fmt.Sprintf("HTTP/1.1 206 OK\r\nContent-Range: bytes 0-510/%d\r\n\r\n%s", len(data), data[:511]))
+		if _, _, err := w.run(w.link(data, s), time.Minute); err == nil || !strings.Contains(err.Error(), "sent only 511") {
+			w.Errorf("got %v", err)
+		}
+	})
+}
+
 func TestReplyFromFarTooEarlyIsAFailure(t *testing.T) {
 	inWorld(t, func(w *world) {
 		data := content(1, 2*mib)
