@@ -13,22 +13,23 @@ import (
 
 const (
 	sampleGap = 5 * time.Second
-	// Route tables fill for this long, and memory grows with them.
+	// The floods fill the route tables within this time, and memory grows with them.
 	routeLifetime = 10 * time.Minute
 	// What the last part of the soak may have above the part before it.
-	allowedGrowth = 1.1
+	allowedGrowth = 1.05
 )
 
 // level is a series that must not keep rising. Its slack allows for chance where the figure is small.
 type level struct {
 	name, series string
 	unit, slack  float64
-	isMemory     bool
+	fills        bool // with the route tables
 }
 
 var levels = []level{
 	{"resident MiB", "process_resident_memory_bytes", 1 << 20, 1, true},
 	{"heap MiB", "go_memstats_heap_inuse_bytes", 1 << 20, 1, true},
+	{"thousand query routes", `filbert_routes{table="query"}`, 1000, 30, true},
 	{"goroutines", "go_goroutines", 1, 5, false},
 	{"descriptors", "process_open_fds", 1, 5, false},
 }
@@ -80,7 +81,7 @@ func (s *soak) checkLevels(samples []sample) {
 			}
 			before, after := mean(samples[third:2*third]), mean(samples[2*third:])
 			s.Logf("%s: %s %.1f, then %.1f", p.listen, l.name, before, after)
-			if judged := !l.isMemory || *soakTime >= 3*routeLifetime; before == 0 || judged && after > before*allowedGrowth+l.slack {
+			if judged := !l.fills || *soakTime >= 3*routeLifetime; before == 0 || judged && after > before*allowedGrowth+l.slack {
 				s.Errorf("%s: %s did not level off", p.listen, l.name)
 			}
 		}
@@ -93,7 +94,7 @@ func (s *soak) checkReleased(idle sample) {
 	const adminConnections = 4 // that we ourselves may have left open
 	for i, p := range s.nodes() {
 		for _, l := range levels {
-			if l.isMemory {
+			if l.fills {
 				continue
 			}
 			await(s.T, p.listen+" to release its "+l.name, soakPatience, func() bool { return s.sampleAll()[i][l.series] <= idle[i][l.series]+adminConnections })

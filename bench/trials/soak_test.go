@@ -125,7 +125,7 @@ func (s *soak) gather() {
 		keep(*soakCrowd*kind.percent/100, kind.live)
 	}
 	for _, habit := range []func(life){
-		floodQueries, floodPings, floodReplies, floodTables, sendRubbish, offend, stopReading, playDead, crash, flit, dawdle, visit,
+		floodQueries, floodQueries, floodQueries, floodPings, floodReplies, floodTables, sendRubbish, offend, stopReading, playDead, crash, flit, dawdle, visit,
 		fetch, fetchByPush, abandonFetch,
 	} {
 		keep(soakHubs, habit)
