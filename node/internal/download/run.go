@@ -12,13 +12,15 @@ const (
 
 	searchTimeout  = 30 * time.Second
 	searchInterval = time.Minute
+	searchStall    = 5 * time.Second // without a byte; a dead source takes far longer to be given up
 )
 
 // search is the state of asking the network for more sources.
 type search struct {
-	running bool
-	done    bool // since a byte last arrived
-	began   time.Time
+	running  bool
+	done     bool // since a byte last arrived
+	began    time.Time
+	lastByte time.Time
 }
 
 // supervise returns once the part is complete and sound.
@@ -50,7 +52,7 @@ func (d *Download) supervise(ctx context.Context) error {
 	return context.Cause(ctx)
 }
 
-// staff sets sources to work, looks for more when they run out, and fails when none is left.
+// staff sets sources to work, looks for more when they stall or run out, and fails when none is left.
 func (d *Download) staff(ctx context.Context, tasks *sync.WaitGroup) error {
 	if err := d.agreeOnSize(); err != nil {
 		return err
@@ -64,13 +66,14 @@ func (d *Download) staff(ctx context.Context, tasks *sync.WaitGroup) error {
 			tasks.Go(func() { d.work(ctx, s) })
 		}
 	}
-	if working > 0 || d.search.running {
+	stalled := !d.search.lastByte.IsZero() && time.Since(d.search.lastByte) >= searchStall
+	if working > 0 && !stalled || d.search.running {
 		return nil
 	}
 	exhausted := !slices.ContainsFunc(d.sources, d.available)
 	if d.options.Network.Find != nil && !d.link.SHA1.IsZero() && !d.search.done &&
 		(exhausted || time.Since(d.search.began) >= searchInterval) {
-		d.search = search{running: true, done: true, began: time.Now()}
+		d.search.running, d.search.done, d.search.began = true, working == 0, time.Now()
 		tasks.Go(func() { d.find(ctx) })
 	} else if exhausted {
 		return d.exhausted()

@@ -190,6 +190,17 @@ func TestNetworkIsSearchedWhenSourcesRunOut(t *testing.T) {
 	})
 }
 
+func TestNetworkIsSearchedWhileASourceHangs(t *testing.T) {
+	inWorld(t, func(w *world) {
+		data := content(1, mib)
+		both := w.link(data, &server{data: data, diesAfter: 300 * kib, hangs: true}, &server{data: data})
+		w.Network.Find = func(context.Context, filelink.Link) []filelink.Source { return both.Sources }
+		first := both
+		first.Sources = both.Sources[:1]
+		w.get(first, data, 7*time.Second)
+	})
+}
+
 func TestServerThatBansIsNotDialledOften(t *testing.T) {
 	inWorld(t, func(w *world) {
 		data := content(1, 256*kib)

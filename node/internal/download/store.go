@@ -57,7 +57,7 @@ func (d *Download) store(s *source, p []byte) error {
 		}
 		s.gave, s.received = s.gave.With(piece), s.received+piece.Len()
 		s.reachable, s.conn.compared = !s.pushed && s.Path == "", true
-		s.givenUp, d.search.done = false, false
+		s.givenUp, d.search.done, d.search.lastByte = false, false, s.heard
 	}
 	if d.complete() || d.options.Stream != nil && arrived.Start <= have.First().End {
 		d.wake()
