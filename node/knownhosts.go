@@ -2,6 +2,7 @@ package node
 
 import (
 	"context"
+	"errors"
 	"net"
 	"net/netip"
 	"slices"
@@ -51,25 +52,35 @@ func (n *Node) loadHosts() error {
 			n.log.Warn().Str("file", path).Err(problem).Msg("skipping a bad line")
 		}
 		n.log.Info().Str("file", path).Int("hosts", len(listed)).Int("bad_lines", len(problems)).Msg("read a list of hosts")
+		for _, host := range listed {
+			if addr, err := netip.ParseAddrPort(host); err == nil {
+				n.hosts.Favour(addr)
+			} else {
+				n.hostNames = append(n.hostNames, host)
+			}
+		}
 		// Backward, since the last heard of is tried first and kept longest.
 		for i, host := range slices.Backward(listed) {
 			if addr, err := netip.ParseAddrPort(host); err == nil {
 				n.hosts.Heard(n.started.Add(-time.Duration(i)), addr)
-			} else {
-				n.hostNames = append(n.hostNames, host)
 			}
 		}
 	}
 	return nil
 }
 
+// lookUpHosts tries the first names that fail again, since a node may start before its network.
 func (n *Node) lookUpHosts(ctx context.Context) {
-	for _, host := range n.hostNames {
-		n.lookUp(ctx, host)
+	for names := n.hostNames; ; names = names[:min(len(names), hosts.Favourites)] {
+		names = slices.DeleteFunc(names, func(host string) bool { return n.lookUp(ctx, host) })
+		if len(names) == 0 || !sleep(ctx.Done(), maxBackOff) {
+			return
+		}
 	}
 }
 
-func (n *Node) lookUp(ctx context.Context, host string) {
+// lookUp reports whether it got an answer, which may be that there is no such host.
+func (n *Node) lookUp(ctx context.Context, host string) bool {
 	name, digits, _ := net.SplitHostPort(host)
 	port, _ := strconv.Atoi(digits)
 	addrs, err := net.DefaultResolver.LookupNetIP(ctx, "ip4", name)
@@ -78,10 +89,13 @@ func (n *Node) lookUp(ctx context.Context, host string) {
 	}
 	for _, ip := range addrs {
 		if addr := netip.AddrPortFrom(ip.Unmap(), uint16(port)); wire.Loopback.Admits(addr) {
+			n.hosts.Favour(addr)
 			n.hosts.Heard(time.Now(), addr)
 			n.dialler.wake()
 		}
 	}
+	failure, failed := errors.AsType[*net.DNSError](err)
+	return !failed || failure.IsNotFound
 }
 
 // catch gives a host that the neighbour named to the host catcher, within the link's ration.

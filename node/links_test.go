@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"io"
 	"net/netip"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"syscall"
@@ -149,6 +151,24 @@ func TestOutboundLinksAreKeptUpFromCaughtHosts(t *testing.T) {
 		time.Sleep(10 * time.Second)
 		equal(w, "peers after one left", len(h.peers()), 4)
 		equal(w, "duplicates", h.stats().Disconnects["duplicate"], 0)
+	})
+}
+
+func TestListedOrProvenHostIsFoundSoonAfterALongOutage(t *testing.T) {
+	simulate(t, func(w *world) {
+		listed, proven := w.newHost(), w.hub()
+		file := filepath.Join(w.TempDir(), "hosts")
+		if err := os.WriteFile(file, []byte(listed.String()), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		leaf := w.hub("--role=leaf", "--outbound=2", "--hosts-file="+file)
+		must(leaf.node.Connect(w.Context(), proven.addr.String()))
+		proven.stop()
+		time.Sleep(20 * time.Minute)
+		w.hubAt(listed)
+		w.hubAt(proven.addr.Addr())
+		time.Sleep(62 * time.Second)
+		equal(w, "hubs a minute after their return", len(leaf.peers()), 2)
 	})
 }
 

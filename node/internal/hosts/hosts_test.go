@@ -3,6 +3,7 @@ package hosts
 import (
 	"fmt"
 	"net/netip"
+	"slices"
 	"testing"
 	"time"
 )
@@ -42,6 +43,24 @@ func TestFailingHostWaitsLongerAndIsForgotten(t *testing.T) {
 	}
 	if list.Failed(now, host(1)); list.Len() != 0 {
 		t.Error("it is still known")
+	}
+}
+
+func TestFavouritesAreTriedEveryMinute(t *testing.T) {
+	list := New()
+	for n := range Favourites + 1 {
+		list.Worked(epoch, host(n))
+		list.Heard(epoch, host(100+n))
+		list.Favour(host(100 + n))
+	}
+	for range 10 {
+		for _, h := range list.All() {
+			list.Failed(epoch, h.Addr)
+		}
+	}
+	due := list.Pick(epoch.Add(time.Minute), 100, none)
+	if len(due) != 2*Favourites || slices.Contains(due, host(0)) || slices.Contains(due, host(100+Favourites)) {
+		t.Errorf("got %v, want all but the first that worked and the last that is listed", due)
 	}
 }
 

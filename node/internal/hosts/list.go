@@ -21,6 +21,12 @@ const (
 	maxRetry    = time.Hour
 )
 
+// Favourites is how many of the operator's hosts, and of those that worked last, are never forgotten
+// and never left for more than favouriteRetry: it may be we who are cut off.
+const Favourites = 20
+
+const favouriteRetry = time.Minute
+
 // Host is what is known of one address.
 type Host struct {
 	Addr   netip.AddrPort `json:"addr"`
@@ -36,6 +42,7 @@ type Host struct {
 type List struct {
 	mu            sync.Mutex
 	heard, proven *simplelru.LRU[netip.AddrPort, *Host]
+	listed        []netip.AddrPort
 }
 
 // New returns an empty list.
@@ -61,6 +68,15 @@ func (l *List) Heard(now time.Time, addr netip.AddrPort) bool {
 	return !known
 }
 
+// Favour notes that the operator has listed addr. Only the first Favourites count.
+func (l *List) Favour(addr netip.AddrPort) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if len(l.listed) < Favourites {
+		l.listed = append(l.listed, addr)
+	}
+}
+
 // Worked notes that addr accepted a link.
 func (l *List) Worked(now time.Time, addr netip.AddrPort) {
 	l.mu.Lock()
@@ -80,10 +96,13 @@ func (l *List) Failed(now time.Time, addr netip.AddrPort) {
 	if !known {
 		return
 	}
-	h.retryAt = now.Add(min(minRetry<<min(h.Failures, 10), maxRetry))
-	if h.Failures++; h.Failures >= maxFailures {
+	wait, proven := min(minRetry<<min(h.Failures, 10), maxRetry), l.proven.Keys()
+	if h.Failures++; slices.Contains(l.listed, addr) || slices.Contains(proven[max(len(proven)-Favourites, 0):], addr) {
+		wait = min(wait, favouriteRetry)
+	} else if h.Failures >= maxFailures {
 		l.heard.Remove(addr)
 	}
+	h.retryAt = now.Add(wait)
 }
 
 // Pick returns the best hosts that are due a dial and are not skipped, up to count of them.
