@@ -26,8 +26,8 @@ type Config struct {
 	Allowance int
 	// Period is also how long a ping or pong may wait: 3 s.
 	Period time.Duration
-	// NeverSilent spares a neighbour that is known not to answer pings.
-	NeverSilent bool
+	// MayBeSilent spares a neighbour that is known not to answer pings.
+	MayBeSilent bool
 	// FIFO makes it a plain queue, to compare with: all but the control lane leaves in order of
 	// arrival, what finds it full is lost, and nothing goes stale. The verdicts are the same.
 	FIFO bool

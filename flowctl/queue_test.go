@@ -234,7 +234,7 @@ func TestWritesFollowTheLinksSpeed(t *testing.T) {
 }
 
 func TestClogCountsFromTheLastProgress(t *testing.T) {
-	q := flowctl.New(epoch, flowctl.Config{NeverSilent: true})
+	q := flowctl.New(epoch, flowctl.Config{MayBeSilent: true})
 	q.AddHits(epoch, messages(flowctl.Hit, 0, 1, 1000), 1, 0)
 	if got := q.Check(at(30)); got != flowctl.Sound {
 		t.Errorf("held back by our own limit: %v", got)

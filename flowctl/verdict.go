@@ -73,7 +73,7 @@ func (q *Queue) Check(now time.Time) Verdict {
 		return Clogged
 	case h.awaited && age-h.probed >= silenceTime:
 		return Silent
-	case !h.awaited && !q.config.NeverSilent && age-h.heard >= silenceTime:
+	case !h.awaited && !q.config.MayBeSilent && age-h.heard >= silenceTime:
 		h.probed, h.awaited = age, true
 		return Probe
 	case q.bytes == 0 && age-max(h.wrote, h.probed) >= keepAlive:

@@ -69,7 +69,7 @@ func (r *registry) add(l, leaving *link) error {
 }
 
 func (c *Config) hasRoomFor(r role, present int) bool {
-	limit := [roles]int{plainRole: c.MaxOld, ultrapeerRole: c.MaxUltrapeers, leafRole: c.MaxLeaves}[r]
+	limit := [roles]int{plainRole: c.MaxOthers, ultrapeerRole: c.MaxUltrapeers, leafRole: c.MaxLeaves}[r]
 	return limit < 0 || limit > 0 && present < limit
 }
 

@@ -47,13 +47,13 @@ type Config struct {
 	MaxPeers      int      `live:"" group:"Links" default:"512" placeholder:"N" help:"Most neighbours at once."`
 	MaxLeaves     int      `live:"" group:"Links" default:"-1" placeholder:"N" help:"Most leaves among them; -1 for no limit of their own."`
 	MaxUltrapeers int      `live:"" group:"Links" default:"-1" placeholder:"N" help:"Most ultrapeers among them; -1 for no limit of their own."`
-	MaxOld        int      `live:"" group:"Links" default:"-1" placeholder:"N" help:"Most that are neither, such as 0.4 servents; -1 for no limit of their own."`
+	MaxOthers     int      `live:"" group:"Links" default:"-1" placeholder:"N" help:"Most that are neither, such as 0.4 servents; -1 for no limit of their own."`
 	MaxCompressed int      `live:"" group:"Links" default:"1024" placeholder:"N" help:"Most links with deflate; 0 switches it off."`
 	MaxPerAddress int      `live:"" group:"Links" default:"4" placeholder:"N" help:"Most neighbours from one IP address; loopback is exempt."`
 	MaxHandshakes int      `group:"Links" default:"1024" placeholder:"N" help:"Most incoming connections that have not finished their handshake."`
 	HostsFile     []string `group:"Links" sep:"none" placeholder:"FILE" help:"A list of hosts to try, one a line, such as an old gnutella.net. Repeatable."`
 	Firewalled    bool     `group:"Links" help:"We cannot be dialled: advertise no address, serve by push, and be a leaf."`
-	NeverSilent   []string `group:"Links" placeholder:"RANGE" help:"An address or CIDR range that is not dropped for silence. Repeatable."`
+	MayBeSilent   []string `group:"Links" placeholder:"RANGE" help:"An address or CIDR range that is not dropped for silence. Repeatable."`
 
 	Allow     []string      `live:"" group:"Who gets in" placeholder:"RANGE" help:"Let in only these addresses or ranges, for a private network. Repeatable."`
 	Blocklist []string      `live:"" group:"Who gets in" sep:"none" placeholder:"FILE" help:"Keep out the ranges in this file: CIDR or PeerGuardian text, gzipped or not. Repeatable."`
@@ -75,17 +75,17 @@ type Config struct {
 
 	FlowControl string `group:"Flow control" default:"priority" placeholder:"priority|fifo" help:"Send the urgent first, or use a plain queue, to compare with."`
 
-	Share              []string `live:"" group:"Files" sep:"none" placeholder:"DIR" help:"A folder to share. Repeatable."`
-	ShareExt           []string `live:"" group:"Files" placeholder:"EXT" help:"Share only files with these extensions."`
-	MaxResults         int      `live:"" group:"Files" default:"100" placeholder:"N" help:"Most files in our answer to a query."`
-	Speed              int      `live:"" group:"Files" default:"10000" placeholder:"N" help:"Our speed in kB/s, as hits state it; a query that demands more is not answered."`
-	UploadSlots        int      `live:"" group:"Files" default:"16" placeholder:"N" help:"Most uploads at once; 0 lifts the limit."`
-	UploadSlotsPerAddr int      `live:"" group:"Files" default:"2" placeholder:"N" help:"Most uploads at once to one address; loopback is exempt, and 0 lifts the limit."`
-	UploadRate         Size     `live:"" group:"Files" default:"0" placeholder:"BYTES" help:"Bytes a second for all uploads together; 0 lifts the limit."`
-	NoBrowsers         bool     `live:"" group:"Files" help:"Turn web browsers away."`
-	DownloadDir        string   `group:"Files" placeholder:"DIR" help:"Where finished downloads go, if not to downloads/ in the data folder."`
-	NoShareDownloads   bool     `live:"" group:"Files" help:"Do not share finished downloads."`
-	MaxDownloads       int      `group:"Files" default:"4" placeholder:"N" help:"Most downloads running at once."`
+	Share                 []string `live:"" group:"Files" sep:"none" placeholder:"DIR" help:"A folder to share. Repeatable."`
+	ShareExt              []string `live:"" group:"Files" placeholder:"EXT" help:"Share only files with these extensions."`
+	MaxResults            int      `live:"" group:"Files" default:"100" placeholder:"N" help:"Most files in our answer to a query."`
+	Speed                 int      `live:"" group:"Files" default:"10000" placeholder:"N" help:"Our speed in kB/s, as hits state it; a query that demands more is not answered."`
+	UploadSlots           int      `live:"" group:"Files" default:"16" placeholder:"N" help:"Most uploads at once; 0 lifts the limit."`
+	UploadSlotsPerAddress int      `live:"" group:"Files" default:"2" placeholder:"N" help:"Most uploads at once to one address; loopback is exempt, and 0 lifts the limit."`
+	UploadRate            Size     `live:"" group:"Files" default:"0" placeholder:"BYTES" help:"Bytes a second for all uploads together; 0 lifts the limit."`
+	NoBrowsers            bool     `live:"" group:"Files" help:"Turn web browsers away."`
+	DownloadDir           string   `group:"Files" placeholder:"DIR" help:"Where finished downloads go, if not to downloads/ in the data folder."`
+	NoShareDownloads      bool     `live:"" group:"Files" help:"Do not share finished downloads."`
+	MaxDownloads          int      `group:"Files" default:"4" placeholder:"N" help:"Most downloads running at once."`
 	// With no DataDir a node stores nothing. The command fills in the user's state folder.
 	DataDir string `group:"Files" placeholder:"DIR" help:"Where all state is stored, if not in the user's state folder."`
 
@@ -111,7 +111,7 @@ func (c *Config) limits() ratelimit.Limits {
 }
 
 func (c *Config) uploadLimits() upload.Limits {
-	return upload.Limits{Slots: c.UploadSlots, SlotsPerAddr: c.UploadSlotsPerAddr, Rate: int64(c.UploadRate), RefuseBrowsers: c.NoBrowsers}
+	return upload.Limits{Slots: c.UploadSlots, SlotsPerAddress: c.UploadSlotsPerAddress, Rate: int64(c.UploadRate), RefuseBrowsers: c.NoBrowsers}
 }
 
 func (c *Config) pongcache() pongcache.Config {

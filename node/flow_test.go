@@ -86,7 +86,7 @@ func TestDeadNeighbourIsDroppedAndIdleOneStays(t *testing.T) {
 
 func TestExemptNeighbourMayBeSilentButHearsFromUs(t *testing.T) {
 	simulate(t, func(w *world) {
-		reflector := w.hub("--never-silent=127.0.0.0/8").old(mute)
+		reflector := w.hub("--may-be-silent=127.0.0.0/8").old(mute)
 		time.Sleep(100 * time.Second)
 		equal(w, "closed", reflector.closed(), false)
 		equal(w, "pings", len(reflector.got(wire.TypePing)), 7)

@@ -32,7 +32,7 @@ func TestAnswerIsThatOfAGoodUltrapeer(t *testing.T) {
 
 func TestRefusalsSayWhyAndWhereElse(t *testing.T) {
 	scenario(t, func(w *world) {
-		h := w.hub("--max-peers=3", "--max-ultrapeers=1", "--max-old=0", "--max-compressed=1")
+		h := w.hub("--max-peers=3", "--max-ultrapeers=1", "--max-others=0", "--max-compressed=1")
 		first := h.modern(asUltrapeer + withDeflate)
 		answer, _ := h.open().greet(asUltrapeer)
 		equal(w, "refusal", answer.Line, "GNUTELLA/0.6 503 no free slot for this kind of neighbour")

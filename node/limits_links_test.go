@@ -38,7 +38,7 @@ func (w *world) answering(addr netip.AddrPort, answer func(greeting wire.Head) s
 }
 
 func TestEachKindHasItsOwnSlots(t *testing.T) {
-	for flag, fields := range map[string]string{"--max-leaves=2": asLeaf, "--max-ultrapeers=2": asUltrapeer, "--max-old=2": "X: y"} {
+	for flag, fields := range map[string]string{"--max-leaves=2": asLeaf, "--max-ultrapeers=2": asUltrapeer, "--max-others=2": "X: y"} {
 		simulate(t, func(w *world) {
 			h := w.hub(flag)
 			h.modern(fields)

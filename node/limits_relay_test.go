@@ -152,10 +152,10 @@ func TestOurHitsAreSplit(t *testing.T) {
 
 func TestSettingsOutOfRangeAreRefused(t *testing.T) {
 	for _, flag := range []string{
-		"outbound=1001", "max-peers=1000001", "max-leaves=-2", "max-ultrapeers=-2", "max-old=-2", "max-compressed=-1",
+		"outbound=1001", "max-peers=1000001", "max-leaves=-2", "max-ultrapeers=-2", "max-others=-2", "max-compressed=-1",
 		"max-per-address=0", "max-handshakes=0", "auto-ban=8761h", "ping-interval=25h", "ping-period=99ms", "ping-pongs=101",
 		"ping-ttl=8", "query-rate=-1", "peer-rate=99", "peer-rate-in=99", "total-rate=99", "upload-rate=99", "max-results=10001",
-		"speed=0", "upload-slots=100001", "upload-slots-per-addr=100001", "max-downloads=1001", "queue-bytes=4095", "total-queue-bytes=1MB",
+		"speed=0", "upload-slots=100001", "upload-slots-per-address=100001", "max-downloads=1001", "queue-bytes=4095", "total-queue-bytes=1MB",
 	} {
 		var config node.Config
 		_, err := kong.Must(&config).Parse([]string{"--" + flag})

@@ -94,7 +94,7 @@ func (n *Node) start(l *link, r *bufio.Reader) {
 		Limit:       int(n.config().QueueBytes),
 		Allowance:   n.config().pongcache().Burst(),
 		Period:      n.config().PingPeriod,
-		NeverSilent: n.neverSilent.contain(l.remote.Addr()),
+		MayBeSilent: n.mayBeSilent.contain(l.remote.Addr()),
 		FIFO:        n.config().FlowControl == FlowFIFO,
 		Pool:        n.queues,
 		Observer:    (*observer)(l),

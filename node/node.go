@@ -34,7 +34,7 @@ type Node struct {
 	listener    net.Listener
 	addr        netip.AddrPort // the listener's
 	advertised  netip.AddrPort
-	neverSilent ranges
+	mayBeSilent ranges
 	trusted     ranges
 	started     time.Time
 	servent     wire.GUID
@@ -94,7 +94,7 @@ func New(config Config) (*Node, error) {
 	n.settings.Store(&config)
 	n.struggling.Store(new([]*link))
 	n.advertised, _ = parseAdvertised(config.Advertise)
-	n.neverSilent, _ = parseRanges(config.NeverSilent)
+	n.mayBeSilent, _ = parseRanges(config.MayBeSilent)
 	n.trusted, _ = parseRanges(config.Trust)
 	n.life, n.end = context.WithCancel(context.Background())
 	n.hosts, n.limits, n.queues = hosts.New(), ratelimit.New(config.limits()), flowctl.NewPool(int(config.TotalQueueBytes))

@@ -19,7 +19,7 @@ func (c *Config) Validate() error {
 		oneOf("protocol", c.Protocol, wire.V06.String(), wire.V04.String()),
 		within("max-leaves", c.MaxLeaves, -1, 1_000_000),
 		within("max-ultrapeers", c.MaxUltrapeers, -1, 1_000_000),
-		within("max-old", c.MaxOld, -1, 1_000_000),
+		within("max-others", c.MaxOthers, -1, 1_000_000),
 		within("max-compressed", c.MaxCompressed, 0, 1_000_000),
 		within("max-per-address", c.MaxPerAddress, 1, 1_000_000),
 		within("max-handshakes", c.MaxHandshakes, 1, 1_000_000),
@@ -37,7 +37,7 @@ func (c *Config) Validate() error {
 		within("max-results", c.MaxResults, 1, 10_000),
 		within("speed", c.Speed, 1, 1_000_000_000),
 		within("upload-slots", c.UploadSlots, 0, 100_000),
-		within("upload-slots-per-addr", c.UploadSlotsPerAddr, 0, 100_000),
+		within("upload-slots-per-address", c.UploadSlotsPerAddress, 0, 100_000),
 		within("max-downloads", c.MaxDownloads, 1, 1000),
 		oneOf("flow-control", c.FlowControl, FlowPriority, FlowFIFO),
 		within("queue-bytes", c.QueueBytes, 4*KiB, GiB),
@@ -55,7 +55,7 @@ func (c *Config) Validate() error {
 	}
 	_, err := parseAdvertised(c.Advertise)
 	return errors.Join(append(errs,
-		named("advertise", err), checkRanges("never-silent", c.NeverSilent), checkRanges("allow", c.Allow), checkRanges("trust", c.Trust))...)
+		named("advertise", err), checkRanges("may-be-silent", c.MayBeSilent), checkRanges("allow", c.Allow), checkRanges("trust", c.Trust))...)
 }
 
 func checkRanges(flag string, texts []string) error {

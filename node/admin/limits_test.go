@@ -66,7 +66,7 @@ func TestCallersHaveOnlySoLongAndSoMuch(t *testing.T) {
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			links, calls := &pipes{incoming: make(chan net.Conn)}, &pipes{incoming: make(chan net.Conn)}
-			n := startNode(t, func(c *node.Config) { c.Listener, c.NeverSilent = links, []string{"127.0.0.1"} })
+			n := startNode(t, func(c *node.Config) { c.Listener, c.MayBeSilent = links, []string{"127.0.0.1"} })
 			server := &Server{listener: calls, names: []string{"localhost"}}
 			runUntilEnd(t, func(ctx context.Context) error { return server.Run(ctx, n) })
 			go func() { _, _ = io.Copy(io.Discard, links.send(t, wire.Greeting04)) }()

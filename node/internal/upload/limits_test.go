@@ -43,7 +43,7 @@ func wantReplies(t *testing.T, s *Server, want map[Outcome]uint64) {
 }
 
 func TestSlots(t *testing.T) {
-	withFile(t, Config{Limits: Limits{Slots: 5, SlotsPerAddr: 1}}, func(t *testing.T, s *Server, _ string) {
+	withFile(t, Config{Limits: Limits{Slots: 5, SlotsPerAddress: 1}}, func(t *testing.T, s *Server, _ string) {
 		var peers []peer
 		for _, c := range []struct {
 			from string

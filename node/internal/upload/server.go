@@ -28,10 +28,10 @@ const (
 
 // Limits can be changed while the server runs. Zero lifts a limit.
 type Limits struct {
-	Slots          int   // uploads at once
-	SlotsPerAddr   int   // of those, to one IPv4 address or IPv6 /64; loopback is exempt
-	Rate           int64 // bytes a second, for all uploads together
-	RefuseBrowsers bool
+	Slots           int   // uploads at once
+	SlotsPerAddress int   // of those, to one IPv4 address or IPv6 /64; loopback is exempt
+	Rate            int64 // bytes a second, for all uploads together
+	RefuseBrowsers  bool
 }
 
 // Config is what a Server needs. The functions are optional, and are called concurrently.

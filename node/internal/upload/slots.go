@@ -56,7 +56,7 @@ func (s *slots) take(wanted *slot, limits Limits) bool {
 		}
 	}
 	reached := func(count, limit int) bool { return limit > 0 && count >= limit }
-	if reached(len(s.taken), limits.Slots) || reached(alike, limits.SlotsPerAddr) {
+	if reached(len(s.taken), limits.Slots) || reached(alike, limits.SlotsPerAddress) {
 		return false
 	}
 	s.taken = append(s.taken, wanted)
