@@ -53,6 +53,33 @@ func (p *pipes) send(t *testing.T, text string) net.Conn {
 	return near
 }
 
+// servePipes runs an admin port, for a node with one neighbour.
+func servePipes(t *testing.T) (calls *pipes) {
+	links, calls := &pipes{incoming: make(chan net.Conn)}, &pipes{incoming: make(chan net.Conn)}
+	n := startNode(t, func(c *node.Config) { c.Listener, c.MayBeSilent = links, []string{"127.0.0.1"} })
+	server := &Server{listener: calls, names: []string{"localhost"}}
+	runUntilEnd(t, func(ctx context.Context) error { return server.Run(ctx, n) })
+	go func() { _, _ = io.Copy(io.Discard, links.send(t, wire.Greeting04)) }()
+	synctest.Wait()
+	return calls
+}
+
+func TestCallersThatDoNotReadAreFewAndCutOff(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const request = "GET /healthz HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n"
+		calls := servePipes(t)
+		for range 256 {
+			calls.send(t, request)
+		}
+		for _, served := range []bool{false, true} {
+			if reply, _ := io.ReadAll(calls.send(t, request)); len(reply) > 0 != served {
+				t.Errorf("got %q; want an answer: %t", reply, served)
+			}
+			time.Sleep(5*time.Minute + 11*time.Second)
+		}
+	})
+}
+
 func TestCallersHaveOnlySoLongAndSoMuch(t *testing.T) {
 	const fields, search = " HTTP/1.1\r\nHost: localhost\r\n", `{"text":"x","wait_seconds":3600}`
 	for _, c := range []struct {
@@ -60,18 +87,13 @@ func TestCallersHaveOnlySoLongAndSoMuch(t *testing.T) {
 		lasts           time.Duration
 	}{
 		{"GET /healthz" + fields, "", 10 * time.Second},
+		{"POST /api/v1/bans" + fields + "Content-Length: 9\r\n\r\n", "400", 10 * time.Second},
 		{"GET /healthz" + fields + "\r\n", "200", 2 * time.Minute},
 		{"GET /healthz" + fields + "X: " + strings.Repeat("x", 1<<20+8<<10) + "\r\n\r\n", "431", 0},
 		{fmt.Sprintf("POST /api/v1/search%sConnection: close\r\nContent-Length: %d\r\n\r\n%s", fields, len(search), search), "200", 5 * time.Minute},
 	} {
 		synctest.Test(t, func(t *testing.T) {
-			links, calls := &pipes{incoming: make(chan net.Conn)}, &pipes{incoming: make(chan net.Conn)}
-			n := startNode(t, func(c *node.Config) { c.Listener, c.MayBeSilent = links, []string{"127.0.0.1"} })
-			server := &Server{listener: calls, names: []string{"localhost"}}
-			runUntilEnd(t, func(ctx context.Context) error { return server.Run(ctx, n) })
-			go func() { _, _ = io.Copy(io.Discard, links.send(t, wire.Greeting04)) }()
-			synctest.Wait()
-
+			calls := servePipes(t)
 			start, conn := time.Now(), calls.send(t, c.request)
 			conn.SetReadDeadline(start.Add(10 * time.Minute))
 			reply, _ := io.ReadAll(conn)

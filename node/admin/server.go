@@ -12,6 +12,7 @@ import (
 	"net/netip"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -23,6 +24,8 @@ const DefaultAddr = "127.0.0.1:9346"
 
 // ErrAddrInUse is returned by [Listen] when the port is taken.
 var ErrAddrInUse = errors.New("address in use")
+
+const maxConnections = 256
 
 // Windows has a number of its own for EADDRINUSE.
 const windowsAddrInUse = syscall.Errno(10048)
@@ -80,16 +83,33 @@ func (s *Server) Run(ctx context.Context, n *node.Node) error {
 	a := api{node: n, history: new(history), demo: s.config.Demo}
 	recorder.Go(func() { a.history.record(ctx, n.Stats) })
 	server := &http.Server{
-		Handler:           s.guard(s.routes(a)),
-		ReadHeaderTimeout: 10 * time.Second,
-		IdleTimeout:       2 * time.Minute,
-		BaseContext:       func(net.Listener) context.Context { return ctx },
+		Handler:      s.guard(s.routes(a)),
+		ReadTimeout:  10 * time.Second,
+		WriteTimeout: maxSearchTime + 10*time.Second,
+		ConnState:    limitConnections(),
+		IdleTimeout:  2 * time.Minute,
+		BaseContext:  func(net.Listener) context.Context { return ctx },
 	}
 	defer context.AfterFunc(ctx, func() { server.Close() })()
 	if err := server.Serve(s.listener); !errors.Is(err, http.ErrServerClosed) {
 		return fmt.Errorf("admin port: %w", err)
 	}
 	return nil
+}
+
+// limitConnections keeps callers, who need no token to connect, from taking the node's descriptors.
+func limitConnections() func(net.Conn, http.ConnState) {
+	var open atomic.Int32
+	return func(conn net.Conn, state http.ConnState) {
+		switch state {
+		case http.StateNew:
+			if open.Add(1) > maxConnections {
+				conn.Close()
+			}
+		case http.StateClosed, http.StateHijacked:
+			open.Add(-1)
+		}
+	}
 }
 
 func (s *Server) routes(a api) http.Handler {
