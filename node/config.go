@@ -66,7 +66,7 @@ type Config struct {
 	PingPongs    int           `group:"Pings" default:"10" placeholder:"N" help:"N: most pongs in answer to a ping."`
 	PingTTL      int           `group:"Pings" default:"5" placeholder:"N" name:"ping-ttl" help:"M: the TTL of our pings, and the hops after which a pong is not cached."`
 
-	QueryRate       int  `live:"" group:"Flow control" default:"200" placeholder:"N" help:"Queries a second accepted per link; 0 lifts the limit."`
+	QueryRate       int  `live:"" group:"Flow control" default:"200" placeholder:"N" help:"Queries a second accepted per link, and as many pushes; 0 lifts the limit."`
 	PeerRate        Size `live:"" group:"Flow control" default:"0" placeholder:"BYTES" help:"Bytes a second sent per link (20000, 64KiB); 0 lifts the limit."`
 	PeerRateIn      Size `live:"" group:"Flow control" default:"0" placeholder:"BYTES" help:"Bytes a second read per link; 0 lifts the limit."`
 	TotalRate       Size `live:"" group:"Flow control" default:"0" placeholder:"BYTES" help:"Bytes a second sent by the whole node; 0 lifts the limit."`

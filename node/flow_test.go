@@ -110,6 +110,25 @@ func TestQueryFloodIsHeldToItsRate(t *testing.T) {
 	})
 }
 
+func TestPushFloodCannotStarveHits(t *testing.T) {
+	simulate(t, func(w *world) {
+		h := w.hub("--queue-bytes=64KiB")
+		victim, flooder, answerer, servent := h.old(slow(20_000)), h.old(), h.old(), newGUID()
+		flooder.send(query(4, 0, "lure"))
+		victim.send(hit(victim.only(wire.TypeQuery).GUID(), servent), query(4, 0, "sound"))
+		w.settle()
+		stop := w.every(time.Millisecond, func() { flooder.send(push(servent), push(servent)) })
+		for range 50 {
+			time.Sleep(100 * time.Millisecond)
+			answerer.send(hit(answerer.got(wire.TypeQuery)[1].GUID(), newGUID()))
+		}
+		time.Sleep(time.Second)
+		stop()
+		equal(w, "hits", len(victim.got(wire.TypeHit)), 50)
+		between(w, "pushes in 6 s", len(victim.got(wire.TypePush)), 1550, 1600)
+	})
+}
+
 func TestByteRatesHold(t *testing.T) {
 	for flag, want := range map[string]float64{"--peer-rate=20000": 20_000, "--total-rate=30000": 15_000, "--peer-rate-in=25000": 25_000} {
 		t.Run(flag, func(t *testing.T) {

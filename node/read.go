@@ -29,6 +29,7 @@ type reader struct {
 	inflater  *deflate.Guard // nil unless the neighbour compresses
 	table     *qrp.Receiver  // nil until it sends one
 	patchPace *rate.Limiter
+	pushPace  *rate.Limiter // nil until it sends one
 
 	rubbish    int
 	pinged     bool

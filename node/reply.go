@@ -1,6 +1,8 @@
 package node
 
 import (
+	"golang.org/x/time/rate"
+
 	"github.com/filbert-p2p/filbert/flowctl"
 	"github.com/filbert-p2p/filbert/node/internal/bridge"
 	"github.com/filbert-p2p/filbert/node/internal/route"
@@ -50,6 +52,8 @@ func (r *reader) push(m wire.Message) dropReason {
 		return dropScope
 	case r.node.shuns(push.Addr):
 		return dropBlocked
+	case !r.mayPush():
+		return dropRateLimit
 	}
 	to, hit, outcome := r.node.routes.followPush(r.link, m.GUID(), push.Servent)
 	switch {
@@ -64,6 +68,18 @@ func (r *reader) push(m wire.Message) dropReason {
 	to.send(r.now, flowctl.Push, bridge.AppendFixed(nil, m, to.dialect), 1)
 	r.touch(to)
 	return handled
+}
+
+// mayPush holds pushes to a rate, since they outrank hits and a flood of them would displace those.
+func (r *reader) mayPush() bool {
+	limit := r.node.config().QueryRate
+	if limit == 0 || r.trusted {
+		return true
+	}
+	if r.pushPace == nil || r.pushPace.Limit() != rate.Limit(limit) {
+		r.pushPace = rate.NewLimiter(rate.Limit(limit), 2*limit)
+	}
+	return r.pushPace.AllowN(r.now, 1)
 }
 
 // passBack counts a hop, and leaves the TTL enough for the way home and one to spare:
