@@ -27,6 +27,8 @@ linters:
         - (net.Conn).SetDeadline
         - (net.Conn).SetReadDeadline
         - (net.Conn).SetWriteDeadline
+        - (*net.conn).SetDeadline
+        - (*net.conn).SetWriteDeadline
         - fmt.Fprint
         - fmt.Fprintf
         - fmt.Fprintln

@@ -127,12 +127,12 @@ func (n *neighbour) answerPing(ping wire.Message) {
 
 func (n *neighbour) self() netip.AddrPort { return netip.AddrPortFrom(n.addr(), 6346) }
 
-// write reports whether the messages were sent. A mute neighbour sends none.
-func (n *neighbour) write(messages []byte) bool {
+// write sends nothing once the neighbour is mute.
+func (n *neighbour) write(messages []byte) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	if n.mute {
-		return false
+		return
 	}
 	var err error
 	if n.conn.SetWriteDeadline(time.Now().Add(soakPatience)); n.out == nil {
@@ -142,10 +142,9 @@ func (n *neighbour) write(messages []byte) bool {
 	}
 	if n.mute = err != nil; n.mute {
 		n.fail("cannot send: %v", err)
-		return false
+		return
 	}
 	n.ledger.sent(messages)
-	return true
 }
 
 func (n *neighbour) fallSilent() {
