@@ -27,7 +27,7 @@ FUZZTIME ?= 5m
 # Go fuzzes one target at a time. A failing input is left in the package's testdata/fuzz.
 fuzz:
 	grep -r --include '*_test.go' '^func Fuzz' * | sed 's|/[^/]*:func | |; s|(.*||' | while read -r dir target; do \
-		go test ./$$dir -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) || exit; \
+		go test ./$$dir -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 20x || exit; \
 	done
 
 lint: $(LINT)
