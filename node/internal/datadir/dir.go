@@ -100,7 +100,11 @@ func (d *Dir) claim() (damagedFormat string, err error) {
 func readFormat(path string) (int, error) {
 	data, err := os.ReadFile(path)
 	text, _ := textfile.Decode(data)
-	found, _ := strconv.Atoi(strings.TrimSpace(text))
+	digits := strings.TrimPrefix(strings.TrimSpace(text), "+")
+	if strings.Trim(digits, "0123456789") != "" {
+		return 0, err // Atoi would overflow before it saw the rest
+	}
+	found, _ := strconv.Atoi(digits)
 	return found, err
 }
 

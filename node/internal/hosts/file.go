@@ -69,7 +69,7 @@ func Parse(text string) (hosts []string, problems []error) {
 		}
 		host, err := WithPort(unpad(first))
 		if addr, addrErr := netip.ParseAddrPort(host); addrErr == nil && !usable(addr) {
-			err = fmt.Errorf("%s is no host's address", host)
+			err = fmt.Errorf("%.80q is no host's address", host)
 		}
 		if err != nil {
 			problems = append(problems, fmt.Errorf("line %d: %w", number, err))
