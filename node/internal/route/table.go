@@ -23,7 +23,7 @@ type Route struct {
 	Results    uint8 // stops at 255
 	// TTL and Hops are those of the message that made the route.
 	TTL, Hops uint8
-	// Renewed gives the route a second lifetime when its first ends.
+	// Renewed gives the route a second turn, when its lifetime ends or it would be evicted.
 	Renewed bool
 }
 
@@ -114,12 +114,12 @@ func (t *Table) Add(key Key, route Route) {
 	h := t.holder(route.Link)
 	switch {
 	case h.count >= t.share():
-		t.remove(t.pop(h))
+		t.evict(h)
 	case t.Len() >= t.limit:
 		if t.largest.count*(len(t.holders)+1) < t.limit {
 			t.findLargest() // it has sunk below the mean
 		}
-		t.remove(t.pop(t.largest))
+		t.evict(t.largest)
 	}
 	at := t.free
 	if at == 0 {
@@ -163,13 +163,23 @@ func (t *Table) Expire(now time.Time) {
 
 func (t *Table) expire(h *holder) {
 	for h.count > 0 && t.clock-t.entries[h.head].born > t.lifetime {
-		at := t.pop(h)
-		if e := &t.entries[at]; e.Renewed {
-			e.Renewed = false
-			t.push(h, at)
-		} else {
-			t.remove(at)
-		}
+		t.retireOldest(h)
+	}
+}
+
+func (t *Table) evict(h *holder) {
+	for count := h.count; h.count == count; {
+		t.retireOldest(h)
+	}
+}
+
+func (t *Table) retireOldest(h *holder) {
+	at := t.pop(h)
+	if e := &t.entries[at]; e.Renewed {
+		e.Renewed = false
+		t.push(h, at)
+	} else {
+		t.remove(at)
 	}
 }
 

@@ -51,6 +51,24 @@ func TestRenewedRouteGetsASecondLifetime(t *testing.T) {
 	}
 }
 
+func TestRenewedRouteOutlastsAFloodOnItsOwnLink(t *testing.T) {
+	table, sound := NewTable(epoch, 100, time.Minute), guid(0)
+	table.Add(table.Key(sound), Route{})
+	for n := 1; n <= 1000; n++ {
+		if n%20 == 0 && n < 900 {
+			route := table.Find(table.Key(sound))
+			if route == nil {
+				t.Fatalf("it was lost after %d others", n)
+			}
+			route.Renewed = true
+		}
+		table.Add(table.Key(guid(n)), Route{})
+	}
+	if table.Find(table.Key(sound)) != nil || table.Len() != 25 {
+		t.Errorf("it outlived its last renewal, or the link has %d routes", table.Len())
+	}
+}
+
 func TestIndexAgreesWithAMap(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		var x index
