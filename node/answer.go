@@ -1,7 +1,6 @@
 package node
 
 import (
-	"bytes"
 	"context"
 	"math"
 	"time"
@@ -10,53 +9,31 @@ import (
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
-const (
-	// Queries beyond this many wait for no match: they are relayed and not answered.
-	answerBacklog = 1024
-	// One link with costly queries must not take all of that.
-	linkBacklog = answerBacklog / 2
-	// The size of the hits that we make, which every client takes.
-	ownHitPayload = 4<<10 - wire.HeaderSize
-)
+// The size of the hits that we make, which every client takes.
+const ownHitPayload = 4<<10 - wire.HeaderSize
 
-// question is a query that waits to be matched against the library.
-type question struct {
-	from  *link
-	query wire.Message
-}
-
-// offer copies queries for the answering goroutine, so that matching never holds up relaying.
-func (n *Node) offer(from *link, queries []byte) {
-	if n.library.Stats().Files == 0 {
-		return
+// offer leaves queries for the answering goroutine, so that matching never holds up relaying.
+func (n *Node) offer(now time.Time, from *link, queries []byte) {
+	if n.library.Stats().Files > 0 {
+		n.counters.skipped.Add(uint64(n.questions.Add(now, from, queries)))
+		signal(n.asked)
 	}
-	skipped := uint64(0)
-	for m := range wire.Messages(queries) {
-		if len(n.questions) == cap(n.questions) || from.asking.Load() >= linkBacklog {
-			skipped++
-			continue
-		}
-		select {
-		case n.questions <- &question{from, bytes.Clone(m)}:
-			from.asking.Add(1)
-		default:
-			skipped++
-		}
-	}
-	n.counters.skipped.Add(skipped)
 }
 
 func (n *Node) answerQueries(ctx context.Context) {
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case q := <-n.questions:
-			if q.from.asking.Add(-1); n.answer(q.from, q.query) {
-				n.counters.answered.Add(1)
-			} else {
-				n.counters.unmatched.Add(1)
+	for ctx.Err() == nil {
+		switch from, query, stale := n.questions.Next(time.Now()); {
+		case query == nil:
+			select {
+			case <-ctx.Done():
+			case <-n.asked:
 			}
+		case stale:
+			n.counters.skipped.Add(1)
+		case n.answer(from, query):
+			n.counters.answered.Add(1)
+		default:
+			n.counters.unmatched.Add(1)
 		}
 	}
 }

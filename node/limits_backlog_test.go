@@ -1,11 +1,7 @@
 package node
 
 import (
-	"bytes"
 	"net"
-	"os"
-	"path/filepath"
-	"sync"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
@@ -19,37 +15,15 @@ import (
 // These limits act only while the node's own work is behind, which no neighbour can arrange in fake
 // time. So the tests use a node that does not run.
 
-func idleNode(t *testing.T, shares ...string) *Node {
+func idleNode(t *testing.T) *Node {
 	config := DefaultConfig()
-	config.Listen, config.Share = "127.0.0.1:0", shares
+	config.Listen = "127.0.0.1:0"
 	n, err := New(config)
 	if err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(n.release)
 	return n
-}
-
-func TestOnlySoManyQueriesWaitForTheLibrary(t *testing.T) {
-	share := t.TempDir()
-	if err := os.WriteFile(filepath.Join(share, "a"), nil, 0o600); err != nil {
-		t.Fatal(err)
-	}
-	n := idleNode(t, share)
-	var scanning sync.WaitGroup
-	scanning.Go(func() { n.library.Run(t.Context()) })
-	t.Cleanup(scanning.Wait)
-	for n.library.Stats().Scanning {
-		time.Sleep(time.Millisecond)
-	}
-
-	queries := bytes.Repeat(wire.Header{Type: wire.TypeQuery}.Append(nil, wire.Query{Text: "a"}.Append(nil)), 600)
-	for i, waiting := range []int{512, 1024, 1024} {
-		n.offer(new(link), queries)
-		if got, want := n.Stats().LocalQueries["skipped"], uint64(600*(i+1)-waiting); got != want {
-			t.Errorf("after link %d: %d were skipped, want %d", i+1, got, want)
-		}
-	}
 }
 
 func TestReaderWaitsWhileRoundsAreBehind(t *testing.T) {

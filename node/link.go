@@ -47,7 +47,6 @@ type link struct {
 
 	caches    atomic.Bool               // it knows the ping scheme
 	abuses    atomic.Int32              // since the last tick; see offenceMessages
-	asking    atomic.Int32              // its queries that wait for the library
 	borrowed  atomic.Pointer[time.Time] // until when, if it was made only for a push
 	hasTable  atomic.Bool
 	spreading atomic.Int32 // its searches that are going from link to link

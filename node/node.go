@@ -16,6 +16,7 @@ import (
 
 	"github.com/filbert-p2p/filbert/flowctl"
 	"github.com/filbert-p2p/filbert/node/internal/access"
+	"github.com/filbert-p2p/filbert/node/internal/backlog"
 	"github.com/filbert-p2p/filbert/node/internal/dlqueue"
 	"github.com/filbert-p2p/filbert/node/internal/gate"
 	"github.com/filbert-p2p/filbert/node/internal/hosts"
@@ -60,7 +61,8 @@ type Node struct {
 
 	storage   storage
 	library   *library.Library
-	questions chan *question // never closed
+	questions backlog.Backlog[*link]
+	asked     chan struct{} // never closed
 	uploads   *upload.Server
 	dialBacks push.DialBacks
 	searches  searches
@@ -103,7 +105,7 @@ func New(config Config) (*Node, error) {
 	n.routes.init(n.started)
 	n.fanout.init(n)
 	n.tables.init()
-	n.questions = make(chan *question, answerBacklog)
+	n.asked = make(chan struct{}, 1)
 	n.horizon.pace = rate.NewLimiter(rate.Every(horizonGap), horizonBurst)
 	n.oldHosts, _ = lru.New[string, struct{}](maxOldHosts)
 	if n.pings = newCachedPings(n); config.PingScheme == PingBroadcast {

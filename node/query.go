@@ -25,7 +25,7 @@ func (r *reader) queries(buf []byte) int {
 		if n.relays() {
 			n.fanout.add(r.link, audience{hubs: r.role != leafRole, leaves: true}, fresh)
 		}
-		n.offer(r.link, fresh)
+		n.offer(r.now, r.link, fresh)
 		n.monitor.see(r.now, r.link, fresh)
 	}
 	if len(again) > 0 {
