@@ -3,6 +3,7 @@ package node
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
@@ -91,5 +92,9 @@ func (n *Node) notSaving(trouble error, peers int) Health {
 
 // notSaved adds the remedy to the error of a change that could not be saved.
 func notSaved(err error, then string) error {
-	return classified{fmt.Errorf("%w; %s, and %s", err, datadir.Remedy(err), then), ErrNotSaved}
+	remedy := datadir.Remedy(err)
+	if !errors.Is(err, datadir.ErrUnread) {
+		remedy += ", and " + then
+	}
+	return classified{fmt.Errorf("%w; %s", err, remedy), ErrNotSaved}
 }

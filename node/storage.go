@@ -3,7 +3,6 @@ package node
 import (
 	"errors"
 	"fmt"
-	"io/fs"
 	"strings"
 
 	"github.com/filbert-p2p/filbert/node/internal/datadir"
@@ -73,7 +72,7 @@ func (n *Node) load(file *datadir.StateFile, parse func(text string) error) (loa
 		return false
 	}
 	text, err := ReadText(file.Path)
-	if errors.Is(err, fs.ErrNotExist) {
+	if file.Spare(err) {
 		return false
 	}
 	if err == nil {

@@ -139,3 +139,23 @@ func TestUnreadableDataFolderIsToldAndRelayingGoesOn(t *testing.T) {
 		equal(w, "health", h.node.Status().Health.Problem, node.ProblemNotSaving)
 	})
 }
+
+func TestFileThatCannotBeReadIsNeitherSetAsideNorReplaced(t *testing.T) {
+	for _, name := range []string{"bans.json", "downloads.json", "hosts.json", "servent-id"} {
+		simulate(t, func(w *world) {
+			data := w.TempDir()
+			path := filepath.Join(data, name)
+			must(0, os.Symlink(name, path)) // not even root can read a link to itself
+			h := w.hub("--data-dir="+data, "--no-share-downloads")
+			health := h.node.Status().Health
+			equal(w, name+" is named", strings.Contains(health.Cause, path) && strings.Contains(health.Remedy, "restart"), true)
+			_, banErr := h.node.Ban("127.5.0.1", 0, "")
+			_, addErr := h.node.AddDownload("http://127.5.0.2:6346/get/1/a.txt")
+			equal(w, "a ban is not saved", errors.Is(banErr, node.ErrNotSaved), name == "bans.json")
+			equal(w, "a download is not saved", errors.Is(addErr, node.ErrNotSaved), name == "downloads.json")
+			h.stop()
+			target, _ := os.Readlink(path)
+			equal(w, "what is left", target, name)
+		})
+	}
+}

@@ -23,7 +23,7 @@ type saved struct {
 }
 
 // Open returns a list with no rules and the bans saved in file; with "" it keeps nothing. Bans that
-// have ended go with the first Expire. A file that cannot be read in full is set aside, never
+// have ended go with the first Expire. A damaged file is set aside, never
 // overwritten, and those of its bans that can be read stay in force.
 func Open(file string, log zerolog.Logger) *List {
 	l := &List{file: datadir.StateFile{Path: file}, lifted: map[Range]bool{}, rules: new(Rules)}
@@ -32,7 +32,7 @@ func Open(file string, log zerolog.Logger) *List {
 	}
 	damage := l.load(file)
 	l.publish()
-	if damage == nil || errors.Is(damage, fs.ErrNotExist) {
+	if damage == nil || l.file.Spare(damage) {
 		return l
 	}
 	aside, _ := l.file.SetAside() // the save fails for the same cause

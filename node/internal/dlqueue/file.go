@@ -119,7 +119,7 @@ func (q *Queue) load() {
 	}
 	q.folder = absolute(filepath.Dir(q.file.Path))
 	damage := q.read()
-	if damage == nil || errors.Is(damage, os.ErrNotExist) {
+	if damage == nil || q.file.Spare(damage) {
 		return
 	}
 	aside, _ := q.file.SetAside() // the save fails for the same cause

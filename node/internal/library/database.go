@@ -7,7 +7,6 @@ import (
 	"os"
 	"runtime/debug"
 	"strings"
-	"syscall"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -37,7 +36,7 @@ func (d *database) open() (lastIndex uint32) {
 		return 0
 	}
 	err := guard(func() (err error) {
-		if lastIndex, err = d.load(false); fromSystem(err) && d.absent == nil {
+		if lastIndex, err = d.load(false); datadir.FromSystem(err) && d.absent == nil {
 			d.close()
 			lastIndex, err = d.load(true)
 		}
@@ -45,15 +44,13 @@ func (d *database) open() (lastIndex uint32) {
 	})
 	switch {
 	case err == nil, d.absent != nil: // the first write tries again
-	case fromSystem(err), errors.Is(err, bolterrors.ErrTimeout):
+	case datadir.FromSystem(err), errors.Is(err, bolterrors.ErrTimeout):
 		d.giveUp(err)
 	default:
 		d.replace(err)
 	}
 	return lastIndex
 }
-
-func fromSystem(err error) bool { return errors.As(err, new(syscall.Errno)) }
 
 // create goes by way of a draft, since a full disk or a kill would leave the first pages torn.
 func (d *database) create() error {

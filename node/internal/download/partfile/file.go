@@ -80,7 +80,10 @@ func (f *File) open() (err error) {
 	if f.data, err = os.OpenFile(f.lock.Path(dataFile), os.O_RDWR|os.O_CREATE, 0o666); err != nil {
 		return err
 	}
-	if f.record, f.Damage = f.load(); len(f.record.Have) == 0 {
+	if f.record, f.Damage = f.load(); datadir.FromSystem(f.Damage) {
+		return f.Damage // the next try may read it
+	}
+	if len(f.record.Have) == 0 {
 		return f.Reset(UnknownSize)
 	}
 	return nil
