@@ -26,7 +26,7 @@ type saved struct {
 // have ended go with the first Expire. A damaged file is set aside, never
 // overwritten, and those of its bans that can be read stay in force.
 func Open(file string, log zerolog.Logger) *List {
-	l := &List{file: datadir.StateFile{Path: file}, lifted: map[Range]bool{}, rules: new(Rules)}
+	l := &List{file: datadir.StateFile{Path: file}, unsaved: map[Range]bool{}, rules: new(Rules)}
 	if file == "" {
 		return l
 	}
@@ -92,7 +92,7 @@ func (l *List) save() error {
 	if err != nil {
 		return fmt.Errorf("%w: %w", ErrNotSaved, err)
 	}
-	clear(l.lifted)
+	clear(l.unsaved)
 	return nil
 }
 
@@ -123,7 +123,7 @@ func (l *List) Reload() error {
 	defer l.mu.Unlock()
 	l.bans = slices.DeleteFunc(l.bans, func(ban Ban) bool { return !ban.Automatic && l.Trouble() == nil })
 	for _, ban := range read.bans {
-		if !ban.over(l.expired) && !l.lifted[ban.Range] {
+		if !ban.over(l.expired) && !l.unsaved[ban.Range] {
 			l.insert(ban)
 		}
 	}

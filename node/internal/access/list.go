@@ -32,9 +32,9 @@ func (b Ban) over(now time.Time) bool { return !b.Until.IsZero() && !b.Until.Aft
 type List struct {
 	inForce atomic.Pointer[filter] // nil while everyone gets in
 
-	saving sync.Mutex // taken before mu, which is thus never held while the disk is waited for
-	file   datadir.StateFile
-	lifted map[Range]bool // since the last save that worked
+	saving  sync.Mutex // taken before mu, which is thus never held while the disk is waited for
+	file    datadir.StateFile
+	unsaved map[Range]bool // banned or lifted since the last save that worked
 
 	mu      sync.Mutex
 	rules   *Rules
@@ -90,6 +90,7 @@ func (l *List) Ban(now time.Time, r Range, until time.Time, reason string, autom
 	if automatic {
 		return nil
 	}
+	l.unsaved[r] = true
 	return l.save()
 }
 
@@ -136,7 +137,7 @@ func (l *List) Unban(r Range) (found bool, err error) {
 	}
 	l.mu.Unlock()
 	if saved {
-		l.lifted[r] = true
+		l.unsaved[r] = true
 		err = l.save()
 	}
 	return found, err

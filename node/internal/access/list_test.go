@@ -88,7 +88,7 @@ func TestAutomaticBansAreBounded(t *testing.T) {
 }
 
 func TestChangesHoldThoughSavingFailsAndAreSavedLater(t *testing.T) {
-	file, fault := written(t, `{"version":1,"bans":[{"range":"127.0.0.2"}]}`), os.ErrPermission
+	file, fault := written(t, `{"version":1,"bans":[{"range":"127.0.0.1","reason":"old"},{"range":"127.0.0.2"}]}`), os.ErrPermission
 	l := Open(file, zerolog.Nop())
 	l.SaveAfter(func() error { return fault })
 	banErr := l.Ban(start, mustRange(t, "127.0.0.1"), time.Time{}, "", false)
@@ -96,7 +96,7 @@ func TestChangesHoldThoughSavingFailsAndAreSavedLater(t *testing.T) {
 	if !errors.Is(banErr, ErrNotSaved) || !errors.Is(unbanErr, ErrNotSaved) || !errors.Is(l.Trouble(), fault) {
 		t.Errorf("got %v, %v and %v", banErr, unbanErr, l.Trouble())
 	}
-	if err := l.Reload(); err != nil || l.Allows(ip("127.0.0.1")) || !l.Allows(ip("127.0.0.2")) {
+	if err := l.Reload(); err != nil || l.Allows(ip("127.0.0.1")) || !l.Allows(ip("127.0.0.2")) || l.Bans()[0].Reason == "old" {
 		t.Errorf("after a reload: %v, %v", err, l.Bans())
 	}
 	fault = nil

@@ -44,6 +44,9 @@ func TestOneHolderAtATime(t *testing.T) {
 	}
 	first.Close()
 	must(Open(path)).Close()
+	if err := first.Claim(); !errors.Is(err, errReleased) {
+		t.Errorf("a claim after Close: %v", err)
+	}
 }
 
 func TestNewerFormatIsLeftUntouched(t *testing.T) {

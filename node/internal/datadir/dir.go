@@ -27,7 +27,10 @@ var (
 	ErrNewerFormat = errors.New("written by a newer Filbert")
 )
 
-var errTaken = fmt.Errorf("%w since this one started; restart this one, so that it reads the folder", ErrLocked)
+var (
+	errTaken    = fmt.Errorf("%w since this one started; restart this one, so that it reads the folder", ErrLocked)
+	errReleased = errors.New("this node has stopped, and no longer holds it")
+)
 
 // Dir is a data folder that this process holds. It is safe for concurrent use.
 type Dir struct {
@@ -40,6 +43,7 @@ type Dir struct {
 	lock     *os.File // nil until it is held
 	lockless bool     // Open found no lock file, and could make none
 	claimed  bool
+	closed   bool
 }
 
 // Open creates the folder if need be, and holds it until Close or the end of the process. A folder
@@ -66,6 +70,9 @@ func Open(path string) (*Dir, error) {
 func (d *Dir) Claim() error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
+	if d.closed {
+		return d.named(errReleased)
+	}
 	if d.claimed {
 		return nil
 	}
@@ -141,7 +148,7 @@ func (d *Dir) Path(name string) string { return filepath.Join(d.path, name) }
 func (d *Dir) Close() error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if d.lock == nil {
+	if d.closed = true; d.lock == nil {
 		return nil
 	}
 	return d.lock.Close()

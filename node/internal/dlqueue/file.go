@@ -91,7 +91,8 @@ func (q *Queue) Trouble() error {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	for _, e := range q.entries {
-		if r := q.runs[e.key]; e.stuck != nil && (r == nil || r.Progress().Done <= e.Done) {
+		// One that only waits for a slot has not tried the disk since.
+		if r := q.runs[e.key]; e.stuck != nil && (e.State == Waiting || r != nil && r.Progress().Done <= e.Done) {
 			return e.stuck.Err
 		}
 	}

@@ -267,6 +267,20 @@ func TestDownloadWaitsForTheDiskQuietlyAndWithoutEnd(t *testing.T) {
 }
 
 // A kill at the moment of saving must find the bytes gone, and on a full disk the save needs their room.
+func TestTroubleEndsWhileItsDownloadWaitsForASlot(t *testing.T) {
+	withQueue(t, func(f *fixture) {
+		f.MaxActive = 1
+		f.restart()
+		f.must(os.WriteFile(f.PartDir, nil, 0o600))
+		f.add(linkTo(working, "aaaa"))
+		f.expect(time.Second, Waiting)
+		f.must(os.Remove(f.PartDir))
+		f.add(linkTo(working, wire.Text(strings.Repeat("b", 200))))
+		f.expect(time.Minute, Queued, Active)
+		f.must(f.Trouble())
+	})
+}
+
 func TestCancelDeletesBeforeItSaves(t *testing.T) {
 	withQueue(t, func(f *fixture) {
 		running, paused := f.add(linkTo(working, "aaaa")), f.add(linkTo(working, "bbbb"))
