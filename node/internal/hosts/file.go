@@ -26,7 +26,7 @@ func (l *List) Save() []byte {
 	return append(data, '\n')
 }
 
-// Load adds what Save returned.
+// Load adds what Save returned. It comes before any Favour.
 func (l *List) Load(text string) error {
 	var s saved
 	if err := json.Unmarshal([]byte(text), &s); err != nil {
@@ -37,6 +37,8 @@ func (l *List) Load(text string) error {
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	// Those that worked last are the favourites, however often they have failed since.
+	slices.SortStableFunc(s.Hosts, func(a, b Host) int { return b.Worked.Compare(a.Worked) })
 	for _, h := range slices.Backward(s.Hosts) {
 		h.Failures = max(h.Failures, 0)
 		// Go reads some times that it will not write, such as one 24 hours off UTC.

@@ -64,6 +64,36 @@ func TestFavouritesAreTriedEveryMinute(t *testing.T) {
 	}
 }
 
+func TestListedHostOutlastsAllOthers(t *testing.T) {
+	list := New()
+	list.Favour(host(0))
+	list.Favour(host(1))
+	list.Worked(epoch, host(1))
+	for n := range maxHeard {
+		list.Heard(epoch, host(2+n))
+		list.Worked(epoch, host(2+maxHeard+n))
+	}
+	if list.Heard(epoch, host(0)) || list.Heard(epoch, host(1)) || list.Len() != 2+maxHeard+maxProven {
+		t.Errorf("a listed host is forgotten, among %d", list.Len())
+	}
+}
+
+func TestFavouritesOutlastARestart(t *testing.T) {
+	before, after, last := New(), New(), host(Favourites)
+	for n := range Favourites + 1 {
+		before.Worked(epoch.Add(time.Duration(n)), host(n))
+	}
+	for range 10 {
+		before.Failed(epoch, last)
+	}
+	if err := after.Load(string(before.Save())); err != nil {
+		t.Fatal(err)
+	}
+	if after.Failed(epoch, last); !slices.Contains(after.Pick(epoch.Add(time.Minute), 100, none), last) {
+		t.Error("the host that worked last is not due within a minute")
+	}
+}
+
 func TestParse(t *testing.T) {
 	hosts, problems := Parse("# mine\n127.0.0.1\n 127.0.0.2:7 # up\n127.0.0.3:8,86400,,\n127.0.0.4\t9\n127.000.000.005\nhub.test # a name\n[::1]:5\n" +
 		"127.0.0.300\n127.0.0.1:0\n224.0.0.1\nGnutella hosts\n")

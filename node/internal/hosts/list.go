@@ -42,7 +42,7 @@ type Host struct {
 type List struct {
 	mu            sync.Mutex
 	heard, proven *simplelru.LRU[netip.AddrPort, *Host]
-	listed        []netip.AddrPort
+	listed        []*Host // the operator's favourites, which are in neither
 }
 
 // New returns an empty list.
@@ -56,11 +56,10 @@ func New() *List {
 func (l *List) Heard(now time.Time, addr netip.AddrPort) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	h, known := l.proven.Peek(addr)
-	if !known {
-		h, known = l.heard.Get(addr)
-	}
-	if !known {
+	h, known := l.find(addr)
+	if known {
+		l.heard.Get(addr) // so that it is the last to go
+	} else {
 		h = &Host{Addr: addr}
 		l.heard.Add(addr, h)
 	}
@@ -68,36 +67,59 @@ func (l *List) Heard(now time.Time, addr netip.AddrPort) bool {
 	return !known
 }
 
+func (l *List) find(addr netip.AddrPort) (h *Host, known bool) {
+	if h = l.findListed(addr); h != nil {
+		return h, true
+	}
+	if h, known = l.proven.Peek(addr); known {
+		return h, true
+	}
+	return l.heard.Peek(addr)
+}
+
+func (l *List) findListed(addr netip.AddrPort) *Host {
+	if i := slices.IndexFunc(l.listed, func(h *Host) bool { return h.Addr == addr }); i >= 0 {
+		return l.listed[i]
+	}
+	return nil
+}
+
 // Favour notes that the operator has listed addr. Only the first Favourites count.
 func (l *List) Favour(addr netip.AddrPort) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if len(l.listed) < Favourites {
-		l.listed = append(l.listed, addr)
+	if len(l.listed) == Favourites || l.findListed(addr) != nil {
+		return
 	}
+	h, _ := l.find(addr)
+	l.heard.Remove(addr)
+	l.proven.Remove(addr)
+	l.listed = append(l.listed, cmp.Or(h, &Host{Addr: addr}))
 }
 
 // Worked notes that addr accepted a link.
 func (l *List) Worked(now time.Time, addr netip.AddrPort) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	h := Host{Addr: addr, Heard: now, Worked: now, retryAt: now.Add(minRetry)}
+	if listed := l.findListed(addr); listed != nil {
+		*listed = h
+		return
+	}
 	l.heard.Remove(addr)
-	l.proven.Add(addr, &Host{Addr: addr, Heard: now, Worked: now, retryAt: now.Add(minRetry)})
+	l.proven.Add(addr, &h)
 }
 
 // Failed notes that addr gave no lasting link. It is tried again later and later.
 func (l *List) Failed(now time.Time, addr netip.AddrPort) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	h, known := l.proven.Peek(addr)
-	if !known {
-		h, known = l.heard.Peek(addr)
-	}
+	h, known := l.find(addr)
 	if !known {
 		return
 	}
 	wait, proven := min(minRetry<<min(h.Failures, 10), maxRetry), l.proven.Keys()
-	if h.Failures++; slices.Contains(l.listed, addr) || slices.Contains(proven[max(len(proven)-Favourites, 0):], addr) {
+	if h.Failures++; slices.Contains(l.listed, h) || slices.Contains(proven[max(len(proven)-Favourites, 0):], addr) {
 		wait = min(wait, favouriteRetry)
 	} else if h.Failures >= maxFailures {
 		l.heard.Remove(addr)
@@ -124,8 +146,9 @@ func (l *List) Pick(now time.Time, count int, skip func(netip.AddrPort) bool) []
 func (l *List) All() []Host {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	all := make([]Host, 0, l.heard.Len()+l.proven.Len())
-	for _, h := range l.ranked() {
+	ranked := l.ranked()
+	all := make([]Host, 0, len(ranked))
+	for _, h := range ranked {
 		all = append(all, *h)
 	}
 	return all
@@ -135,11 +158,11 @@ func (l *List) All() []Host {
 func (l *List) Len() int {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return l.heard.Len() + l.proven.Len()
+	return len(l.listed) + l.heard.Len() + l.proven.Len()
 }
 
 func (l *List) ranked() []*Host {
-	all := append(l.proven.Values(), l.heard.Values()...)
+	all := slices.Concat(l.listed, l.proven.Values(), l.heard.Values())
 	slices.SortStableFunc(all, func(a, b *Host) int {
 		return cmp.Or(cmp.Compare(a.Failures, b.Failures), b.Worked.Compare(a.Worked), b.Heard.Compare(a.Heard))
 	})
