@@ -76,7 +76,8 @@ func TestUnfinishedPatchesShareABudget(t *testing.T) {
 		}
 		equal(w, "refused within 32 MiB", refused(), 0)
 		begin()
-		equal(w, "refused beyond", refused(), 1)
+		beyond := refused()
+		equal(w, "refused beyond", beyond > 0, true)
 
 		sound := h.modern(asLeaf)
 		sound.share("amber")
@@ -86,6 +87,15 @@ func TestUnfinishedPatchesShareABudget(t *testing.T) {
 		first.conn.Close()
 		w.settle()
 		begin()
-		equal(w, "refused once a link has gone", refused(), 1)
+		equal(w, "refused once a link has gone", refused(), beyond)
+
+		honest := h.modern(asLeaf)
+		for part := range 1 + 255 {
+			step := wire.QRP{Slots: 1 << 21, Part: uint8(part), Parts: 255, EntryBits: 4, Data: make([]byte, 4000)}
+			honest.send(message(newGUID(), wire.TypeQRP, 1, 0, step.Append(nil)))
+		}
+		w.settle()
+		equal(w, "the rest of a refused patch is refused too", refused() > beyond+100, true)
+		equal(w, "and its sender closed", honest.closed(), false)
 	})
 }

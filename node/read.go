@@ -28,6 +28,7 @@ type reader struct {
 
 	inflater  *deflate.Guard // nil unless the neighbour compresses
 	table     *qrp.Receiver  // nil until it sends one
+	refused   bool           // its table, for want of room; until it starts afresh
 	patchPace *rate.Limiter
 	pushPace  *rate.Limiter // nil until it sends one
 

@@ -154,10 +154,11 @@ func (r *reader) patch(m wire.Message) (dropReason, error) {
 	if wait := r.patchPace.ReserveN(r.now, 1).DelayFrom(r.now); wait > 0 {
 		sleep(r.done, wait)
 	}
+	r.refused = errors.Is(err, errPatchesPending) || r.refused && err != nil
 	switch r.now = time.Now(); {
 	case !r.isOpen():
 		return handled, closedRemote // its own cause stands
-	case errors.Is(err, errPatchesPending):
+	case r.refused: // the parts that follow are no fault of the neighbour's
 		return dropTooLarge, nil
 	case err != nil:
 		return dropMalformed, nil
