@@ -119,8 +119,8 @@ func (d *Download) accept(s *source, request httpget.Request, reply httpget.Repl
 	if !whole && (reply.Span.Start > request.Want.Start || reply.Span.Start < needed-maxSkip || reply.Span.End <= needed) {
 		return false, fmt.Errorf("sent bytes %d-%d when asked for those from %d", reply.Span.Start, reply.Span.End-1, request.Want.Start)
 	}
-	if reply.Span.Len() < minReply && reply.Span.End < min(request.Want.End, reply.Size) {
-		return false, fmt.Errorf("sent only %d of the bytes asked for", reply.Span.Len())
+	if fresh := reply.Span.End - needed; fresh < minReply && reply.Span.End < min(request.Want.End, reply.Size) {
+		return false, fmt.Errorf("sent only %d of the bytes asked for", fresh)
 	}
 	s.state, s.offset, s.speed.at = Receiving, reply.Span.Start, time.Now()
 	if request.Want.Start > 0 {

@@ -227,6 +227,23 @@ func TestCrumbOfAReplyIsAFailure(t *testing.T) {
 	})
 }
 
+func TestCrumbIsMeasuredByItsNewBytes(t *testing.T) {
+	inWorld(t, func(w *world) {
+		const had = 2000
+		data := content(1, mib)
+		upTo := func(end int) string {
+			return fmt.Sprintf("HTTP/1.1 206 OK\r\nContent-Range: bytes 0-%d/%d\r\n\r\n%s", end-1, len(data), data[:end])
+		}
+		s := always(upTo(had))
+		link := w.link(data, s)
+		w.interrupt(link, time.Second)
+		s.answer = always(upTo(had + 1)).answer
+		if _, _, err := w.run(link, time.Minute); err == nil || !strings.Contains(err.Error(), "sent only 1 ") {
+			w.Errorf("got %v", err)
+		}
+	})
+}
+
 func TestReplyFromFarTooEarlyIsAFailure(t *testing.T) {
 	inWorld(t, func(w *world) {
 		data := content(1, 2*mib)
