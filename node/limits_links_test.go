@@ -115,11 +115,24 @@ func TestByeIsGivenUp(t *testing.T) {
 func TestLinkForAPushIsGivenBack(t *testing.T) {
 	simulate(t, func(w *world) {
 		h, far := w.hub("--no-share-downloads", "--download-dir="+w.TempDir()), w.hub()
-		id := must(h.node.AddDownload(fmt.Sprintf("http://0.0.0.0:0/get/1/a#servent=%s,hub=%s", newGUID(), far.addr)))
-		h.awaitPeers(1)
-		equal(w, "error", h.node.CancelDownload(id), nil)
-		time.Sleep(59 * time.Second)
-		equal(w, "links within the minute", len(h.peers()), 1)
+		servent, source := newGUID(), far.old()
+		push := func() {
+			id := must(h.node.AddDownload(fmt.Sprintf("http://0.0.0.0:0/get/1/a#servent=%s,hub=%s", servent, far.addr)))
+			h.awaitPeers(1)
+			w.settle()
+			equal(w, "error", h.node.CancelDownload(id), nil)
+		}
+		push()
+		// A hit gives the second push a route over the same link.
+		asker := h.old()
+		asker.send(query(4, 0, "a song"))
+		source.send(hit(source.only(wire.TypeQuery).GUID(), servent))
+		asker.only(wire.TypeHit)
+		asker.conn.Close()
+		time.Sleep(30 * time.Second)
+		push()
+		time.Sleep(58 * time.Second)
+		equal(w, "links within a minute of the last use", len(h.peers()), 1)
 		time.Sleep(3 * time.Second)
 		equal(w, "links given back", h.stats().Disconnects["done"], 1)
 	})

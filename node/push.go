@@ -38,6 +38,9 @@ func (n *Node) requestPush(ctx context.Context, servent wire.GUID, index uint32,
 			return nil, err
 		}
 	}
+	if until := via.borrowed.Load(); until != nil {
+		via.borrowed.CompareAndSwap(until, new(time.Now().Add(borrowTime)))
+	}
 	for {
 		now, push := time.Now(), wire.Push{Servent: servent, Index: index, Addr: n.ownAddr(via.local.Addr())}
 		header := wire.Header{GUID: wire.NewGUID(), Type: wire.TypePush, TTL: min(maxReach, bridge.MaxTTL(via.dialect))}
@@ -59,14 +62,12 @@ func (n *Node) borrowLink(ctx context.Context, hub string) (*link, error) {
 	if err != nil {
 		return nil, errors.New("no route is known for a push; search again")
 	}
-	l := n.links.linkToHost(hub)
-	if l != nil && l.borrowed.Load() == nil {
+	if l := n.links.linkToHost(hub); l != nil {
 		return l, nil
 	}
-	if l == nil {
-		if l, err = n.dialLink(ctx, hub, requested); err != nil {
-			return nil, fmt.Errorf("push through %s: %w", hub, err)
-		}
+	l, err := n.dialLink(ctx, hub, requested)
+	if err != nil {
+		return nil, fmt.Errorf("push through %s: %w", hub, err)
 	}
 	l.borrowed.Store(new(time.Now().Add(borrowTime)))
 	return l, nil
