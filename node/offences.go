@@ -2,6 +2,7 @@ package node
 
 import (
 	"net/netip"
+	"slices"
 	"sync"
 	"time"
 
@@ -52,6 +53,9 @@ func (n *Node) offend(now time.Time, addr netip.Addr) {
 	}
 	const reason = "flooded or sent rubbish for a minute on end"
 	addresses, _ := access.ParseRange(subscriber(addr).String())
+	if slices.ContainsFunc(n.trusted, addresses.Overlaps) {
+		addresses = access.RangeOf(addr)
+	}
 	err := n.access.Ban(now, addresses, now.Add(duration), reason, true)
 	n.log.rationed(&n.log.bans, zerolog.WarnLevel).Stringer("peer", addr).Stringer("for", duration).Str("reason", reason).Err(err).Msg("banned")
 	n.expel()

@@ -65,3 +65,13 @@ func TestTrustedHostIsNeverBanned(t *testing.T) {
 		equal(w, "the one left", h.peers()[0].Addr.Addr().String(), "127.6.0.1")
 	})
 }
+
+func TestTrustedHostIsNotBannedWithItsSubnet(t *testing.T) {
+	simulate(t, func(w *world) {
+		h := w.hub("--trust=2001:db8::1")
+		trusted, offender := h.old(from("2001:db8::1")), h.old(from("2001:db8::2"))
+		w.every(10*time.Millisecond, func() { offender.send(ping(newGUID(), 5, 0)) })
+		time.Sleep(70 * time.Second)
+		equal(w, "only the offender is closed", offender.closed() && !trusted.closed(), true)
+	})
+}

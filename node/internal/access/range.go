@@ -111,6 +111,9 @@ func (r Range) Contains(addr netip.Addr) bool {
 	return addr.IsValid() && r.first.Compare(addr) <= 0 && addr.Compare(r.last) <= 0
 }
 
+// Overlaps reports whether some address is in both.
+func (r Range) Overlaps(other Range) bool { return r.Contains(other.first) || other.Contains(r.first) }
+
 // String returns the first form that fits: an address, ADDRESS/BITS or FIRST-LAST.
 func (r Range) String() string {
 	if r.first == r.last {
