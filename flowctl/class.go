@@ -3,7 +3,7 @@ package flowctl
 // Class is a message's place in the send order. The most urgent is the lowest.
 type Class uint8
 
-// The classes, in send order. Classes is their number.
+// The classes, in send order. Classes is their number, which may grow.
 const (
 	Control Class = iota // liveness, routing tables, Bye: small, in order, and never displaced
 	Push

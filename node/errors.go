@@ -10,7 +10,7 @@ var (
 	ErrNoNeighbours = errors.New("no neighbour to ask")
 	ErrUnreachable  = errors.New("cannot connect")
 	// ErrNotSaved means that the disk refused a change. A ban or its lifting holds all the same, and
-	// is saved when it can be; a change to the downloads is not made.
+	// is saved when it can be; the list of downloads stays as it was.
 	ErrNotSaved = errors.New("cannot save")
 )
 

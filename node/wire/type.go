@@ -40,7 +40,7 @@ func (t Type) String() string {
 // Kind is a type as traffic is counted: the five of 0.4, and all others as one.
 type Kind uint8
 
-// The kinds, dense so that they can index an array of length Kinds.
+// The kinds, dense so that they can index an array of length Kinds, which may grow.
 const (
 	KindPing Kind = iota
 	KindPong
