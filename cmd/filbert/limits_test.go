@@ -16,7 +16,7 @@ func TestLimitsPageNamesWhatExists(t *testing.T) {
 	const root = "../.."
 	page := string(valueOf(os.ReadFile(root + "/docs/limits.md")))
 
-	flags := map[string]bool{}
+	flags := map[string]bool{"--help": true}
 	for _, command := range newParser(new(commands)).Model.Children {
 		for _, f := range command.Flags {
 			flags["--"+f.Name] = true
