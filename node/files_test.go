@@ -146,3 +146,18 @@ func TestQueuedDownloadFindsItsSourceByHashAndIsShared(t *testing.T) {
 		h.awaitHashed(1)
 	})
 }
+
+func TestWaitingDownloadIsTriedSoonOnceLinksReturn(t *testing.T) {
+	simulate(t, func(w *world) {
+		h := w.hub("--no-share-downloads", "--download-dir="+w.TempDir())
+		must(h.node.AddDownload("http://127.5.0.2:6346/get/1/a.txt"))
+		wait := func() time.Duration { return time.Until(h.node.Downloads()[0].RetryAt) }
+		time.Sleep(40 * time.Minute)
+		between(w, "the wait while alone", wait(), 10*time.Minute, time.Hour)
+		h.old()
+		time.Sleep(2 * time.Second)
+		between(w, "the wait once linked", wait(), time.Second, 30*time.Second)
+		time.Sleep(2 * time.Minute)
+		between(w, "the wait after that try", wait(), 10*time.Minute, time.Hour)
+	})
+}

@@ -17,7 +17,7 @@ const (
 func (n *Node) keepTime(ctx context.Context) {
 	ticker := time.NewTicker(tickInterval)
 	defer ticker.Stop()
-	for pinged := time.Now(); ; {
+	for pinged, alone := time.Now(), true; ; {
 		select {
 		case <-ctx.Done():
 			return
@@ -30,6 +30,10 @@ func (n *Node) keepTime(ctx context.Context) {
 		n.tellHorizon(now)
 		signal(n.tables.woken)
 		n.dialler.wake()
+		wasAlone := alone
+		if alone = n.links.peers.Load() == 0; wasAlone && !alone {
+			n.downloads.Hurry() // it may be we who were cut off, and not their sources
+		}
 		if every := n.config().PingInterval; every > 0 && now.Sub(pinged) >= every-tickInterval/2 {
 			pinged = now
 			n.pings.want(now)

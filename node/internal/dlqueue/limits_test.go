@@ -13,6 +13,8 @@ func TestDownloadThatBringsNothingFailsInTheEnd(t *testing.T) {
 		f.must(os.WriteFile(f.File, []byte(stored), 0o600))
 		f.restart()
 		f.expect(time.Minute, Waiting)
+		f.Hurry()
+		f.expect(time.Minute, Waiting)
 		f.expect(time.Hour, Failed)
 	})
 }

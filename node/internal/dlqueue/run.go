@@ -69,6 +69,19 @@ func (q *Queue) startDue(ctx context.Context, running *sync.WaitGroup) (next tim
 	return next
 }
 
+// Hurry gives the downloads that wait for their sources an early try, which is not held against them.
+func (q *Queue) Hurry() {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	soon := time.Now().Add(firstRetry)
+	for i := range q.entries {
+		if e := &q.entries[i]; e.State == Waiting && e.stuck == nil && e.RetryAt.After(soon) {
+			e.RetryAt, e.Tries = soon, max(e.Tries-1, 0)
+		}
+	}
+	q.signal()
+}
+
 // conclude puts the outcome of a run on record.
 func (q *Queue) conclude(id int, r *run, path string, err error, stopped bool) {
 	q.mu.Lock()
