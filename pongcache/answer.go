@@ -62,21 +62,21 @@ func (c *Cache[L]) answerFrom(n *neighbour[L], entries []entry[L]) (short bool) 
 		}
 	}
 	c.candidates = candidates
-	var picksByHops [math.MaxUint8 + 1]uint16
+	clear(c.picksByHops[:])
 	for n.owed > 0 {
 		if len(candidates) == 0 {
 			return true
 		}
 		best, least := candidates[0], math.MaxInt
 		for _, e := range candidates {
-			if used := int(picksByHops[e.hops]) + e.source.picks; used < least {
+			if used := int(c.picksByHops[e.hops]) + e.source.picks; used < least {
 				best, least = e, used
 			}
 		}
 		if !c.sendOwed(n, best) {
 			break
 		}
-		picksByHops[best.hops]++
+		c.picksByHops[best.hops]++
 		best.source.picks++
 		candidates = slices.DeleteFunc(candidates, func(e *entry[L]) bool { return e.key == best.key })
 	}

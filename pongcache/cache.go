@@ -107,6 +107,8 @@ type Cache[L comparable] struct {
 
 	outbox     []Message[L]
 	candidates []*entry[L] // scratch
+	// Not on the stack, where it would double that of every goroutine that answers a ping.
+	picksByHops [math.MaxUint8 + 1]uint16
 }
 
 type neighbour[L comparable] struct {
