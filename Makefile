@@ -49,7 +49,7 @@ soak-race:
 	$(TRIAL) -run Soak -filbert $(abspath .bin/filbert-race) -duration 5m -crowd 120
 
 faults: build
-	$(TRIAL) -run Faults
+	$(TRIAL) -run TestFaults
 
 crash: build
 	$(TRIAL) -run 'Crash|Disk'
