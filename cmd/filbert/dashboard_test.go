@@ -201,8 +201,16 @@ func fitsAPhone(b browser, _ runningDemo) {
 	b.do(chromedp.EmulateViewport(360, 740))
 	for _, view := range eval[[]string](b, `[...document.querySelectorAll("nav a")].map((a) => a.textContent)`) {
 		b.open(view)
-		if eval[bool](b, `[...document.querySelectorAll("html, .table")].some((e) => e.scrollWidth > e.clientWidth)`) {
-			b.t.Errorf("%s scrolls sideways", view)
+		// The demo's addresses vary in length, so each is measured as a long one.
+		if over := eval[int](b, `{
+			const texts = [...document.querySelectorAll(".address")].map((e) => document.createTreeWalker(e, NodeFilter.SHOW_TEXT).nextNode());
+			const shown = texts.map((text) => text.data);
+			texts.forEach((text) => text.data = "[2001:db8:1111:2222:3333:4444:5555:6666]:65535");
+			const over = Math.max(...[...document.querySelectorAll("html, .table")].map((e) => e.scrollWidth - e.clientWidth));
+			texts.forEach((text, i) => text.data = shown[i]);
+			over
+		}`); over > 0 {
+			b.t.Errorf("%s scrolls sideways by %d pixels", view, over)
 		}
 	}
 }
