@@ -32,7 +32,7 @@ type Progress struct {
 // Source is one place that a download fetches from.
 type Source struct {
 	Host string `json:"host"`
-	// State is spare, connecting, requesting, receiving, idle, busy, retrying or failed.
+	// State is spare, waiting, connecting, requesting, receiving, idle, busy, retrying or failed.
 	State          string `json:"state"`
 	Received       int64  `json:"received"`
 	BytesPerSecond int64  `json:"bytes_per_second"`

@@ -13,6 +13,7 @@ import (
 
 	"github.com/filbert-p2p/filbert/node/internal/datadir"
 	"github.com/filbert-p2p/filbert/node/internal/download"
+	"github.com/filbert-p2p/filbert/node/internal/download/turns"
 	"github.com/filbert-p2p/filbert/node/internal/filelink"
 )
 
@@ -44,7 +45,7 @@ const (
 
 // Config sets a queue up.
 type Config struct {
-	download.Options // for every download; Stream must be nil
+	download.Options // for every download; Stream and Hosts must be nil
 
 	File      string       // where the queue is kept; if empty, it is not
 	Claim     func() error // if set, it is called before each save, which fails if that does
@@ -92,6 +93,7 @@ type run struct {
 
 // Open reads the queue. What it cannot understand is set aside with a warning.
 func Open(config Config) *Queue {
+	config.Hosts = new(turns.Hosts)
 	q := &Queue{config: config, wake: make(chan struct{}, 1), runs: make(map[string]*run)}
 	q.file.Path, q.file.Claim = config.File, config.Claim
 	q.load()

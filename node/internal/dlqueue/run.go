@@ -23,6 +23,7 @@ const (
 
 // Run works through the queue until ctx ends, and returns when every download has stopped.
 func (q *Queue) Run(ctx context.Context) {
+	defer q.config.Hosts.CloseKept()
 	var running sync.WaitGroup
 	defer running.Wait()
 	for ctx.Err() == nil {

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/filbert-p2p/filbert/node/internal/download/httpget"
+	"github.com/filbert-p2p/filbert/node/internal/download/turns"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -17,15 +17,28 @@ const (
 	dialTimeout = 10 * time.Second
 	pushTimeout = 20 * time.Second
 	headStart   = time.Second // of the likelier way to connect over the other
-	readSize    = 128 << 10
 )
 
+// connection is one source's use of a connection.
 type connection struct {
-	*httpget.Conn
-	close    func()
-	scope    wire.Scope // of the server
-	buffer   []byte
-	compared bool // what it sends is known to continue what is stored
+	*turns.Conn
+	scope    wire.Scope  // of the server
+	compared bool        // what it sends is known to continue what is stored
+	unwatch  func() bool // set while a reply is due
+	cut      bool        // the download's end has closed it
+}
+
+// watch has the end of ctx interrupt the next reply.
+func (c *connection) watch(ctx context.Context) {
+	c.unwatch = context.AfterFunc(ctx, func() { c.Socket.Close() })
+}
+
+// release ends the watch. Once a reply has been read whole, this must come before its last bytes
+// are stored: they may end the download, and the next one wants the connection.
+func (c *connection) release() {
+	if c.unwatch != nil {
+		c.cut, c.unwatch = !c.unwatch(), nil
+	}
 }
 
 // way is a means of reaching a source, and then its outcome.
@@ -36,9 +49,6 @@ type way struct {
 }
 
 func (d *Download) connect(ctx context.Context, s *source) error {
-	if wait := s.dials.Reserve().Delay(); s.bans && !sleep(ctx, wait, nil) {
-		return ctx.Err()
-	}
 	var ways []way
 	if s.Addr != "" {
 		ways = append(ways, way{})
@@ -55,16 +65,21 @@ func (d *Download) connect(ctx context.Context, s *source) error {
 	if err != nil {
 		return err
 	}
-	detach := context.AfterFunc(ctx, func() { won.conn.Close() })
-	remote, _ := netip.ParseAddrPort(won.conn.RemoteAddr().String())
-	s.pushed = won.push
-	s.conn = &connection{
-		Conn:   httpget.NewConn(won.conn),
-		close:  func() { detach(); won.conn.Close() },
-		scope:  wire.ScopeOf(remote.Addr()),
-		buffer: make([]byte, readSize),
-	}
+	s.use(s.turn.Adopt(won.conn, won.push))
 	return nil
+}
+
+func (s *source) use(conn *turns.Conn) {
+	remote, _ := netip.ParseAddrPort(conn.Socket.RemoteAddr().String())
+	s.pushed, s.conn = conn.Pushed, &connection{Conn: conn, scope: wire.ScopeOf(remote.Addr())}
+}
+
+// shared returns the part of its connection that outlasts the source, or nil.
+func (s *source) shared() *turns.Conn {
+	if s.conn == nil {
+		return nil
+	}
+	return s.conn.Conn
 }
 
 // race starts each way when the one before it has failed or had its head start. The first to
@@ -109,9 +124,13 @@ func (d *Download) try(ctx context.Context, s *source, w way) way {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	if w.push {
-		w.conn, w.err = d.options.Network.Push(ctx, s.Source)
-	} else {
-		w.conn, w.err = d.options.Network.Dial(ctx, s.Addr)
+		began := time.Now()
+		// A push that fails before its time is up was never sent.
+		if w.conn, w.err = d.options.Network.Push(ctx, s.Source); w.err == nil || ctx.Err() != nil {
+			s.turn.Pushed(1+int(time.Since(began)/PushAgain), began)
+		}
+	} else if w.conn, w.err = d.options.Network.Dial(ctx, s.Addr); w.err == nil {
+		s.turn.Dialled()
 	}
 	if op, ok := errors.AsType[*net.OpError](w.err); ok && !w.push {
 		w.err = op.Err // the rest repeats the address
@@ -123,11 +142,4 @@ func (d *Download) try(ctx context.Context, s *source, w way) way {
 		w.err = fmt.Errorf("%s: %s", name, strings.TrimPrefix(w.err.Error(), name+": "))
 	}
 	return w
-}
-
-func (s *source) hangUp() {
-	if s.conn != nil {
-		s.conn.close()
-		s.conn = nil
-	}
 }

@@ -1,8 +1,9 @@
 // Package download fetches one file from all its sources at once.
 //
 // Run opens the unfinished file (part.go) and supervises (run.go). Each source has a goroutine
-// (source.go) that waits until there is work, connects (connect.go), claims bytes (claim.go), asks
-// for them (exchange.go), stores what comes (store.go) and decides when to ask again (settle.go).
+// (source.go) that waits until there is work and its turn at the host has come (turn.go), connects
+// (connect.go), claims bytes (claim.go), asks for them (exchange.go), stores what comes (store.go)
+// and decides when to ask again (settle.go).
 // Claims only keep the sources out of each other's way: whoever first delivers a byte has it stored.
 // When the file fails its hash, blame.go finds out whose bytes to fetch again; when it turns out to
 // be another file, restart.go drops them all.
@@ -20,6 +21,7 @@ import (
 	"time"
 
 	"github.com/filbert-p2p/filbert/node/internal/download/partfile"
+	"github.com/filbert-p2p/filbert/node/internal/download/turns"
 	"github.com/filbert-p2p/filbert/node/internal/filelink"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
@@ -93,6 +95,10 @@ func (d *Download) Run(ctx context.Context) (path string, err error) {
 		if path, ok := d.findFinished(ctx); ok {
 			return path, nil
 		}
+	}
+	if d.options.Hosts == nil {
+		d.options.Hosts = new(turns.Hosts)
+		defer d.options.Hosts.CloseKept()
 	}
 	defer d.options.tidy()
 	if err := d.open(); err != nil {

@@ -22,6 +22,12 @@ const (
 
 // attempt makes one request of s, and stores what it brings.
 func (d *Download) attempt(ctx context.Context, s *source) error {
+	if reply, resting := s.turn.Resting(d.link.SHA1); resting {
+		return busyError{reply}
+	}
+	if !d.stillNeeded(s) {
+		return nil
+	}
 	reused := s.conn != nil
 	if !reused {
 		if err := d.connect(ctx, s); err != nil {
@@ -33,10 +39,12 @@ func (d *Download) attempt(ctx context.Context, s *source) error {
 		return nil
 	}
 	asked := time.Now()
+	s.conn.watch(ctx)
 	reply, err := s.conn.Get(request)
 	defer func() {
-		if !s.conn.Reusable() {
-			s.hangUp()
+		if s.conn.release(); s.conn.cut || !s.conn.Reusable() {
+			s.conn.Socket.Close()
+			s.conn = nil
 		}
 	}()
 	if err != nil {
@@ -45,7 +53,9 @@ func (d *Download) attempt(ctx context.Context, s *source) error {
 		}
 		return err
 	}
-	s.bans = s.bans || reply.Bans
+	if s.turn.Heard(s.conn.Conn, request, reply); s.conn.Reusable() {
+		s.conn.release()
+	}
 	if ok, err := d.accept(s, request, reply, needed); !ok {
 		return err
 	}
@@ -64,6 +74,9 @@ func (d *Download) prepare(s *source) (request httpget.Request, needed int64, ok
 	request = httpget.Request{
 		Host: cmp.Or(s.Addr, "0.0.0.0"), Target: s.targets[0], Agent: d.options.Agent,
 		Want: want, Size: d.size(), SHA1: d.link.SHA1,
+	}
+	if slice := s.slice(); slice > 0 && want.Len() > slice+minClaim {
+		request.Want.End = want.Start + slice
 	}
 	if d.link.SHA1.IsZero() && !s.conn.compared {
 		request.Want.Start = max(0, want.Start-overlap)

@@ -4,11 +4,16 @@ import (
 	"context"
 	"io"
 	"net"
+	"time"
 
 	"github.com/rs/zerolog"
 
+	"github.com/filbert-p2p/filbert/node/internal/download/turns"
 	"github.com/filbert-p2p/filbert/node/internal/filelink"
 )
+
+// PushAgain is how often Network.Push may repeat a push that has no answer.
+const PushAgain = 5 * time.Second
 
 // Network is how sources are reached. Each function must return when its context ends, and a
 // connection must outlive the context that it was made under.
@@ -28,6 +33,7 @@ type Options struct {
 	Stream  io.Writer // if set, it is given the bytes in order, and no file is kept
 	Agent   string    // the User-Agent
 	Network Network
+	Hosts   *turns.Hosts // shared by the downloads that run side by side; if nil, this one is alone
 	// Received, if set, is told of every byte of a file that arrives. Calls may be concurrent.
 	Received func(n int)
 	Log      zerolog.Logger

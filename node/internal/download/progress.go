@@ -5,7 +5,8 @@ type State string
 
 // The states of a source.
 const (
-	Spare      State = "spare" // not tried yet
+	Spare      State = "spare"   // not tried yet
+	Waiting    State = "waiting" // for its turn at a host that limits us
 	Connecting State = "connecting"
 	Requesting State = "requesting"
 	Receiving  State = "receiving"

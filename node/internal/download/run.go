@@ -58,7 +58,7 @@ func (d *Download) staff(ctx context.Context, tasks *sync.WaitGroup) error {
 		return err
 	}
 	d.releaseSuspects()
-	working := d.count(func(s *source) bool { return s.state != Spare && s.state != Busy && d.available(s) })
+	working := d.count(func(s *source) bool { return s.state != Spare && s.state != Busy && !s.heldUp() && d.available(s) })
 	for _, s := range d.sources {
 		if s.state == Spare && working < maxWorking {
 			s.state = Connecting

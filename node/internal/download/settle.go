@@ -14,6 +14,7 @@ const (
 	maxFailures = 3
 	maxFailing  = 20 * time.Second
 	maxBusy     = 10 * time.Minute
+	maxQueued   = time.Hour // at one place in its queue
 	maxBackOff  = time.Minute
 	// It is tried again this much later, if the others have kept the download going.
 	revival = 5 * time.Minute
@@ -41,7 +42,7 @@ func (d *Download) settle(s *source, err error, began time.Time, gained int64) (
 	if busy, ok := errors.AsType[busyError](err); ok {
 		return s.settleBusy(busy), true
 	}
-	s.hangUp()
+	s.leave()
 	pause = s.failures.extend(began)
 	allowance := 1
 	if s.received > 0 {
@@ -65,7 +66,11 @@ func (s *source) settleBusy(busy busyError) time.Duration {
 	}
 	pause := cmp.Or(busy.RetryAfter, s.waits.extend(time.Now()))
 	s.state, s.failures, s.retryAt = Busy, streak{}, time.Now().Add(pause)
-	s.givenUp = s.retryAt.Sub(s.waits.since) > maxBusy
+	patience := maxBusy
+	if s.conn != nil && s.conn.Queued() {
+		patience = maxQueued
+	}
+	s.givenUp = s.retryAt.Sub(s.waits.since) > patience
 	return pause
 }
 

@@ -5,17 +5,16 @@ import (
 	"fmt"
 	"time"
 
-	"golang.org/x/time/rate"
-
 	"github.com/filbert-p2p/filbert/node/internal/download/partfile"
 	"github.com/filbert-p2p/filbert/node/internal/download/span"
+	"github.com/filbert-p2p/filbert/node/internal/download/turns"
 	"github.com/filbert-p2p/filbert/node/internal/filelink"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
 const (
 	idleTick    = 100 * time.Millisecond // how often an idle source looks for a slow one to relieve
-	idleTimeout = 30 * time.Second       // until its connection is closed
+	idleTimeout = 30 * time.Second       // until it lets go of its connection
 )
 
 // source is a place that has the file, and what is known of it.
@@ -23,12 +22,11 @@ type source struct {
 	filelink.Source
 
 	// Only its own goroutine touches these.
-	conn    *connection
-	targets []string      // ways to ask for the file; the first is in use
-	denial  error         // the answer to the first of them that failed
-	dials   *rate.Limiter // heeded if bans
-	bans    bool
-	pushed  bool // a push reached it last time
+	turn    *turns.Turn
+	conn    *connection // only with a turn
+	targets []string    // ways to ask for the file; the first is in use
+	denial  error       // the answer to the first of them that failed
+	pushed  bool        // a push reached it last time
 
 	state    State
 	err      error
@@ -37,6 +35,8 @@ type source struct {
 	position int    // in its queue
 	retryAt  time.Time
 	givenUp  bool
+
+	waitingSince time.Time // for its turn
 
 	size        int64 // that it states
 	sizeInDoubt bool
@@ -59,7 +59,6 @@ func newSource(place filelink.Source, hash wire.SHA1) *source {
 	s := &source{
 		Source:  place,
 		targets: []string{place.Target(hash)},
-		dials:   rate.NewLimiter(rate.Every(30*time.Second), 3), // five at most in any minute
 		state:   Spare,
 		size:    partfile.UnknownSize,
 	}
@@ -78,13 +77,14 @@ func newSource(place filelink.Source, hash wire.SHA1) *source {
 
 // work is the life of a source.
 func (d *Download) work(ctx context.Context, s *source) {
-	defer s.hangUp()
-	for d.awaitWork(ctx, s) {
+	defer s.leave()
+	for d.awaitWork(ctx, s) && d.awaitTurn(ctx, s) {
 		began, before := time.Now(), s.received
 		err := d.attempt(ctx, s)
 		if ctx.Err() != nil {
 			return
 		}
+		s.yield()
 		pause, again := d.settle(s, err, began, s.received-before)
 		if !again || !sleep(ctx, pause, nil) {
 			return
@@ -106,8 +106,8 @@ func (d *Download) awaitWork(ctx context.Context, s *source) bool {
 		if ok || lied {
 			return ok
 		}
-		if time.Since(began) > idleTimeout {
-			s.hangUp()
+		if time.Since(began) > idleTimeout || s.turn != nil && s.turn.Scarce() {
+			s.leave()
 		}
 		if !sleep(ctx, idleTick, changed) {
 			return false

@@ -1,14 +1,24 @@
 package download
 
 import (
+	"sync"
 	"time"
 
 	"github.com/filbert-p2p/filbert/node/internal/download/span"
 )
 
+const readSize = 128 << 10
+
+var buffers = sync.Pool{New: func() any { return new([readSize]byte) }}
+
 func (d *Download) receive(s *source, body span.Span, asked time.Time) error {
+	buffer, _ := buffers.Get().(*[readSize]byte)
+	defer buffers.Put(buffer)
 	for offset := body.Start; offset < body.End; {
-		n, readErr := s.conn.Read(s.conn.buffer)
+		n, readErr := s.conn.Read(buffer[:])
+		if s.conn.Reusable() {
+			s.conn.release()
+		}
 		if n > 0 {
 			if d.options.Received != nil {
 				d.options.Received(n)
@@ -17,11 +27,14 @@ func (d *Download) receive(s *source, body span.Span, asked time.Time) error {
 			if offset == body.Start {
 				s.latency = time.Since(asked)
 			}
-			err := d.store(s, s.conn.buffer[:n])
-			more := d.advance(s)
+			err := d.store(s, buffer[:n])
+			more, short := d.advance(s), int64(minClaim)
+			if !more {
+				short += s.slice()
+			}
 			d.mu.Unlock()
 			// A short remainder is read for nothing rather than lose the connection.
-			if offset += int64(n); err != nil || !more && body.End-offset > minClaim {
+			if offset += int64(n); err != nil || !more && body.End-offset > short {
 				return err
 			}
 		}

@@ -65,6 +65,9 @@ func (c *Conn) Get(request Request) (Reply, error) {
 	if chunked(head) {
 		c.body.R = httputil.NewChunkedReader(c.reader)
 	}
+	if reply.Position > 0 && length < 0 && !chunked(head) {
+		length = 0 // LimeWire states none when it queues us, and the place lasts as long as the connection
+	}
 	if c.keep = keepsAlive(head); reply.OK() {
 		c.keep = c.keep && length == reply.Span.Len()
 	} else if c.keep = c.keep && length >= 0 && length <= maxErrorBody; c.keep {

@@ -1,6 +1,7 @@
 package httpget
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/http"
@@ -20,6 +21,8 @@ const (
 	MaxAlts = 10
 
 	maxRetryAfter = time.Hour
+	banWait       = 2 * time.Minute // if the ban names none
+	pollMargin    = 5               // seconds by which a poll keeps ahead of pollMax
 	gnutellaPort  = 6346
 )
 
@@ -27,7 +30,8 @@ var (
 	// Early LimeWire wrote "bytes=".
 	contentRange  = regexp.MustCompile(`^(?i:bytes)?[ =]*(?:(\d+)-(\d+)|\*) */ *(\d+|\*)$`)
 	queuePosition = regexp.MustCompile(`(?i)position=(\d{1,4})\b`)
-	queuePoll     = regexp.MustCompile(`(?i)pollMin=(\d+)`)
+	queuePollMin  = regexp.MustCompile(`(?i)pollMin=(\d+)`)
+	queuePollMax  = regexp.MustCompile(`(?i)pollMax=(\d+)`)
 )
 
 // Reply is what the head of a response says.
@@ -42,9 +46,32 @@ type Reply struct {
 	Busy       bool
 	RetryAfter time.Duration // 0 if not stated
 	Position   int           // in the server's queue; 0 if not in one
+	Banned     bool          // busy for all our requests, because we made too many
 
-	// Bans is set for a server that bans an address for connecting often.
-	Bans bool
+	Server Server
+}
+
+// Server is a kind of server, as far as its limits differ.
+type Server uint8
+
+// The kinds of server.
+const (
+	Unnamed     Server = iota
+	GtkGnutella        // since it speaks HTTP/1.1
+	LimeWire
+	Other
+)
+
+func serverOf(head wire.Head) Server {
+	switch name := head.Get("Server"); {
+	case name == "":
+		return Unnamed
+	case strings.HasPrefix(name, "gtk-gnutella/") && strings.HasPrefix(head.Line, "HTTP/1.1"):
+		return GtkGnutella
+	case strings.Contains(name, "LimeWire"):
+		return LimeWire
+	}
+	return Other
 }
 
 // OK reports whether the server has granted the request.
@@ -60,7 +87,7 @@ func parseReply(head wire.Head, request Request) (Reply, error) {
 		Status: strings.TrimSpace(fmt.Sprintf("%d %.80s", code, wire.Text(reason).Printable())),
 		Size:   -1,
 		Alts:   alts(head),
-		Bans:   strings.HasPrefix(head.Line, "HTTP/1.1") && strings.HasPrefix(head.Get("Server"), "gtk-gnutella/"),
+		Server: serverOf(head),
 	}
 	for _, urn := range append(head.List("X-Content-URN"), head.List("X-Gnutella-Content-URN")...) {
 		if hash, err := wire.ParseURN(urn); err == nil {
@@ -80,13 +107,22 @@ func parseReply(head wire.Head, request Request) (Reply, error) {
 			reply.Size = number(match[3])
 		}
 	case http.StatusServiceUnavailable, http.StatusTooManyRequests:
-		reply.Busy = true
+		reply.Busy, reply.Banned = true, code == http.StatusTooManyRequests && reply.Server == GtkGnutella
+	case http.StatusForbidden:
+		reply.Banned = reply.Server == LimeWire && reason == "Banned" // it lifts once we have kept quiet
+		reply.Busy = reply.Banned
+	case http.StatusConflict:
+		// Every gtk-gnutella says so while it has not noticed that our last connection has ended.
+		reply.Busy = strings.Contains(strings.ToLower(reason), "already downloading")
 	}
 	if reply.Size > filelink.MaxSize {
 		return Reply{}, fmt.Errorf("claims a size of %d bytes; the limit is %d", reply.Size, int64(filelink.MaxSize))
 	}
 	if reply.Busy {
 		reply.RetryAfter, reply.Position = whenToRetry(head)
+	}
+	if reply.Banned {
+		reply.RetryAfter = cmp.Or(reply.RetryAfter, banWait)
 	}
 	return reply, nil
 }
@@ -132,12 +168,20 @@ func whenToRetry(head wire.Head) (wait time.Duration, position int) {
 		}
 		seconds = int64(at.Sub(now)/time.Second) + 1
 	}
-	if match := queuePoll.FindStringSubmatch(head.Get("X-Queue")); match != nil {
-		seconds = max(seconds, number(match[1])+1) // one who asks too soon loses the place
+	queue := func(field *regexp.Regexp) int64 {
+		if match := field.FindStringSubmatch(head.Get("X-Queue")); match != nil {
+			return number(match[1])
+		}
+		return -1
 	}
-	if match := queuePosition.FindStringSubmatch(head.Get("X-Queue")); match != nil {
-		position = int(number(match[1]))
+	// One who asks too soon loses the place, and so does one who asks too late.
+	earliest, latest := queue(queuePollMin), queue(queuePollMax)
+	if latest > 0 && latest >= earliest {
+		seconds = min(max(min(seconds, latest-pollMargin), earliest+1, 1), latest)
+	} else {
+		seconds = max(seconds, earliest+1)
 	}
+	position = int(max(queue(queuePosition), 0))
 	return time.Duration(min(max(seconds, 0), int64(maxRetryAfter/time.Second))) * time.Second, position
 }
 

@@ -93,7 +93,7 @@ func TestRecordings(t *testing.T) {
 		reply, err := conn.Get(test.request)
 		body, bodyErr := io.ReadAll(conn)
 		got := outcome{reply.Code, reply.Position, reply.Span, reply.Size, reply.RetryAfter, conn.Reusable()}
-		if err != nil || got != test.want || reply.Busy != (got.code == 503) || reply.Bans != strings.Contains(name, "1.2.3") {
+		if err != nil || got != test.want || reply.Busy != (got.code == 503) || (reply.Server == GtkGnutella) != strings.Contains(name, "1.2.3") {
 			t.Errorf("%s: got %+v, %v", name, reply, err)
 		}
 		if (bodyErr != nil) != strings.HasSuffix(name, "headers-only") || bodyErr == nil && int64(len(body)) != reply.Span.Len() {
