@@ -68,7 +68,8 @@ func TestDialBacksAreLimitedAndInScope(t *testing.T) {
 			local.send(message(newGUID(), wire.TypePush, 5, 0, target.Append(nil)))
 		}
 		w.settle()
-		between(w, "pushes refused", h.stats().Dropped["push"]["rate_limit"], 170, 175)
+		time.Sleep(11 * time.Second)
+		between(w, "pushes refused", h.stats().Dropped["push"]["rate_limit"], 85, 90)
 	})
 }
 

@@ -11,13 +11,13 @@ import (
 
 	"github.com/filbert-p2p/filbert/flowctl"
 	"github.com/filbert-p2p/filbert/node/internal/bridge"
+	"github.com/filbert-p2p/filbert/node/internal/download"
 	"github.com/filbert-p2p/filbert/node/internal/hosts"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
 const (
 	pushTime   = 20 * time.Second
-	pushAgain  = 5 * time.Second
 	borrowTime = time.Minute
 )
 
@@ -51,7 +51,7 @@ func (n *Node) requestPush(ctx context.Context, servent wire.GUID, index uint32,
 			return conn, nil
 		case <-ctx.Done():
 			return nil, fmt.Errorf("no answer to a push through %s; it may have gone, or be unable to reach %s", via.remote, push.Addr)
-		case <-time.After(pushAgain):
+		case <-time.After(download.PushAgain):
 		}
 	}
 }
@@ -86,18 +86,23 @@ func (n *Node) takeGiv(conn net.Conn, line string) error {
 }
 
 // dialBack answers a push that names us.
-func (n *Node) dialBack(now time.Time, push wire.Push) dropReason {
-	if !n.dialBacks.Allow(now, push.Addr.Addr()) {
+func (n *Node) dialBack(push wire.Push) dropReason {
+	ticket := n.dialBacks.Join(push.Addr.Addr())
+	if ticket == nil {
 		return dropRateLimit
 	}
 	n.tasks.Go(func() {
+		if !ticket.Wait(n.life) {
+			n.counters.dropped[wire.KindPush][dropRateLimit].Add(1)
+			return
+		}
 		conn, err := n.dial(n.life, push.Addr.String())
 		if err != nil {
 			n.log.rationed(&n.log.dials, zerolog.DebugLevel).Stringer("host", push.Addr).Err(err).Msg("cannot answer a push")
 			return
 		}
 		defer n.transfers.track(conn)()
-		n.uploads.Giv(n.life, conn, n.servent, push.Index)
+		n.uploads.Giv(n.life, conn, n.servent, push.Index, ticket.Repay)
 	})
 	return handled
 }

@@ -60,7 +60,7 @@ func (r *reader) push(m wire.Message) dropReason {
 	case outcome != handled:
 		return outcome
 	case to == nil:
-		return r.node.dialBack(r.now, push)
+		return r.node.dialBack(push)
 	case !to.scope.Admits(push.Addr):
 		return dropScope
 	}

@@ -2,45 +2,132 @@
 package push
 
 import (
+	"context"
+	"maps"
 	"net/netip"
+	"slices"
 	"sync"
 	"time"
 
-	"github.com/hashicorp/golang-lru/v2/simplelru"
 	"golang.org/x/time/rate"
 )
 
 // Anyone can name any address in a push, so our dial-backs are limited for each target and in all.
+// One that the target turns out to have wanted does not count.
 const (
-	dialBackGap         = 2 * time.Second
-	dialBackBurst       = 5
-	allDialBacksRate    = 10
-	allDialBacksBurst   = 20
-	dialBackTargetsKept = 256 // more than can be dialled while one target's burst comes back
+	dialBackGap       = 2 * time.Second
+	dialBackBurst     = 5
+	allDialBacksRate  = 10
+	allDialBacksBurst = 20
+
+	maxWaiting          = 256
+	maxWaitingPerTarget = 64
+	maxWait             = 10 * time.Second // after that, the push has been repeated or given up
 )
 
 // DialBacks limits our answers to pushes. The zero value is ready, and safe for concurrent use.
 type DialBacks struct {
 	mu       sync.Mutex
 	all      *rate.Limiter
-	byTarget *simplelru.LRU[netip.Addr, *rate.Limiter]
+	byTarget map[netip.Addr]*rate.Limiter // only those that owe, whose number the limit in all bounds
+	line     []*Ticket                    // oldest first
+	recheck  *time.Timer                  // runs while there is a line
 }
 
-// Allow reports whether target may be dialled now, and counts it if so.
-func (d *DialBacks) Allow(now time.Time, target netip.Addr) bool {
+// Ticket is one dial-back's place in the line.
+type Ticket struct {
+	of     *DialBacks
+	target netip.Addr
+	called chan struct{} // closed when it may dial
+}
+
+// Join puts a dial-back to target in line, or returns nil if the line is full. Wait must follow.
+func (d *DialBacks) Join(target netip.Addr) *Ticket {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if d.all == nil {
-		d.all = rate.NewLimiter(allDialBacksRate, allDialBacksBurst)
-		d.byTarget, _ = simplelru.NewLRU[netip.Addr, *rate.Limiter](dialBackTargetsKept, nil)
+		d.all, d.byTarget = rate.NewLimiter(allDialBacksRate, allDialBacksBurst), map[netip.Addr]*rate.Limiter{}
 	}
-	one, known := d.byTarget.Get(target)
-	if !known {
-		one = rate.NewLimiter(rate.Every(dialBackGap), dialBackBurst)
+	alike := 0
+	for _, other := range d.line {
+		if other.target == target {
+			alike++
+		}
 	}
-	if one.TokensAt(now) < 1 || !d.all.AllowN(now, 1) {
+	t := &Ticket{d, target, make(chan struct{})}
+	if alike == 0 && d.call(time.Now(), t) {
+		return t
+	}
+	if alike >= maxWaitingPerTarget || len(d.line) >= maxWaiting {
+		return nil
+	}
+	d.line = append(d.line, t)
+	d.arm()
+	return t
+}
+
+// Wait reports whether the dial may be made. If not, it has waited too long or ctx has ended.
+func (t *Ticket) Wait(ctx context.Context) bool {
+	select {
+	case <-t.called:
+		return true
+	case <-ctx.Done():
+	case <-time.After(maxWait):
+	}
+	d := t.of
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.line = slices.DeleteFunc(d.line, func(other *Ticket) bool { return other == t })
+	d.arm()
+	return false
+}
+
+// Repay takes the dial off the count, since its target has asked for a file. It is called at most once.
+func (t *Ticket) Repay() {
+	d, now := t.of, time.Now()
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.all.AllowN(now, -1)
+	if one := d.byTarget[t.target]; one != nil {
+		one.AllowN(now, -1)
+	}
+	d.advance()
+}
+
+func (d *DialBacks) advance() {
+	now := time.Now()
+	d.line = slices.DeleteFunc(d.line, func(t *Ticket) bool { return d.call(now, t) })
+	d.arm()
+}
+
+// call lets t dial, if the limits allow.
+func (d *DialBacks) call(now time.Time, t *Ticket) bool {
+	one := d.byTarget[t.target]
+	if one != nil && one.TokensAt(now) < 1 || !d.all.AllowN(now, 1) {
 		return false
 	}
-	d.byTarget.Add(target, one)
-	return one.AllowN(now, 1)
+	if one == nil {
+		maps.DeleteFunc(d.byTarget, func(_ netip.Addr, l *rate.Limiter) bool { return l.TokensAt(now) >= dialBackBurst })
+		one = rate.NewLimiter(rate.Every(dialBackGap), dialBackBurst)
+		d.byTarget[t.target] = one
+	}
+	one.AllowN(now, 1)
+	close(t.called)
+	return true
+}
+
+// arm keeps the timer running for as long as there is a line.
+func (d *DialBacks) arm() {
+	switch {
+	case len(d.line) == 0 && d.recheck != nil:
+		d.recheck.Stop()
+		d.recheck = nil
+	case len(d.line) > 0 && d.recheck == nil:
+		d.recheck = time.AfterFunc(time.Second/allDialBacksRate, func() {
+			d.mu.Lock()
+			defer d.mu.Unlock()
+			d.recheck = nil
+			d.advance()
+		})
+	}
 }

@@ -59,6 +59,10 @@ func (x *exchange) serve() Outcome {
 		}
 		return NotFound
 	}
+	if wanted := x.client.wanted; wanted != nil {
+		x.client.wanted = nil
+		wanted()
+	}
 	content, err := shared.Open(x.file)
 	if err != nil {
 		return x.openFailed(err)
@@ -83,7 +87,7 @@ func (x *exchange) serve() Outcome {
 		Addr: x.client.addr, Agent: x.request.agent(), Name: x.file.Name, Size: x.file.Size,
 		Offset: part.offset, Length: part.length, Since: time.Now(),
 	}}
-	if !x.slots.take(held, limits) {
+	if !x.slots.take(x.client.ctx, held, limits, x.request.patience()) {
 		return Busy
 	}
 	defer x.slots.release(held)
@@ -149,7 +153,10 @@ func (x *exchange) refuse(why Outcome) {
 func (x *exchange) writeHead(status int, length int64) bool {
 	x.reply.Line = fmt.Sprintf("HTTP/1.1 %d %s", status, http.StatusText(status))
 	x.reply.Add("Server", x.config.Agent)
-	x.reply.Add("Content-Length", strconv.FormatInt(length, 10))
+	// gtk-gnutella 0.13 reads no status. It gives up on a length of 0, and tries again after a close.
+	if status != http.StatusServiceUnavailable || x.request.modern {
+		x.reply.Add("Content-Length", strconv.FormatInt(length, 10))
+	}
 	if x.goesOn {
 		x.reply.Add("Connection", "Keep-Alive")
 	} else {

@@ -131,6 +131,10 @@ func (p peer) ask(lines ...string) reply {
 func (p peer) fetch(lines ...string) reply {
 	p.tb.Helper()
 	r := p.ask(lines...)
+	if r.Get("Content-Length") == "" && r.Get("Connection") == "close" {
+		r.body = p.rest()
+		return r
+	}
 	length, err := strconv.Atoi(r.Get("Content-Length"))
 	check(p.tb, err)
 	r.body = p.read(length)

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/filbert-p2p/filbert/node/internal/library"
 	"github.com/filbert-p2p/filbert/node/wire"
@@ -42,6 +43,15 @@ func (r request) keepAlive() bool {
 	// A body would be taken for the next request.
 	hasBody := r.Get("Transfer-Encoding") != "" || strings.Trim(r.Get("Content-Length"), "0") != ""
 	return !hasBody && !says("close") && (r.modern || says("keep-alive"))
+}
+
+// patience is how long the request may wait for another upload to its address to end. The first
+// servents open four connections at once, and each that is turned away stays away for a minute.
+func (r request) patience() time.Duration {
+	if r.modern {
+		return 0
+	}
+	return slotWait
 }
 
 func (r request) fromBrowser() bool { return strings.Contains(r.Get("User-Agent"), "Mozilla") }

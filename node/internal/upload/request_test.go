@@ -200,7 +200,7 @@ func TestGiv(t *testing.T) {
 	shared, _ := share(t, map[string]string{"a b": "pushed"})
 	s, servent := New(Config{Library: shared}), wire.NewGUID()
 	for index, name := range map[uint32]wire.Text{1: "a b", 0: "file"} {
-		p := pipe(t, home, func(conn net.Conn) { s.Giv(t.Context(), conn, servent, index) })
+		p := pipe(t, home, func(conn net.Conn) { s.Giv(t.Context(), conn, servent, index, nil) })
 		head, err := wire.ReadHead(p)
 		check(t, err)
 		if giv, err := wire.ParseGiv(head.Line); giv != (wire.Giv{Index: index, Servent: servent, Name: name}) {

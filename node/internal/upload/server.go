@@ -94,13 +94,14 @@ func (s *Server) Serve(ctx context.Context, conn net.Conn, r *bufio.Reader, firs
 
 // Giv introduces us on a connection dialled for a push, and answers its requests. It closes conn.
 // The index need not be known: gtk-gnutella 1.2.3 pushes for index 0, and then asks by hash.
-func (s *Server) Giv(ctx context.Context, conn net.Conn, servent wire.GUID, index uint32) {
+// wanted, if set, is called when the other end first asks for a file that we have.
+func (s *Server) Giv(ctx context.Context, conn net.Conn, servent wire.GUID, index uint32, wanted func()) {
 	giv := wire.Giv{Index: index, Servent: servent, Name: "file"}
 	if file, ok := s.config.Library.ByIndex(index); ok {
 		giv.Name = file.Name
 	}
 	s.attend(ctx, conn, func(c *client) {
-		if c.write(giv.Bytes()) {
+		if c.wanted = wanted; c.write(giv.Bytes()) {
 			s.answerAll(c, bufio.NewReader(conn))
 		}
 	})
@@ -109,7 +110,9 @@ func (s *Server) Giv(ctx context.Context, conn net.Conn, servent wire.GUID, inde
 func (s *Server) attend(ctx context.Context, conn net.Conn, talk func(*client)) {
 	defer conn.Close()
 	defer context.AfterFunc(ctx, func() { conn.Close() })()
-	c := &client{ctx: ctx, conn: conn, addr: addrOf(conn.RemoteAddr())}
+	ctx, dismiss := context.WithCancel(ctx)
+	defer dismiss()
+	c := &client{ctx: ctx, dismiss: dismiss, conn: conn, addr: addrOf(conn.RemoteAddr())}
 	s.lobby.enter(c)
 	defer s.lobby.leave(c)
 	talk(c)
@@ -131,9 +134,11 @@ func (s *Server) answerAll(c *client, r *bufio.Reader) {
 
 // client is one connection.
 type client struct {
-	ctx  context.Context
-	conn net.Conn
-	addr netip.AddrPort // zero if conn is not over IP
+	ctx     context.Context
+	dismiss func() // ends ctx
+	conn    net.Conn
+	addr    netip.AddrPort // zero if conn is not over IP
+	wanted  func()         // if set, it is called at the first request for a file that we have
 }
 
 func addrOf(addr net.Addr) netip.AddrPort {

@@ -1,6 +1,7 @@
 package upload
 
 import (
+	"context"
 	"net/netip"
 	"slices"
 	"sync"
@@ -41,12 +42,32 @@ type slot struct {
 	sent     atomic.Int64
 }
 
+const slotWait = 5 * time.Second
+
 type slots struct {
 	mu    sync.Mutex
 	taken []*slot
+	freed chan struct{} // closed by the next release; nil while no one waits
 }
 
-func (s *slots) take(wanted *slot, limits Limits) bool {
+// take waits with the given patience if only the limit per address is in the way.
+func (s *slots) take(ctx context.Context, wanted *slot, limits Limits, patience time.Duration) bool {
+	for deadline := time.Now().Add(patience); ; {
+		ok, freed := s.try(wanted, limits)
+		if freed == nil || patience == 0 {
+			return ok
+		}
+		select {
+		case <-freed:
+		case <-time.After(time.Until(deadline)):
+			return false
+		case <-ctx.Done():
+			return false
+		}
+	}
+}
+
+func (s *slots) try(wanted *slot, limits Limits) (ok bool, freed <-chan struct{}) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	alike := 0
@@ -56,15 +77,25 @@ func (s *slots) take(wanted *slot, limits Limits) bool {
 		}
 	}
 	reached := func(count, limit int) bool { return limit > 0 && count >= limit }
-	if reached(len(s.taken), limits.Slots) || reached(alike, limits.SlotsPerAddress) {
-		return false
+	if reached(len(s.taken), limits.Slots) {
+		return false, nil
+	}
+	if reached(alike, limits.SlotsPerAddress) {
+		if s.freed == nil {
+			s.freed = make(chan struct{})
+		}
+		return false, s.freed
 	}
 	s.taken = append(s.taken, wanted)
-	return true
+	return true, nil
 }
 
 func (s *slots) release(held *slot) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.taken = slices.DeleteFunc(s.taken, func(other *slot) bool { return other == held })
+	if s.freed != nil {
+		close(s.freed)
+		s.freed = nil
+	}
 }

@@ -1,0 +1,39 @@
+package push
+
+import (
+	"net/netip"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+)
+
+func TestLineOfDialBacksIsBounded(t *testing.T) {
+	for name, test := range map[string]struct{ targets, joined, least, most int }{
+		"one target":   {1, 5 + 64, 9, 10},
+		"many targets": {250, 20 + 256, 119, 120},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			var d DialBacks
+			var tickets []*Ticket
+			for n := range 1000 {
+				if ticket := d.Join(netip.AddrFrom4([4]byte{127, 0, 0, byte(n % test.targets)})); ticket != nil {
+					tickets = append(tickets, ticket)
+				}
+			}
+			var waiting sync.WaitGroup
+			var dialled atomic.Int64
+			for _, ticket := range tickets {
+				waiting.Go(func() {
+					if ticket.Wait(t.Context()) {
+						dialled.Add(1)
+					}
+				})
+			}
+			waiting.Wait()
+			if n := int(dialled.Load()); len(tickets) != test.joined || n < test.least || n > test.most || len(d.line) > 0 {
+				t.Errorf("%s: %d joined, %d dialled, %d left", name, len(tickets), n, len(d.line))
+			}
+		})
+	}
+}
