@@ -20,7 +20,12 @@ import (
 const (
 	Filbert = "filbert"
 	Blind   = "blind"
+
+	sharingFilbert = "filbert-sharing"
 )
+
+// FilbertCompressed is the [Result.Subject] of a Filbert whose links are compressed both ways.
+const FilbertCompressed = "filbert-compressed"
 
 // Serve is a subject's own process. It writes its address to out, then its count of allocations for
 // each line on in, and stops when in ends, so that it cannot outlive the run.
@@ -37,10 +42,21 @@ func Serve(ctx context.Context, subject string, in io.Reader, out io.Writer) err
 	switch subject {
 	case Blind:
 		running.Go(func() { relayBlindly(ctx, listener) })
-	case Filbert:
+	case Filbert, sharingFilbert:
 		config := node.DefaultConfig()
 		config.Listener, config.Outbound, config.QueryRate, config.MaxPeers = listener, 0, 0, 1_000_000
-		config.AutoBan = 0
+		config.AutoBan, config.MaxCompressed = 0, config.MaxPeers
+		if subject == sharingFilbert {
+			dir, err := os.MkdirTemp("", "filbert-bench")
+			if err != nil {
+				return err
+			}
+			defer os.RemoveAll(dir)
+			if err := shareFiles(dir); err != nil {
+				return err
+			}
+			config.Share = []string{dir}
+		}
 		if os.Getenv("GOGC") == "" {
 			debug.SetGCPercent(50) // as `filbert serve` does
 		}

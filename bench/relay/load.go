@@ -43,25 +43,22 @@ func (o Options) plan() []load {
 }
 
 // sender returns a function that sends count new queries on a link, in one write.
-func (c *crowd) sender() func(l *link, count int) error {
+func (c *crowd) sender(stamped bool) func(l *link, count int) error {
 	var buf []byte
 	return func(l *link, count int) error {
-		buf = buf[:0]
-		for at := time.Since(c.born); count > 0; count-- {
-			buf = c.appendQuery(buf, at)
+		var stamp time.Duration
+		if stamped {
+			stamp = time.Since(c.born)
+		}
+		for buf = buf[:0]; count > 0; count-- {
+			buf = c.appendQuery(buf, stamp)
 		}
 		return l.send(buf)
 	}
 }
 
-func (l *link) send(data []byte) error {
-	l.conn.SetWriteDeadline(time.Now().Add(time.Minute))
-	_, err := l.conn.Write(data)
-	return err
-}
-
 func (o Options) bursts(ctx context.Context, c *crowd) (*trial, runner, error) {
-	t, send := c.begin(&trial{counted: wire.TypeQuery, share: o.Burst, firstSends: true}, o.InFlight/o.Burst), c.sender()
+	t, send := c.begin(&trial{counted: wire.TypeQuery, share: o.Burst, firstSends: true}, o.InFlight/o.Burst), c.sender(false)
 	return t, func() (int64, error) {
 		return t.drive(ctx, o.Duration, func() error { return send(c.links[0], o.Burst) })
 	}, nil
@@ -69,7 +66,7 @@ func (o Options) bursts(ctx context.Context, c *crowd) (*trial, runner, error) {
 
 func (o Options) singles(ctx context.Context, c *crowd) (*trial, runner, error) {
 	share, turn := min(len(c.links), singlesPerStep), 0
-	t, send := c.begin(&trial{counted: wire.TypeQuery, share: share, inTurn: true}, o.InFlight/share), c.sender()
+	t, send := c.begin(&trial{counted: wire.TypeQuery, share: share, inTurn: true}, o.InFlight/share), c.sender(false)
 	return t, func() (int64, error) {
 		return t.drive(ctx, o.Duration, func() error {
 			for end := turn + share; turn < end; turn++ {
@@ -88,7 +85,7 @@ func (o Options) paced(rate int) func(context.Context, *crowd) (*trial, runner, 
 		batch := max(rate/1000, 1)
 		gap := time.Second * time.Duration(batch) / time.Duration(rate)
 		t := c.begin(&trial{counted: wire.TypeQuery, share: batch, firstSends: true, sampleEvery: uint64(batch)}, o.InFlight/batch)
-		send := c.sender()
+		send := c.sender(true)
 		return t, func() (int64, error) {
 			ticker := time.NewTicker(gap)
 			defer ticker.Stop()
@@ -147,14 +144,14 @@ func (o Options) pings(ctx context.Context, c *crowd) (*trial, runner, error) {
 		start := time.Now()
 		for i, l := range c.links {
 			time.Sleep(time.Until(start.Add(pingPeriod * time.Duration(i) / time.Duration(len(c.links)))))
-			if err := l.send(wire.Header{GUID: wire.NewGUID(), Type: wire.TypePing, TTL: 5}.Append(nil, nil)); err != nil {
+			if err := l.ping(); err != nil {
 				return err
 			}
 		}
 		time.Sleep(time.Until(start.Add(pingPeriod)))
 		return ctx.Err()
 	}
-	err := period()
+	err := errors.Join(c.fillWindows(), period())
 	return c.begin(&trial{counted: wire.TypePong}, 0), func() (int64, error) {
 		for end := time.Now().Add(o.Duration); ; {
 			if err := period(); err != nil || time.Now().After(end) {
@@ -162,4 +159,19 @@ func (o Options) pings(ctx context.Context, c *crowd) (*trial, runner, error) {
 			}
 		}
 	}, err
+}
+
+// fillWindows makes each compressed link as large as it gets, by pongs that answer nothing.
+func (c *crowd) fillWindows() error {
+	const window = 32 << 10
+	for _, l := range c.links {
+		var pongs []byte
+		for l.compressed && len(pongs) < window {
+			pongs = wire.Header{GUID: c.author.guid(), Type: wire.TypePong, TTL: 1}.Append(pongs, wire.Pong{Addr: l.addr}.Append(nil))
+		}
+		if err := l.send(pongs); err != nil {
+			return err
+		}
+	}
+	return nil
 }

@@ -3,6 +3,7 @@ package relay
 import (
 	"bufio"
 	"bytes"
+	"errors"
 	"fmt"
 	"io"
 	"strings"
@@ -12,8 +13,9 @@ import (
 
 // protocol is how the same messages are carried to and from a subject.
 type protocol struct {
-	gnutella bool
-	greet    func(w io.Writer, r *bufio.Reader) error
+	gnutella, compressed bool
+	network              byte // of its links' addresses
+	greet                func(w io.Writer, r *bufio.Reader) error
 	// before and after stand around each query that is sent.
 	before, after string
 	// next returns the length of the frame that buf starts with, or 0, and the message in it, if any.
@@ -22,10 +24,13 @@ type protocol struct {
 
 var (
 	gnutella04   = protocol{gnutella: true, greet: greet04, next: nextMessage}
-	gnutella06   = protocol{gnutella: true, greet: greet06(ultrapeerFields), next: nextMessage}
-	gnutellaLeaf = protocol{gnutella: true, greet: greet06(leafFields), next: nextMessage}
+	gnutella06   = protocol{gnutella: true, greet: greet06(ultrapeerFields, false), next: nextMessage}
+	gnutellaLeaf = protocol{gnutella: true, network: 100, greet: greet06(leafFields, false), next: nextMessage}
 	rawBytes     = protocol{greet: awaitByte, next: nextMessage}
 	nats         = protocol{greet: greetNATS, before: fmt.Sprintf("PUB q %d\r\n", querySize), after: "\r\n", next: nextNATS}
+
+	compressedUltrapeer = protocol{gnutella: true, compressed: true, greet: greet06(ultrapeerFields, true), next: nextMessage}
+	compressedLeaf      = protocol{gnutella: true, compressed: true, network: 100, greet: greet06(leafFields, true), next: nextMessage}
 )
 
 func nextMessage(buf []byte) (int, wire.Message) {
@@ -58,7 +63,11 @@ const (
 	leafFields      = "X-Ultrapeer: False\r\nX-Query-Routing: 0.1\r\n"
 )
 
-func greet06(fields string) func(io.Writer, *bufio.Reader) error {
+func greet06(fields string, compressed bool) func(io.Writer, *bufio.Reader) error {
+	last := "GNUTELLA/0.6 200 OK\r\n"
+	if compressed {
+		fields, last = fields+"Accept-Encoding: deflate\r\n", last+"Content-Encoding: deflate\r\n"
+	}
 	return func(w io.Writer, r *bufio.Reader) error {
 		answer, err := exchange(w, r, []byte("GNUTELLA CONNECT/0.6\r\nUser-Agent: filbert-bench\r\n"+fields+"\r\n"))
 		if err != nil {
@@ -67,7 +76,10 @@ func greet06(fields string) func(io.Writer, *bufio.Reader) error {
 		if code, _ := answer.Status(); code != 200 {
 			return fmt.Errorf("refused with %q", answer.Line)
 		}
-		_, err = io.WriteString(w, "GNUTELLA/0.6 200 OK\r\n\r\n")
+		if compressed && answer.Get("Content-Encoding") != "deflate" {
+			return errors.New("will not compress")
+		}
+		_, err = io.WriteString(w, last+"\r\n")
 		return err
 	}
 }

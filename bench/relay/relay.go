@@ -18,6 +18,7 @@ const (
 	Delay   = "delay"   // one link sends at each of Rates
 	Pings   = "pings"   // every link pings every 3 s
 	Leaves  = "leaves"  // the links are leaves with routing tables, and one more sends bursts
+	Mixed   = "mixed"   // ultrapeers and leaves with tables send queries, hits and pings to a hub that shares files
 )
 
 // Options says what to measure.
@@ -31,6 +32,10 @@ type Options struct {
 
 	// Child is the command line that calls [Serve] with its last argument, which Run appends.
 	Child []string
+	// Compressed has Filbert measured over compressed links too.
+	Compressed bool
+	// Baseline, if set, is like Child, for another build of Filbert to compare with.
+	Baseline []string
 	// NATS, if set, is the path of a nats-server to measure on the same bytes.
 	NATS string
 	// Target, if set, is the address of a running servent to measure too. Its CPU time and memory
@@ -57,6 +62,10 @@ type Result struct {
 	PerCPUSecond   float64 `json:"deliveries_per_cpu_second,omitzero"`
 	Cores          float64 `json:"cores,omitzero"`
 	BytesPerSecond float64 `json:"bytes_per_second_per_link"`
+	// SocketShare is the bytes that crossed the sockets for each byte of the deliveries.
+	SocketShare float64 `json:"socket_bytes_per_byte,omitzero"`
+	// ReceivedPerCPUSecond is the messages that the hub took in, under Mixed.
+	ReceivedPerCPUSecond float64 `json:"received_per_cpu_second,omitzero"`
 	// Allocations is per delivery, and known of Filbert only.
 	Allocations float64 `json:"allocations_per_delivery,omitzero"`
 	// BytesPerLink is the growth in resident memory from before the first link, under Pings and Leaves.
@@ -83,6 +92,13 @@ func Run(ctx context.Context, o Options) ([]Result, error) {
 			r, err = runLeaves(ctx, o, links)
 			measured = append(measured, r)
 		}
+		for _, compressed := range []bool{false, true} {
+			if err == nil && slices.Contains(o.Loads, Mixed) && (!compressed || o.Compressed) {
+				var r Result
+				r, err = runMixed(ctx, o, links, compressed)
+				measured = append(measured, r)
+			}
+		}
 		if err != nil {
 			return nil, err
 		}
@@ -104,7 +120,7 @@ func runAt(ctx context.Context, o Options, links int) ([]Result, error) {
 		}
 		defer s.stop()
 		o.report("%s: opening %d links", s.name, links)
-		c, err := connect(ctx, s, links)
+		c, err := connect(ctx, s, links, nil)
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", s.name, err)
 		}

@@ -30,9 +30,17 @@ func unknownAllocations() uint64 { return 0 }
 type starter func(context.Context) (*subject, error)
 
 func (o Options) subjects() []starter {
-	all := []starter{o.child(Filbert, gnutella04)}
+	all := []starter{child(Filbert, o.Child, Filbert, gnutella04)}
+	if o.Compressed {
+		all = append(all, child(FilbertCompressed, o.Child, Filbert, compressedUltrapeer))
+	}
+	if o.Baseline != nil {
+		if all = append(all, child("baseline", o.Baseline, Filbert, gnutella04)); o.Compressed {
+			all = append(all, child("baseline-compressed", o.Baseline, Filbert, compressedUltrapeer))
+		}
+	}
 	if slices.ContainsFunc(o.plan(), func(l load) bool { return !l.gnutellaOnly }) {
-		all = append(all, o.child(Blind, rawBytes))
+		all = append(all, child(Blind, o.Child, Blind, rawBytes))
 		if o.NATS != "" {
 			all = append(all, o.startNATS)
 		}
@@ -52,9 +60,10 @@ func (o Options) subjects() []starter {
 	return all
 }
 
-func (o Options) child(name string, p protocol) starter {
+// child starts a command that calls [Serve] for a kind of subject.
+func child(name string, command []string, kind string, p protocol) starter {
 	return func(ctx context.Context) (*subject, error) {
-		process := exec.CommandContext(ctx, o.Child[0], append(slices.Clip(o.Child[1:]), name)...)
+		process := exec.CommandContext(ctx, command[0], append(slices.Clip(command[1:]), kind)...)
 		process.Stderr = os.Stderr
 		in, _ := process.StdinPipe() // these fail only after Start
 		out, _ := process.StdoutPipe()
@@ -71,7 +80,7 @@ func (o Options) child(name string, p protocol) starter {
 			s.stop()
 			return nil, fmt.Errorf("%s ended before it listened", name)
 		}
-		if s.addr = lines.Text(); name == Filbert {
+		if s.addr = lines.Text(); kind != Blind {
 			s.allocations = func() uint64 {
 				fmt.Fprintln(in)
 				lines.Scan()

@@ -17,9 +17,10 @@ const stallTime = 3 * time.Second
 // has had its share.
 type trial struct {
 	counted     wire.Type
-	share       int  // messages a link receives in each step
-	inTurn      bool // less its own: the links send them in turn
-	firstSends  bool // link 0 only sends
+	only        func(wire.Message) bool // if set, of those
+	share       int                     // messages a link receives in each step
+	inTurn      bool                    // less its own: the links send them in turn
+	firstSends  bool                    // link 0 only sends
 	sampleEvery uint64
 
 	received  []linkCount
@@ -137,7 +138,7 @@ func (c *crowd) measure(ctx context.Context, l load) (Result, error) {
 	if err != nil {
 		return Result{}, err
 	}
-	allocated, spent, start := s.allocations(), cpuTime(s.pid), time.Now()
+	socket, allocated, spent, start := c.socketBytes(), s.allocations(), cpuTime(s.pid), time.Now()
 	due, err := run()
 	elapsed, cpu := time.Since(start).Seconds(), (cpuTime(s.pid) - spent).Seconds()
 	c.trial.Store(nil)
@@ -145,6 +146,7 @@ func (c *crowd) measure(ctx context.Context, l load) (Result, error) {
 
 	r := Result{Subject: s.name, Links: len(c.links), Load: l.name, Offered: l.offered, Deliveries: messages, Lost: max(due-messages, 0)}
 	r.PerSecond, r.BytesPerSecond = float64(messages)/elapsed, float64(bytes)/elapsed/float64(t.receivers())
+	r.SocketShare = float64(c.socketBytes()-socket) / float64(max(bytes, 1))
 	r.Allocations = float64(s.allocations()-allocated) / float64(max(messages, 1))
 	if cpu > 0 {
 		r.PerCPUSecond, r.Cores = float64(messages)/cpu, cpu/elapsed

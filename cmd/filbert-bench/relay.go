@@ -15,16 +15,18 @@ import (
 
 type relayCommand struct {
 	Links    []int         `default:"64" placeholder:"N" help:"Numbers of links to measure at. Default: ${default}."`
-	Loads    []string      `default:"bursts,singles,hits,delay" enum:"bursts,singles,hits,delay,pings,leaves" placeholder:"LOAD" help:"Any of ${enum}. Default: ${default}."`
+	Loads    []string      `default:"bursts,singles,hits,delay" enum:"bursts,singles,hits,delay,pings,leaves,mixed" placeholder:"LOAD" help:"Any of ${enum}. Default: ${default}."`
 	Duration time.Duration `default:"1s" placeholder:"TIME" help:"Of one trial; a figure is the median of three. Default: ${default}."`
 	Burst    int           `default:"512" placeholder:"N" help:"Messages a write. Default: ${default}."`
 	InFlight int           `default:"2048" placeholder:"N" help:"Messages sent that not every link has yet. Default: ${default}."`
 	Rates    []int         `default:"100,10000" placeholder:"N" help:"Queries a second at which delay is measured. Default: ${default}."`
 
-	NATS      string `name:"nats" group:"Others to measure" placeholder:"PATH" help:"A nats-server binary, given the same bytes."`
-	Target    string `group:"Others to measure" placeholder:"IP:PORT" help:"A running servent, of 0.6 or 0.4, with its rate limits lifted."`
-	TargetPID int    `name:"target-pid" group:"Others to measure" placeholder:"PID" help:"Its process, for CPU time and memory (Linux)."`
-	Remote    bool   `group:"Others to measure" help:"Allow a target that is not on loopback. It must be yours: this floods it, and its neighbours."`
+	Compressed bool   `group:"Others to measure" help:"Filbert over compressed links too, as today's servents have them."`
+	Baseline   string `group:"Others to measure" placeholder:"PATH" help:"Another build of filbert-bench, whose Filbert takes turns with this one."`
+	NATS       string `name:"nats" group:"Others to measure" placeholder:"PATH" help:"A nats-server binary, given the same bytes."`
+	Target     string `group:"Others to measure" placeholder:"IP:PORT" help:"A running servent, of 0.6 or 0.4, with its rate limits lifted."`
+	TargetPID  int    `name:"target-pid" group:"Others to measure" placeholder:"PID" help:"Its process, for CPU time and memory (Linux)."`
+	Remote     bool   `group:"Others to measure" help:"Allow a target that is not on loopback. It must be yours: this floods it, and its neighbours."`
 	outputFlags
 }
 
@@ -42,6 +44,8 @@ func (c *relayCommand) Validate() error {
 	switch {
 	case slices.ContainsFunc(c.Links, outside(2, 60_000)):
 		return errors.New("--links: allowed are 2 to 60000")
+	case c.Compressed && slices.ContainsFunc(c.Links, outside(2, 5000)):
+		return errors.New("--links: allowed are 2 to 5000 with --compressed, since the load needs a megabyte for each")
 	case slices.ContainsFunc(c.Rates, outside(1, 1_000_000)):
 		return errors.New("--rates: allowed are 1 to 1000000")
 	case c.Burst < 1 || c.InFlight < c.Burst || c.InFlight > 1_000_000:
@@ -61,9 +65,14 @@ func (c *relayCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	var baseline []string
+	if c.Baseline != "" {
+		baseline = []string{c.Baseline, "subject"}
+	}
 	results, err := relay.Run(ctx, relay.Options{
 		Links: c.Links, Loads: c.Loads, Duration: c.Duration, Burst: c.Burst, InFlight: c.InFlight, Rates: c.Rates,
-		Child: []string{self, "subject"}, NATS: c.NATS, Target: c.Target, TargetPID: c.TargetPID, Progress: showProgress,
+		Child: []string{self, "subject"}, Compressed: c.Compressed, Baseline: baseline,
+		NATS: c.NATS, Target: c.Target, TargetPID: c.TargetPID, Progress: showProgress,
 	})
 	if err != nil {
 		return err
@@ -80,9 +89,10 @@ func (c *relayCommand) Run(ctx context.Context) error {
 }
 
 func relayTables(results []relay.Result) []report.Table {
-	carried := report.Table{Headings: []string{"LOAD", "LINKS", "HUB", "DELIVERIES/s", "PER CPU-SECOND", "FILBERT'S IS", "B/s PER LINK", "ALLOCATIONS EACH", "LOST"}}
+	carried := report.Table{Headings: []string{"LOAD", "LINKS", "HUB", "DELIVERIES/s", "PER CPU-SECOND", "FILBERT'S IS", "B/s PER LINK", "SOCKET BYTES", "ALLOCATIONS EACH", "LOST"}}
 	delays := report.Table{Caption: "Delay", Headings: []string{"QUERIES/s", "LINKS", "HUB", "MEDIAN", "P99", "CORES", "LOST"}}
 	held := report.Table{Caption: "The cost of a link", Headings: []string{"LOAD", "LINKS", "HUB", "KiB PER LINK", "CORES", "B/s PER LINK", "LEAVES PER QUERY"}}
+	mixed := report.Table{Caption: "The mixed load", Headings: []string{"LINKS", "HUB", "MESSAGES TAKEN IN PER CPU-SECOND", "LEAVES PER QUERY"}}
 	var filbert relay.Result // comes first in each group
 	for _, r := range results {
 		if r.Subject == relay.Filbert {
@@ -93,15 +103,18 @@ func relayTables(results []relay.Result) []report.Table {
 			held.Add(r.Load, links, r.Subject, onlyIf(timed, report.Number(r.BytesPerLink/1024)), onlyIf(timed, report.Number(r.Cores)),
 				onlyIf(r.Load == relay.Pings, report.Number(r.BytesPerSecond)), onlyIf(r.Load == relay.Leaves, report.Number(r.LeavesPerQuery)))
 		}
+		if r.Load == relay.Mixed {
+			mixed.Add(links, r.Subject, onlyIf(timed, report.Number(r.ReceivedPerCPUSecond)), report.Number(r.LeavesPerQuery))
+		}
 		if r.Load == relay.Delay {
 			delays.Add(fmt.Sprint(r.Offered), links, r.Subject, seconds(r.MedianSeconds), seconds(r.P99Seconds), onlyIf(timed, report.Number(r.Cores)), fmt.Sprint(r.Lost))
 		} else if r.Load != relay.Pings {
 			carried.Add(r.Load, links, r.Subject, report.Number(r.PerSecond), onlyIf(timed, report.Number(r.PerCPUSecond)),
 				onlyIf(timed && r != filbert, report.Number(filbert.PerCPUSecond/r.PerCPUSecond)+"×"), report.Number(r.BytesPerSecond),
-				onlyIf(r == filbert, fmt.Sprintf("%.4f", r.Allocations)), fmt.Sprint(r.Lost))
+				fmt.Sprintf("%.0f%%", 100*r.SocketShare), onlyIf(r.Allocations > 0, fmt.Sprintf("%.4f", r.Allocations)), fmt.Sprint(r.Lost))
 		}
 	}
-	return slices.DeleteFunc([]report.Table{carried, delays, held}, func(t report.Table) bool { return len(t.Rows) == 0 })
+	return slices.DeleteFunc([]report.Table{carried, mixed, delays, held}, func(t report.Table) bool { return len(t.Rows) == 0 })
 }
 
 func relayChart(results []relay.Result, load string) report.Chart {

@@ -1,0 +1,105 @@
+package relay
+
+import (
+	"bufio"
+	"compress/zlib"
+	"context"
+	"io"
+	"net"
+	"net/netip"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	fastzlib "github.com/klauspost/compress/zlib"
+
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+// link is one neighbour of a subject.
+type link struct {
+	conn       net.Conn
+	r          *bufio.Reader
+	index      int
+	addr       netip.AddrPort // as its pongs name it
+	compressed bool
+	fromSocket atomic.Int64 // bytes
+
+	mu sync.Mutex
+	// The standard library's, which like a real servent's finds copies for the smallest write.
+	packer *zlib.Writer
+	packed *bufio.Writer
+}
+
+func open(ctx context.Context, s *subject, index int) (*link, error) {
+	l := &link{index: index, addr: madeUpHost(s.protocol.network, index+1), compressed: s.protocol.compressed}
+	dialer := net.Dialer{Timeout: 10 * time.Second, KeepAlive: -1}
+	// Real servents ban an address that connects again and again.
+	if to, err := netip.ParseAddrPort(s.addr); err == nil && to.Addr().Is4() && to.Addr().IsLoopback() && manyLoopbackAddresses {
+		dialer.LocalAddr = &net.TCPAddr{IP: l.addr.Addr().AsSlice()}
+	}
+	var err error
+	if l.conn, err = dialer.DialContext(ctx, "tcp", s.addr); err != nil {
+		return nil, err
+	}
+	l.conn.SetDeadline(time.Now().Add(10 * time.Second))
+	l.r = bufio.NewReaderSize(l.conn, 16)
+	if err := s.protocol.greet(l.conn, l.r); err != nil {
+		l.conn.Close()
+		return nil, err
+	}
+	l.conn.SetDeadline(time.Time{})
+	return l, nil
+}
+
+// madeUpHost spreads hosts over networks, since servents limit their neighbours per /24.
+func madeUpHost(network byte, number int) netip.AddrPort {
+	return netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 1 + network, byte(number), byte(1 + number>>8)}), 6346)
+}
+
+func (l *link) Read(buf []byte) (int, error) {
+	n, err := l.r.Read(buf)
+	l.fromSocket.Add(int64(n))
+	return n, err
+}
+
+// messages returns what arrives, inflated.
+func (l *link) messages() (io.Reader, error) {
+	if !l.compressed {
+		return l, nil
+	}
+	return fastzlib.NewReader(bufio.NewReaderSize(l, wire.MaxPayload))
+}
+
+// send makes one write.
+func (l *link) send(data []byte) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.conn.SetWriteDeadline(time.Now().Add(time.Minute))
+	if !l.compressed {
+		_, err := l.conn.Write(data)
+		return err
+	}
+	if l.packer == nil {
+		l.packed = bufio.NewWriterSize(l.conn, wire.MaxPayload)
+		l.packer = zlib.NewWriter(l.packed)
+	}
+	_, _ = l.packer.Write(data) // an error stays, and shows in the last flush
+	_ = l.packer.Flush()
+	return l.packed.Flush()
+}
+
+// answer keeps the link alive, and gives a hub that asks for hosts ten of them.
+func (l *link) answer(ping wire.Message) {
+	reply := wire.Header{GUID: ping.GUID(), Type: wire.TypePong, TTL: 1}
+	out := reply.Append(nil, wire.Pong{Addr: l.addr}.Append(nil))
+	for i := 1; i < 10 && ping.TTL() > 1; i++ {
+		reply.Hops = uint8(1 + i%3)
+		out = reply.Append(out, wire.Pong{Addr: madeUpHost(byte(1+i), l.index)}.Append(nil))
+	}
+	_ = l.send(out) // a closed link shows as loss
+}
+
+func (l *link) ping() error {
+	return l.send(wire.Header{GUID: wire.NewGUID(), Type: wire.TypePing, TTL: 5}.Append(nil, nil))
+}
