@@ -245,3 +245,19 @@ func TestClogCountsFromTheLastProgress(t *testing.T) {
 		t.Errorf("got %v, then %v", early, late)
 	}
 }
+
+func TestFullWriteCutsNoRun(t *testing.T) {
+	q := flowctl.New(epoch, flowctl.Config{})
+	for i := range 100 {
+		q.Add(epoch, flowctl.Query, messages(flowctl.Query, 0, 100, 100), 100)
+		if sent := send(q, epoch, 25_000); i > 50 && len(sent) != 100 {
+			t.Fatalf("a fast link's write holds %d queries", len(sent))
+		}
+	}
+	for range 3 {
+		q.Add(epoch, flowctl.Query, messages(flowctl.Query, 0, 100, 100), 100)
+	}
+	if sent := send(q, epoch, 25_000); len(sent) != 200 {
+		t.Errorf("%d queries, want two whole runs", len(sent))
+	}
+}

@@ -103,8 +103,12 @@ func (q *Queue) takeRun(class Class, room int) int {
 	if len(w.runs) == maxBuffers {
 		return 0
 	}
-	if len(w.runs) == 0 && room < len(l.front().data) {
-		room = max(room, l.front().firstSize())
+	if room < len(l.front().data) {
+		if len(w.runs) == 0 {
+			room = max(room, l.front().firstSize())
+		} else if w.bytes >= max(len(l.front().data), minWrite) {
+			return 0 // the write is full enough, and a run that stays whole may have been compressed already
+		}
 	}
 	r := l.takeFront(room)
 	if r.count > 0 {

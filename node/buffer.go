@@ -3,6 +3,7 @@ package node
 import (
 	"sync"
 
+	"github.com/filbert-p2p/filbert/node/internal/socket"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -21,6 +22,26 @@ type buffer struct {
 	borrowed *[]byte
 	level    int // 0 while it uses small; else 1 + its place in borrowedSizes
 	small    [smallRead]byte
+}
+
+// fill takes all that the socket has, up to most, and reports whether more may be waiting.
+func (b *buffer) fill(from socket.Socket, most int, wait bool) (taken int, more bool, err error) {
+	limit := len(b.data) + most
+	if wait {
+		taken, err = from.Read(b.room(limit))
+	} else {
+		taken = from.TryRead(b.room(limit))
+	}
+	b.extend(taken)
+	more = len(b.room(limit)) == 0
+	// Routing these first would cost every other link a write of its own.
+	for len(b.data) == cap(b.data) && b.grow() {
+		if n := from.TryRead(b.room(limit)); n > 0 {
+			b.extend(n)
+			taken, more = taken+n, len(b.room(limit)) == 0
+		}
+	}
+	return taken, more, err
 }
 
 // grow reports whether there was a larger size.

@@ -39,8 +39,8 @@ type batch struct {
 type segment struct {
 	from *link
 	audience
-	end  int
-	next int // the same link's next segment, counted from 1; 0 if none
+	start, end int
+	next       int // the same link's next segment, counted from 1; 0 if none
 }
 
 // audience is who a query is for.
@@ -67,7 +67,7 @@ func (f *fanout) add(from *link, to audience, queries []byte) {
 	if last := len(b.segments) - 1; last >= 0 && b.segments[last].from == from && b.segments[last].audience == to {
 		b.segments[last].end = len(b.data)
 	} else {
-		b.segments = append(b.segments, segment{from: from, audience: to, end: len(b.data)})
+		b.segments = append(b.segments, segment{from: from, audience: to, start: len(b.data) - len(queries), end: len(b.data)})
 	}
 	if !f.running {
 		f.running = true

@@ -99,7 +99,9 @@ func (n *Node) start(l *link, r *bufio.Reader) {
 		Observer:    (*observer)(l),
 	})
 	l.mu.Lock()
-	l.queue = queue
+	if l.queue = queue; l.deflateOut {
+		l.out.packer = new(packer)
+	}
 	l.mu.Unlock()
 	if l.visitor {
 		l.socket.SetReadDeadline(l.since.Add(handshakeTime))

@@ -8,7 +8,6 @@ import (
 
 	"golang.org/x/time/rate"
 
-	"github.com/filbert-p2p/filbert/node/internal/deflate"
 	"github.com/filbert-p2p/filbert/node/internal/qrp"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
@@ -26,9 +25,9 @@ type reader struct {
 	handled [wire.Kinds]uint32 // and how much of that was not dropped
 	touched []*link            // the links that it queued something on
 
-	inflater  *deflate.Guard // nil unless the neighbour compresses
-	table     *qrp.Receiver  // nil until it sends one
-	refused   bool           // its table, for want of room; until it starts afresh
+	inflow    *inflow       // nil unless the neighbour compresses
+	table     *qrp.Receiver // nil until it sends one
+	refused   bool          // its table, for want of room; until it starts afresh
 	patchPace *rate.Limiter
 	pushPace  *rate.Limiter // nil until it sends one
 
@@ -49,10 +48,11 @@ func (l *link) read(early []byte) (err error) {
 	}()
 	b := &r.buffer
 	if b.data, b.pools = b.small[:0], &l.node.buffers; l.deflateIn {
-		r.inflater = deflate.NewGuard(early, l.socket)
+		r.inflow = newInflow(early, b.pools)
 	} else {
-		b.data, r.tally.socket = append(b.data, early...), uint64(len(early))
+		b.data = append(b.data, early...)
 	}
+	r.tally.socket = uint64(len(early))
 	for arrived, more := len(b.data), false; ; {
 		if arrived > 0 {
 			taken := int(r.tally.socket)
@@ -86,32 +86,15 @@ func (l *link) readError(err error) error {
 
 // fill waits for data and takes all that there is. It reports whether more may be waiting.
 func (r *reader) fill() (arrived int, more bool, err error) {
-	b, held := &r.buffer, len(r.buffer.data)
-	limit := held + min(r.limits.ReadSize(), r.node.fanout.limit())
-	n, err := r.receive(b.room(limit))
-	b.extend(n)
-	more = len(b.room(limit)) == 0
-	// Routing these first would cost every other link a write of its own.
-	for len(b.data) == cap(b.data) && b.grow() && r.inflater == nil {
-		if n = r.socket.TryRead(b.room(limit)); n > 0 {
-			b.extend(n)
-			r.tally.socket += uint64(n)
-			more = len(b.room(limit)) == 0
-		}
-	}
-	return len(b.data) - held, more, err
-}
-
-func (r *reader) receive(buf []byte) (n int, err error) {
+	held, most := len(r.buffer.data), min(r.limits.ReadSize(), r.node.fanout.limit())
 	var taken int
-	if r.inflater == nil {
-		n, err = r.socket.Read(buf)
-		taken = n
+	if r.inflow == nil {
+		taken, more, err = r.buffer.fill(r.socket, most, true)
 	} else {
-		n, taken, err = r.inflater.Inflate(buf)
+		taken, more, err = r.inflow.fill(&r.buffer, r.socket, most)
 	}
 	r.tally.socket += uint64(taken)
-	return n, err
+	return len(r.buffer.data) - held, more, err
 }
 
 // route handles every whole message in the buffer, and then sends what that has queued.

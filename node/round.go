@@ -1,7 +1,6 @@
 package node
 
 import (
-	"bytes"
 	"runtime"
 	"slices"
 	"sync"
@@ -9,6 +8,7 @@ import (
 
 	"github.com/filbert-p2p/filbert/flowctl"
 	"github.com/filbert-p2p/filbert/node/internal/bridge"
+	"github.com/filbert-p2p/filbert/node/internal/deflate"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -18,20 +18,16 @@ const linksPerCore = 256
 // round delivers one batch of queries. Its slices are reused by the next.
 type round struct {
 	batch
-	now time.Time
+	now   time.Time
+	chunk chunk // the batch in the form being delivered
 
-	// The batch in the form being delivered. The data is immutable, and shared by the queues.
-	chunk []byte
-	marks []mark // where each segment starts, and where the last ends
-
-	matches, chosen []*link
+	senders, matches, chosen []*link
 }
-
-type mark struct{ offset, count int }
 
 // share is a link's part in the running round.
 type share struct {
-	firstSegment int // of those that it sent, counted from 1; 0 if none
+	firstSegment int  // of those that it sent, counted from 1; 0 if none
+	own          span // what those became in the chunk
 	chosen       []byte
 	count        int
 }
@@ -42,10 +38,11 @@ type form struct {
 	maxTTL  uint8
 	leaf    bool // it gets only what its table matches
 	routed  bool // on a query's last hop it gets only what its table matches
+	packed  bool
 }
 
 func (l *link) form() form {
-	f := form{dialect: l.dialect, maxTTL: l.maxTTL, leaf: l.role == leafRole}
+	f := form{dialect: l.dialect, maxTTL: l.maxTTL, leaf: l.role == leafRole, packed: l.deflateOut}
 	if f.routed = !f.leaf && l.hasTable.Load(); f.maxTTL == 0 {
 		f.maxTTL = maxReach
 	}
@@ -56,64 +53,62 @@ func (r *round) run(n *Node) {
 	for i, s := range slices.Backward(r.segments) {
 		r.segments[i].next, s.from.share.firstSegment = s.from.share.firstSegment, i+1
 	}
+	for i, s := range r.segments {
+		if s.from.share.firstSegment == i+1 {
+			r.senders = append(r.senders, s.from)
+		}
+	}
 	r.chooseByTables(&n.tables)
 	for form, links := range n.links.snapshot().byForm {
 		if !form.leaf && r.render(form) {
-			inParallel(links, r.deliverChunk)
+			inParallel(links, r.deliver)
 		}
 	}
-	inParallel(r.chosen, r.deliverChosen)
-	for _, s := range r.segments {
-		s.from.share.firstSegment = 0
+	r.chunk.reset(0)
+	inParallel(slices.DeleteFunc(r.chosen, func(l *link) bool { return l.share.count == 0 }), r.deliver)
+	for _, l := range r.senders {
+		l.share = share{}
 	}
+	clear(r.senders)
 	clear(r.chosen)
-	r.chunk, r.chosen = nil, r.chosen[:0]
+	r.senders, r.chosen = r.senders[:0], r.chosen[:0]
 }
 
-// render reports whether there is anything for links of this form.
+// render puts each sender's queries together, and reports whether there are any for links of this form.
 func (r *round) render(to form) bool {
 	leastTTL := uint8(2)
 	if to.routed {
 		leastTTL = 3
 	}
-	data, start, count := make([]byte, 0, len(r.data)), 0, 0
-	r.marks = append(r.marks[:0], mark{})
-	for _, s := range r.segments {
-		for m := range wire.Messages(r.data[start:s.end]) {
-			if before := len(data); s.hubs && m.TTL() >= leastTTL {
-				if data = bridge.AppendQuery(data, m, s.from.dialect, to.dialect, min(m.TTL()-1, to.maxTTL), m.Hops()+1); len(data) > before {
-					count++
+	c := &r.chunk
+	c.reset(len(r.data))
+	for _, l := range r.senders {
+		l.share.own.from = c.mark()
+		for i := l.share.firstSegment; i != 0; i = r.segments[i-1].next {
+			s := &r.segments[i-1]
+			for m := range wire.Messages(r.data[s.start:s.end]) {
+				if s.hubs && m.TTL() >= leastTTL {
+					c.extend(bridge.AppendQuery(c.data, m, l.dialect, to.dialect, min(m.TTL()-1, to.maxTTL), m.Hops()+1), to.packed)
 				}
 			}
 		}
-		start, r.marks = s.end, append(r.marks, mark{len(data), count})
+		l.share.own.to = c.mark()
 	}
-	if r.chunk = data; len(data) < cap(data)/2 {
-		r.chunk = bytes.Clone(data)
-	}
-	return count > 0
+	return c.finish(to.packed)
 }
 
-// deliverChunk queues all of the chunk but the link's own segments.
-func (r *round) deliverChunk(l *link) {
-	own := 0
-	for i := l.share.firstSegment; i != 0; i = r.segments[i-1].next {
-		own += r.marks[i].offset - r.marks[i-1].offset
-	}
-	add := func(from, to mark) {
-		data := r.chunk[from.offset:to.offset]
-		if own > len(r.chunk)/2 {
-			data = bytes.Clone(data) // or a queue could pin far more than it is charged for
-		}
-		l.queue.Add(r.now, flowctl.Query, data, to.count-from.count)
-	}
+// deliver queues all of the chunk but the link's own queries, and what its table has chosen.
+func (r *round) deliver(l *link) {
 	l.mu.Lock()
-	from := r.marks[0]
-	for i := l.share.firstSegment; i != 0; i = r.segments[i-1].next {
-		add(from, r.marks[i-1])
-		from = r.marks[i]
+	r.chunk.without(l.share.own, func(data []byte, count int, packed *deflate.Piece) {
+		if l.queue.Add(r.now, flowctl.Query, data, count); packed != nil {
+			l.out.packer.offers.Add(packed)
+		}
+	})
+	if l.share.count > 0 {
+		l.queue.Add(r.now, flowctl.Query, l.share.chosen, l.share.count)
+		l.share.chosen, l.share.count = nil, 0
 	}
-	add(from, r.marks[len(r.segments)])
 	l.mu.Unlock()
 	l.flush(time.Now()) // a long round must not make the link look slow
 }
@@ -123,9 +118,8 @@ func (r *round) chooseByTables(tables *tables) {
 	if tables.count.Load() == 0 {
 		return
 	}
-	start := 0
 	for _, s := range r.segments {
-		for m := range wire.Messages(r.data[start:s.end]) {
+		for m := range wire.Messages(r.data[s.start:s.end]) {
 			r.matches = tables.match(m, s.leaves, s.hubs && m.TTL() == 2, r.matches[:0])
 			for _, l := range r.matches {
 				if l == s.from {
@@ -138,14 +132,7 @@ func (r *round) chooseByTables(tables *tables) {
 			}
 			clear(r.matches)
 		}
-		start = s.end
 	}
-}
-
-func (r *round) deliverChosen(l *link) {
-	l.send(r.now, flowctl.Query, l.share.chosen, l.share.count)
-	l.share.chosen, l.share.count = nil, 0
-	l.flush(time.Now())
 }
 
 func inParallel(links []*link, deliver func(*link)) {

@@ -3,8 +3,11 @@ package node_test
 import (
 	"bytes"
 	"fmt"
+	"maps"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"sync"
 	"testing"
 	"time"
 
@@ -203,5 +206,44 @@ func TestSearchLastsUntilEveryNeighbourIsAsked(t *testing.T) {
 		}
 		equal(w, "error", h.node.Search(w.Context(), "rare", 100*time.Millisecond, nil), nil)
 		equal(w, "asked", h.stats().Out["query"].Messages, 20)
+	})
+}
+
+func TestCompressedLinksGetEveryQueryButTheirOwn(t *testing.T) {
+	overLoopback(t, func(w *world) {
+		h := w.hub("--query-rate=0")
+		var peers []*peer
+		for i := range 8 {
+			peers = append(peers, h.modern(asUltrapeer+[]string{"", withDeflate}[min(i, 1)]))
+		}
+		sender, random := map[wire.GUID]*peer{}, rand.New(rand.NewPCG(1, 1))
+		var sending sync.WaitGroup
+		for _, p := range peers {
+			var writes [][]wire.Message
+			for range 12 {
+				write := queries([]int{1, 1, 3, 20, 250}[random.IntN(5)])
+				for _, m := range write {
+					sender[m.GUID()] = p
+				}
+				writes = append(writes, write)
+			}
+			sending.Go(func() {
+				for _, write := range writes {
+					p.send(write...)
+				}
+			})
+		}
+		sending.Wait()
+		for _, p := range peers {
+			due := maps.Clone(sender)
+			maps.DeleteFunc(due, func(_ wire.GUID, from *peer) bool { return from == p })
+			w.await("the others' queries", func() bool { return len(p.got(wire.TypeQuery)) >= len(due) })
+			for _, a := range p.got(wire.TypeQuery) {
+				if due[a.GUID()] == nil {
+					w.Fatal("a query came twice, or went back to its sender")
+				}
+				delete(due, a.GUID())
+			}
+		}
 	})
 }

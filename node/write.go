@@ -21,9 +21,15 @@ type output struct {
 	size      int         // of its messages
 	notBefore time.Time   // by the rate limits
 
-	// A write is compressed only once it has been taken, so nothing waits behind the compressor.
-	deflater deflate.Writer
-	unpacked bool
+	packer *packer // nil unless we compress
+}
+
+// packer is a compressed link's part of the output.
+type packer struct {
+	deflate.Writer
+	offers     deflate.Offers // guarded by the link's lock
+	due        bool           // the write under way is still plain
+	toCompress int
 }
 
 // send queues count messages. Nothing is written until flush.
@@ -86,9 +92,14 @@ func (l *link) next(now time.Time) bool {
 
 func (l *link) take(now time.Time, limit int) {
 	out := &l.out
-	out.buffers, out.size, out.unpacked = l.queue.Take(now, limit), 0, l.deflateOut
+	out.buffers, out.size = l.queue.Take(now, limit), 0
 	for _, buffer := range out.buffers {
 		out.size += len(buffer)
+	}
+	if p := out.packer; p != nil && out.size > 0 {
+		if p.due, p.toCompress = true, p.Begin(out.buffers, &p.offers); l.queue.ClassBytes(flowctl.Query) == 0 {
+			p.offers.Clear()
+		}
 	}
 }
 
@@ -117,11 +128,11 @@ func (l *link) write(mayWait bool) (finished bool) {
 
 func (l *link) writeSome(mayWait bool) (int, error) {
 	out := &l.out
-	if out.unpacked {
-		if !mayWait && out.size > maxInlineDeflate {
+	if p := out.packer; p != nil && p.due {
+		if !mayWait && p.toCompress > maxInlineDeflate {
 			return 0, nil
 		}
-		out.buffers, out.unpacked = net.Buffers{out.deflater.Append(nil, out.buffers)}, false
+		out.buffers, p.due = p.Pack(), false
 	}
 	return l.socket.WriteSome(&out.buffers, mayWait)
 }
@@ -149,6 +160,7 @@ func (l *link) account(now time.Time, n int) {
 	case len(l.out.buffers) > 0:
 		l.queue.Wrote(now, 0)
 	default:
+		l.out.packer.End()
 		l.queue.Wrote(now, l.out.size)
 	}
 }

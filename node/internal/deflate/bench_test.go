@@ -29,11 +29,7 @@ func BenchmarkWrite(b *testing.B) {
 			})
 		}
 		var w Writer
-		var dst []byte
-		run("pooled", func(write [][]byte) int {
-			dst = w.Append(dst[:0], write)
-			return len(dst)
-		})
+		run("pooled", func(write [][]byte) int { return len(w.send(write)) })
 		var out bytes.Buffer
 		own := zlib.NewWriter(&out)
 		run("zlib", func(write [][]byte) int {
@@ -47,9 +43,34 @@ func BenchmarkWrite(b *testing.B) {
 	}
 }
 
+// BenchmarkShare compresses a round once for all links.
+func BenchmarkShare(b *testing.B) {
+	for _, c := range []struct{ senders, each int }{{1, 256}, {16, 1}, {64, 1}, {64, 4}} {
+		var rounds [][][]byte
+		for random := rand.NewChaCha8([32]byte{}); len(rounds) < 64; {
+			var parts [][]byte
+			for range c.senders {
+				parts = append(parts, slices.Concat(queries(random, c.each)...))
+			}
+			rounds = append(rounds, parts)
+		}
+		b.Run(fmt.Sprintf("senders=%d/queries=%d", c.senders, c.each), func(b *testing.B) {
+			for i := 0; b.Loop(); i++ {
+				data, _, s := shareParts(rounds[i%len(rounds)])
+				b.SetBytes(int64(len(data)))
+				b.ReportMetric(float64(len(s.Whole().body))/float64(len(data)), "sent/plain")
+			}
+		})
+	}
+}
+
 func BenchmarkRead(b *testing.B) {
 	messages := queries(rand.NewChaCha8([32]byte{}), 20_000)
-	stream, buffer := new(Writer).Append(nil, messages), make([]byte, 16<<10)
+	var packed bytes.Buffer
+	packer := zlib.NewWriter(&packed)
+	_, _ = packer.Write(slices.Concat(messages...))
+	packer.Close()
+	stream, buffer := packed.Bytes(), make([]byte, 16<<10)
 	run := func(name string, open func(io.Reader) io.Reader) {
 		b.Run(name, func(b *testing.B) {
 			b.SetBytes(int64(len(slices.Concat(messages...))))
@@ -59,7 +80,7 @@ func BenchmarkRead(b *testing.B) {
 			}
 		})
 	}
-	run("own", NewReader)
+	run("own", newReader)
 	run("zlib", func(source io.Reader) io.Reader {
 		r, _ := zlib.NewReader(source)
 		return r
@@ -70,7 +91,7 @@ func BenchmarkMemoryPerLink(b *testing.B) {
 	write := queries(rand.NewChaCha8([32]byte{}), 100)
 	measure(b, "writer", func() *Writer {
 		w := new(Writer)
-		w.Append(nil, write)
+		w.send(write)
 		return w
 	})
 	measure(b, "zlib-writer", func() *zlib.Writer {
@@ -79,9 +100,9 @@ func BenchmarkMemoryPerLink(b *testing.B) {
 		return w
 	})
 	for _, count := range []int{10, 2000} {
-		stream := new(Writer).Append(nil, queries(rand.NewChaCha8([32]byte{}), count))
+		stream := new(Writer).send(queries(rand.NewChaCha8([32]byte{}), count))
 		measure(b, fmt.Sprintf("reader-after-%d-queries", count), func() io.Reader {
-			r := NewReader(bytes.NewReader(stream))
+			r := newReader(bytes.NewReader(stream))
 			_, _ = io.Copy(io.Discard, r)
 			return r
 		})

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"math/rand/v2"
 	"os/exec"
 	"slices"
@@ -17,13 +18,24 @@ import (
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
-var vocabulary = strings.Fields("amber walrus copper lantern notes quiet meadow violet harbor granite maple river survey orange live mp3 ogg")
+// vocabulary is made-up words, of which a few are common.
+var vocabulary = func() (words []string) {
+	const letters = "eeeeeetttaaaaoooiiinnnssshhrrrddllcumwfgypbvk"
+	for range 1 << 16 {
+		random, word := rand.New(rand.NewPCG(uint64(math.Pow(50_000, float64(len(words))/(1<<16))), 0)), ""
+		for range 3 + random.IntN(7) {
+			word += string(letters[random.IntN(len(letters))])
+		}
+		words = append(words, word)
+	}
+	return words
+}()
 
 func queries(random *rand.ChaCha8, count int) (messages [][]byte) {
 	for range count {
 		header, text := wire.Header{Type: wire.TypeQuery, TTL: 3, Hops: 1}, ""
 		_, _ = random.Read(header.GUID[:])
-		for range 3 {
+		for range 5 {
 			text += vocabulary[random.Uint64()%uint64(len(vocabulary))] + " "
 		}
 		messages = append(messages, header.Append(nil, wire.Query{Flags: wire.QueryHasFlags, Text: wire.Text(text)}.Append(nil)))
@@ -78,15 +90,15 @@ func expectNow(t *testing.T, r io.Reader, want []byte) {
 func TestEveryWriteInflatesAtOnce(t *testing.T) {
 	for seed := range byte(2) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
-			t.Parallel() // so that links share compressors
+			t.Parallel() // so that links share encoders
 			var w Writer
 			var toOurs, toStandard starved
 			var standard io.Reader
-			ours := NewReader(iotest.OneByteReader(&toOurs))
+			ours := newReader(iotest.OneByteReader(&toOurs))
 			for _, write := range mixedWrites(seed) {
-				sent := w.Append([]byte("kept"), write)
-				toOurs.Write(bytes.TrimPrefix(sent, []byte("kept")))
-				toStandard.Write(sent[len("kept"):])
+				sent := w.send(write)
+				toOurs.Write(sent)
+				toStandard.Write(sent)
 				if standard == nil {
 					standard, _ = zlib.NewReader(toStandard.reader())
 				}
@@ -127,7 +139,7 @@ func TestCZlibInflatesEveryWriteAtOnce(t *testing.T) {
 	var w Writer
 	var plain, sent [][]byte
 	for _, write := range mixedWrites(9) {
-		plain, sent = append(plain, slices.Concat(write...)), append(sent, w.Append(nil, write))
+		plain, sent = append(plain, slices.Concat(write...)), append(sent, w.send(write))
 	}
 	if !slices.EqualFunc(throughC(t, "d.decompress(b)", sent), plain, bytes.Equal) {
 		t.Error("C zlib does not get each write whole and at once")
@@ -137,15 +149,12 @@ func TestCZlibInflatesEveryWriteAtOnce(t *testing.T) {
 func TestBytesSpent(t *testing.T) {
 	var w Writer
 	random := rand.NewChaCha8([32]byte{})
-	if got := w.Append(nil, [][]byte{nil}); len(got) > 0 {
-		t.Errorf("an empty write sends %x", got)
-	}
-	if lone := queries(random, 1); len(w.Append(nil, lone)) > len(zlibHeader)+len(lone[0])+10 || w.history != nil {
+	if lone := queries(random, 1); len(w.send(lone)) > len(zlibHeader)+len(lone[0])+10 || w.history != nil {
 		t.Error("a tiny write costs more than 10 bytes, or a history")
 	}
 	batch := queries(random, 20)
-	size, first, again := len(slices.Concat(batch...)), len(w.Append(nil, batch)), len(w.Append(nil, batch))
-	if first > size*3/4 || again > size/10 {
+	size, first, again := len(slices.Concat(batch...)), len(w.send(batch)), len(w.send(batch))
+	if first > size*9/10 || again > size/10 {
 		t.Errorf("%d bytes are sent as %d, and a second time as %d", size, first, again)
 	}
 }
@@ -155,10 +164,18 @@ func FuzzWriter(f *testing.F) {
 	f.Fuzz(func(t *testing.T, data []byte, writeSize uint16) {
 		var w Writer
 		var source starved
-		r := NewReader(source.reader())
+		r := newReader(source.reader())
+		var sent []byte
 		for write := range slices.Chunk(data, int(writeSize)+1) {
-			source.Write(w.Append(nil, [][]byte{write[:len(write)/3], write[len(write)/3:]}))
+			packed := w.send([][]byte{write[:len(write)/3], write[len(write)/3:]})
+			source.Write(packed)
 			expectNow(t, r, write)
+			sent = append(sent, packed...)
+		}
+		if standard, err := zlib.NewReader(bytes.NewReader(sent)); err == nil {
+			expectNow(t, standard, data)
+		} else if len(data) > 0 {
+			t.Error(err)
 		}
 	})
 }

@@ -18,7 +18,7 @@ import (
 func keepUpWithC(t *testing.T, stream []byte, pieceSize int) {
 	t.Helper()
 	var source starved
-	r, pieces := NewReader(source.reader()), slices.Collect(slices.Chunk(stream, pieceSize))
+	r, pieces := newReader(source.reader()), slices.Collect(slices.Chunk(stream, pieceSize))
 	for i, want := range throughC(t, "d.decompress(b)", pieces) {
 		source.Write(pieces[i])
 		expectNow(t, r, want)
@@ -53,7 +53,7 @@ func TestRecordedStreams(t *testing.T) {
 }
 
 func TestReaderErrors(t *testing.T) {
-	whole := new(Writer).Append(nil, [][]byte{[]byte("hello")})
+	whole := new(Writer).send([][]byte{[]byte("hello")})
 	for stream, want := range map[string]string{
 		"": "", "\x78": "", string(whole): "", string(whole[:9]): "", zlibHeader + "\x03\x00": "",
 		"GNUTELLA": "no zlib header", "\x78\x20": "no zlib header",
@@ -62,12 +62,12 @@ func TestReaderErrors(t *testing.T) {
 		zlibHeader + "\x03\x02\x00\x00":     "before the start",
 		zlibHeader + "\x04\x00\x92\x04":     "code lengths",
 	} {
-		_, err := io.ReadAll(NewReader(strings.NewReader(stream)))
+		_, err := io.ReadAll(newReader(strings.NewReader(stream)))
 		if (err == nil) != (want == "") || err != nil && (!errors.Is(err, ErrCorrupt) || !strings.Contains(err.Error(), want)) {
 			t.Errorf("%q: %v, want %q", stream, err, want)
 		}
 	}
-	got, err := io.ReadAll(NewReader(io.MultiReader(bytes.NewReader(whole), iotest.ErrReader(io.ErrClosedPipe))))
+	got, err := io.ReadAll(newReader(io.MultiReader(bytes.NewReader(whole), iotest.ErrReader(io.ErrClosedPipe))))
 	if string(got) != "hello" || !errors.Is(err, io.ErrClosedPipe) {
 		t.Errorf("from a source that fails: %q, %v", got, err)
 	}
@@ -84,7 +84,7 @@ func FuzzReaderAgainstFlate(f *testing.F) {
 	f.Add([]byte("\x4b\x4c\x44\x02\x00"))
 	f.Fuzz(func(t *testing.T, stream []byte) {
 		want, wantErr := io.ReadAll(flate.NewReader(bytes.NewReader(stream)))
-		got, err := io.ReadAll(NewReader(iotest.DataErrReader(strings.NewReader(zlibHeader + string(stream)))))
+		got, err := io.ReadAll(newReader(iotest.DataErrReader(strings.NewReader(zlibHeader + string(stream)))))
 		if !bytes.HasPrefix(got, want) || wantErr == nil && (err != nil || len(got) != len(want)) || err != nil && !errors.Is(err, ErrCorrupt) {
 			t.Errorf("%d bytes and %v, where flate gives %d and %v", len(got), err, len(want), wantErr)
 		}
