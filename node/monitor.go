@@ -52,6 +52,6 @@ func (m *monitor) see(now time.Time, from *link, queries []byte) {
 			return
 		}
 		query, _ := wire.ParseQuery(message.Payload())
-		seen.add(Sighting{now, from.remote, query.Text, message.TTL(), message.Hops()})
+		seen.add(Sighting{now, from.remote, query.WholeText(), message.TTL(), message.Hops()})
 	}
 }

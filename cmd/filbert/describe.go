@@ -26,6 +26,7 @@ type description struct {
 	Speed     *uint32    `json:"speed,omitempty"`
 	Flags     string     `json:"flags,omitempty"`
 	Text      *wire.Text `json:"text,omitempty"`
+	WholeText wire.Text  `json:"whole_text,omitempty"` // of GGEP XQ
 	Index     *uint32    `json:"index,omitempty"`
 	Servent   *wire.GUID `json:"servent,omitempty"`
 	Trailer   string     `json:"trailer,omitempty"` // in hex
@@ -116,6 +117,9 @@ func (d *description) query(payload []byte) error {
 		d.details = append(d.details, fmt.Sprint("speed=", *d.Speed))
 	}
 	d.details = append(d.details, `text="`+query.Text.Printable()+`"`)
+	if whole := query.WholeText(); whole != query.Text {
+		d.WholeText, d.details = whole, append(d.details, `whole_text="`+whole.Printable()+`"`)
+	}
 	d.SHA1s = query.SHA1s()
 	for _, hash := range d.SHA1s {
 		d.details = append(d.details, hash.String())

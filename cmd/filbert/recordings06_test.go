@@ -139,6 +139,7 @@ func TestDescribeShowsWhatNoRecordingHolds(t *testing.T) {
 	}{
 		{wire.TypeHit, hit.Payloads(1000)[0], fmt.Sprintf("busy=true\n     index=1 size=5368709120 name=\"big\" %s GGEP{LF=0000004001}", hash)},
 		{wire.TypeQuery, wire.Query{Extensions: []byte(hash.String())}.Append(nil), `text="" ` + hash.String()},
+		{wire.TypeQuery, []byte("\x80\x00a\x00\xc3\x82XQ\x42a\x1b"), `text="a" whole_text="a\x1b" GGEP{XQ=611b}`},
 		{wire.TypeBye, wire.Bye{Code: 400, Reason: "\x1b[2J"}.Append(nil), `code=400 reason="\x1b[2J"`},
 		{wire.TypePing, []byte("\xc3\x81\x1b\x40"), `GGEP{\x1b}`},
 		{wire.TypeVendor, []byte("LIME"), "malformed vendor: 4 bytes, where 8 is the least"},

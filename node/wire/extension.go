@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"math"
 	"slices"
+	"unicode/utf8"
 
 	"github.com/filbert-p2p/filbert/node/internal/ggep"
 )
@@ -18,6 +19,10 @@ const (
 
 	ggepHash      = "H"
 	ggepLargeFile = "LF"
+	ggepWholeText = "XQ"
+	ggepMedia     = "M"
+	// maxQueryValue bounds a query's value, inflated, at the size of any query that is relayed.
+	maxQueryValue = 1 << 10
 	// The first byte of a GGEP H value. A bitprint starts with the SHA-1.
 	hashSHA1, hashBitprint = 1, 2
 )
@@ -57,11 +62,7 @@ func walkExtensions(rest []byte, text func([]byte), field func(ggep.Field)) {
 		case 0, extensionSeparator:
 			rest = rest[1:]
 		case ggep.Magic:
-			var fields []ggep.Field
-			fields, rest, _ = ggep.Parse(rest)
-			for _, f := range fields {
-				field(f)
-			}
+			rest, _ = ggep.Walk(rest, field)
 		default:
 			// In XML the magic is half of a UTF-8 letter; after a URN some servents omit the separator.
 			end, urn := 1, isURN(rest)
@@ -109,6 +110,46 @@ func identify(extensions []byte) (hashes []SHA1, size int64) {
 func (q Query) SHA1s() []SHA1 {
 	hashes, _ := identify(q.Extensions)
 	return hashes
+}
+
+// WholeText returns what was searched for: the text of GGEP XQ, which holds what Text was too short
+// or too plain for, or else Text.
+func (q Query) WholeText() Text {
+	if whole := q.value(ggepWholeText); len(whole) > 0 && utf8.Valid(whole) {
+		return Text(whole)
+	}
+	return q.Text
+}
+
+// AppendWholeText appends to a query's extensions the block that [Query.WholeText] reads.
+func AppendWholeText(extensions []byte, whole Text) []byte {
+	if len(extensions) > 0 {
+		extensions = append(extensions, extensionSeparator)
+	}
+	return ggep.Append(extensions, ggepWholeText, []byte(whole.String()))
+}
+
+// Media returns the bits of GGEP M, one for each type of file that is asked for, or 0 for any type.
+func (q Query) Media() uint32 {
+	var number [4]byte
+	if value := q.value(ggepMedia); len(value) <= len(number) {
+		copy(number[:], value)
+	}
+	return binary.LittleEndian.Uint32(number[:])
+}
+
+// value returns that of the first GGEP field with this id, or nil if it is missing or damaged.
+func (q Query) value(id string) (value []byte) {
+	seen := false
+	walkExtensions(q.Extensions, func([]byte) {}, func(f ggep.Field) {
+		if !seen && string(f.ID) == id {
+			seen = true
+			if unpacked, err := f.Value(maxQueryValue); err == nil {
+				value = unpacked
+			}
+		}
+	})
+	return value
 }
 
 // Details returns the file's size, which an extension holds from 4 GiB on, and its hash if known.

@@ -45,21 +45,30 @@ type Field struct {
 	packed []byte
 }
 
-// Parse frames the block at the start of b, and returns the bytes that follow it.
-func Parse(b []byte) (fields []Field, rest []byte, err error) {
-	if len(b) == 0 || b[0] != Magic {
-		return nil, nil, errors.New("no GGEP block starts here")
+// Walk visits the fields of the block at the start of b, or none if it is damaged, and returns the
+// bytes that follow it.
+func Walk(b []byte, visit func(Field)) (rest []byte, err error) {
+	if _, err := walk(b, func(Field) {}); err != nil {
+		return nil, err
 	}
-	for rest = b[1:]; len(fields) < maxFields; {
+	return walk(b, visit)
+}
+
+func walk(b []byte, visit func(Field)) (rest []byte, err error) {
+	if len(b) == 0 || b[0] != Magic {
+		return nil, errors.New("no GGEP block starts here")
+	}
+	rest = b[1:]
+	for range maxFields {
 		var f Field
 		if f, rest, err = parseField(rest); err != nil {
-			return nil, nil, err
+			return nil, err
 		}
-		if fields = append(fields, f); f.flags&flagLast != 0 {
-			return fields, rest, nil
+		if visit(f); f.flags&flagLast != 0 {
+			return rest, nil
 		}
 	}
-	return nil, nil, fmt.Errorf("GGEP block has more than %d fields", maxFields)
+	return nil, fmt.Errorf("GGEP block has more than %d fields", maxFields)
 }
 
 func parseField(b []byte) (f Field, rest []byte, err error) {

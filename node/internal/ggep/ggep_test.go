@@ -46,7 +46,8 @@ func TestCOBSAsLimeWire(t *testing.T) {
 
 // read returns a block's fields as "id=hex id=hex", and how many bytes the block took.
 func read(b []byte) (string, int, error) {
-	fields, rest, err := Parse(b)
+	var fields []Field
+	rest, err := Walk(b, func(f Field) { fields = append(fields, f) })
 	var shown []string
 	for _, f := range fields {
 		value, err := f.Value(1 << 10)
