@@ -27,7 +27,7 @@ var accents = &unicode.RangeTable{R16: []unicode.Range16{
 // Fold returns text as lower-case UTF-8 without accents or invisible characters, the same for
 // every Unicode form and for Windows-1252. Punctuation stays.
 func Fold(text wire.Text) string {
-	if isASCII(string(text)) {
+	if IsASCII(string(text)) {
 		return strings.ToLower(string(text))
 	}
 	folded := cases.Fold().String(norm.NFKD.String(text.String()))
@@ -47,7 +47,8 @@ func dropOptional(r rune) rune {
 	return r
 }
 
-func isASCII(s string) bool {
+// IsASCII reports whether s is, which spares it all the tables of Unicode.
+func IsASCII(s string) bool {
 	for i := range len(s) {
 		if s[i] >= utf8.RuneSelf {
 			return false

@@ -45,7 +45,7 @@ func NewIndex(count int, name func(i int) (shared, own wire.Text)) *Index {
 	numbers := map[string]uint32{} // in order of appearance
 	var words []string
 	appendNumbers := func(to []uint32, text wire.Text) []uint32 {
-		words = appendWords(words[:0], text, true)
+		words = appendNameWords(words[:0], text)
 		for _, word := range words {
 			number, known := numbers[word]
 			if !known {
@@ -111,35 +111,48 @@ type prefix struct {
 	uses       int
 }
 
-// Match yields, once each, the numbers of the names in which every word of query starts a word.
+// Match yields, once each, the numbers of the names in which every word of query starts a word,
+// whether its apostrophes are taken to separate words or are left out.
 // A query without words, or longer than any that is relayed, matches nothing.
 func (x *Index) Match(query wire.Text) iter.Seq[int] {
 	return func(yield func(int) bool) {
-		prefixes := x.prefixes(query)
-		if len(prefixes) == 0 {
+		if len(query) > maxQuery || len(x.words) == 0 {
 			return
 		}
-		rarest, others, budget := prefixes[0], prefixes[1:], maxCandidates
-		for word := rarest.first; word < rarest.end; word++ {
-			earlier := prefix{first: rarest.first, end: word}
-			for _, name := range x.namesOf.at(word) {
-				if budget--; budget < 0 {
-					return
-				}
-				words := x.wordsOf.at(name)
-				if allIn(others, words) && !earlier.in(words) && !yield(int(name)) {
-					return
-				}
-			}
+		asTyped := x.prefixes(query)
+		budget := x.visit(asTyped, maxCandidates, yield)
+		if joined, differs := Joined(query); differs {
+			x.visit(x.prefixes(joined), budget, func(name int) bool {
+				return len(asTyped) > 0 && allIn(asTyped, x.wordsOf.at(uint32(name))) || yield(name)
+			})
 		}
 	}
 }
 
+// visit yields the names that have all prefixes. It returns what is left of the budget of names to
+// look at, which is nothing once yield has had enough.
+func (x *Index) visit(prefixes []prefix, budget int, yield func(int) bool) int {
+	if len(prefixes) == 0 {
+		return budget
+	}
+	rarest, others := prefixes[0], prefixes[1:]
+	for word := rarest.first; word < rarest.end; word++ {
+		earlier := prefix{first: rarest.first, end: word}
+		for _, name := range x.namesOf.at(word) {
+			if budget--; budget < 0 {
+				return 0
+			}
+			words := x.wordsOf.at(name)
+			if allIn(others, words) && !earlier.in(words) && !yield(int(name)) {
+				return 0
+			}
+		}
+	}
+	return budget
+}
+
 // prefixes returns those of query, rarest first, or none if any is in no name.
 func (x *Index) prefixes(query wire.Text) []prefix {
-	if len(query) > maxQuery || len(x.words) == 0 {
-		return nil
-	}
 	words := appendWords(make([]string, 0, 8), query, false)
 	slices.Sort(words)
 	prefixes := make([]prefix, 0, len(words))

@@ -53,7 +53,8 @@ func TestMatch(t *testing.T) {
 			[]wire.Text{"京都", "変事", "ライフ", "東変"}},
 		{"椎名 林檎", []wire.Text{"椎名林檎", "林檎　椎名"}, nil},
 		{"아리랑노래", []wire.Text{"노래", "\u1102\u1169\u1105\u1162"}, []wire.Text{"라"}},
-		{"เพลงรักไทย", []wire.Text{"รัก"}, []wire.Text{"รก"}},
+		{"เพลงรักไทย", []wire.Text{"รัก", "รก"}, []wire.Text{"ริก"}},
+		{"Don't", []wire.Text{"dont", "don t", "don't", "don’t"}, []wire.Text{"ont", "do'nut"}},
 	} {
 		index := indexOf("decoy", c.name)
 		for _, query := range slices.Concat(c.hits, c.misses) {
@@ -71,19 +72,16 @@ func TestMatch(t *testing.T) {
 func TestIndexAgreesWithPlainSearch(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		text := func(length int) *rapid.Generator[wire.Text] {
-			letters := rapid.StringOfN(rapid.RuneFrom([]rune("abBé東京 /")), 0, length, -1)
+			letters := rapid.StringOfN(rapid.RuneFrom([]rune("abBéø東京 /'")), 0, length, -1)
 			return rapid.Map(letters, func(s string) wire.Text { return wire.Text(s) })
 		}
 		names, query := rapid.SliceOf(text(16)).Draw(t, "names"), text(5).Draw(t, "query")
-		asked := appendWords(nil, query, false)
+		joined, _ := Joined(query)
 		var want []int
 		for i, name := range names {
 			cut := strings.LastIndexByte(string(name), '/') + 1
-			words := appendWords(appendWords(nil, name[:cut], true), name[cut:], true)
-			lacks := func(prefix string) bool {
-				return !slices.ContainsFunc(words, func(w string) bool { return strings.HasPrefix(w, prefix) })
-			}
-			if len(asked) > 0 && !slices.ContainsFunc(asked, lacks) {
+			words := appendNameWords(appendNameWords(nil, name[:cut]), name[cut:])
+			if finds(query, words) || finds(joined, words) {
 				want = append(want, i)
 			}
 		}

@@ -15,10 +15,22 @@ var plainLetters = strings.NewReplacer(
 
 // Plain spells folded text as words are matched: bjorn for bjørn.
 func Plain(folded string) string {
-	if isASCII(folded) {
+	if IsASCII(folded) {
 		return folded
 	}
 	return plainLetters.Replace(folded)
+}
+
+// Start returns up to limit bytes of text, as UTF-8, and in whole words if it has spaces.
+func Start(text wire.Text, limit int) wire.Text {
+	decoded := text.String()
+	if len(decoded) <= limit {
+		return wire.Text(decoded)
+	}
+	if end := strings.LastIndexByte(decoded[:limit+1], ' '); end > 0 {
+		limit = end
+	}
+	return wire.Text(strings.ToValidUTF8(decoded[:limit], ""))
 }
 
 var unspacedScripts = []*unicode.RangeTable{

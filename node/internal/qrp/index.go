@@ -65,10 +65,10 @@ func (x *Index[L]) Remove(link L) {
 // Match appends the links whose tables match q, in no set order.
 func (x *Index[L]) Match(q Query, into []L) []L {
 	for _, m := range x.many {
-		into = m.match(q, into)
+		into = m.match(&q, into)
 	}
 	for link, table := range x.few {
-		if table.Matches(q) {
+		if q.match(table.bit) != 0 {
 			into = append(into, link)
 		}
 	}

@@ -10,6 +10,20 @@ import (
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
+func queryOf(urns []uint16, readings ...[]uint16) (q Query) {
+	for _, slot := range urns {
+		q.urns.add(slot)
+	}
+	for _, words := range readings {
+		var r reading
+		for _, slot := range words {
+			r.add(slot, minWord)
+		}
+		q.add(&r)
+	}
+	return q
+}
+
 func TestIndexAgreesWithEachTable(t *testing.T) {
 	random := rand.New(rand.NewPCG(3, 3))
 	// Few slots are in play, so that queries match often.
@@ -34,7 +48,7 @@ func TestIndexAgreesWithEachTable(t *testing.T) {
 		} else {
 			x.Remove(link)
 		}
-		q, want := Query{someSlots(3), someSlots(1)}, []int{-1}
+		q, want := queryOf(someSlots(1), someSlots(3), someSlots(3)), []int{-1}
 		for link, table := range tables {
 			if table.Matches(q) {
 				want = append(want, link)

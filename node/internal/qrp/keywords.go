@@ -7,42 +7,35 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"golang.org/x/text/unicode/norm"
-
 	"github.com/filbert-p2p/filbert/node/internal/keyword"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
 const (
-	// minWord is the length in bytes below which gtk-gnutella leaves a prefix out of its table.
-	minWord = 3
-	// maxInner is the most characters that are found in the middle of text written without spaces.
+	// maxInner is the most letters that are found in the middle of text written without spaces.
 	maxInner = 6
+	// maxAfterSign is the most that are found after a sign within a word: all of a query of LimeWire's.
+	maxAfterSign = 30
 )
 
 // Keywords yields, with repeats, what a table must hold for queries to reach a name or a path: every
-// prefix of every word, and short stretches from anywhere in scripts that have no spaces.
+// prefix of every word, and short stretches from anywhere in scripts that have no spaces. It does so
+// for each way in which a servent may spell the words, or a hub may cut them.
 func Keywords(name wire.Text) iter.Seq[string] {
-	folded := keyword.Fold(name)
-	if strings.Contains(folded, "+") { // LimeWire joins what stands on both sides
-		folded += " " + strings.ReplaceAll(folded, "+", "")
-	}
-	if plain := keyword.Plain(folded); plain != folded { // as our library matches it
-		folded += " " + plain
-	}
 	return func(yield func(string) bool) {
-		prefixes := func(word string, most int) bool {
-			for end := 0; end < len(word) && most > 0; most-- {
-				_, size := utf8.DecodeRuneInString(word[end:])
-				if end += size; !yield(word[:end]) {
-					return false
-				}
-			}
-			return true
-		}
-		for _, word := range words(folded) {
+		for _, word := range nameWords(name) {
+			previous := ' '
 			for at, r := range word {
-				if at == 0 && !prefixes(word, len(word)) || at > 0 && unspaced(r) && !prefixes(word[at:], maxInner) {
+				var most int
+				switch {
+				case at == 0:
+					most = len(word)
+				case previous < utf8.RuneSelf && !isAlphanumeric(byte(previous)):
+					most = maxAfterSign
+				case unspaced(r):
+					most = maxInner
+				}
+				if previous = r; !yieldPrefixes(word[at:], most, yield) {
 					return
 				}
 			}
@@ -50,61 +43,65 @@ func Keywords(name wire.Text) iter.Seq[string] {
 	}
 }
 
-// queryKeywords leaves out short words if there are others, since they may be prefixes that a
-// table lacks.
-func queryKeywords(text wire.Text) []string {
-	all := words(keyword.Fold(text))
-	if slices.ContainsFunc(all, func(word string) bool { return len(word) >= minWord }) {
-		return slices.DeleteFunc(all, func(word string) bool { return len(word) < minWord })
+func nameWords(name wire.Text) []string {
+	spellings := keyword.Spellings(name)
+	if spellings == nil {
+		return words(keyword.Fold(name))
 	}
-	return all
+	var all []string
+	for _, spelling := range spellings {
+		all = append(all, words(spelling)...)
+		all = append(all, words(keyword.Plain(spelling))...) // as our library matches it
+		all = append(all, limeWireWords(spelling)...)
+	}
+	if strings.ContainsFunc(name.String(), keyword.IsApostrophe) {
+		all = append(all, "’") // to LimeWire, a word of its own
+	}
+	slices.Sort(all)
+	return slices.Compact(all)
 }
 
-// words cuts folded text as gtk-gnutella does before it hashes: at all but letters and digits, and
-// where the Unicode block changes, as from kanji to kana.
-func words(folded string) []string {
-	found := make([]string, 0, 8)
-	for word := range strings.FieldsSeq(strings.Map(hashedAs, folded)) {
-		start, last := 0, 0
-		for at, r := range word {
-			current := blockOf(r)
-			if at > 0 && current != last {
-				found, start = append(found, word[start:at]), at
-			}
-			last = current
-		}
-		found = append(found, word[start:])
+// yieldPrefixes yields those of up to most letters. Marks are not counted, since some spellings lack them.
+func yieldPrefixes(word string, most int, yield func(string) bool) bool {
+	if most == 0 {
+		return true
 	}
-	return found
+	for at, r := range word {
+		if r < utf8.RuneSelf || !unicode.Is(unicode.Mn, r) {
+			most--
+		}
+		if most < 0 {
+			break
+		}
+		// gtk-gnutella sends a last sigma as it was typed.
+		if !yield(word[:at+utf8.RuneLen(r)]) || r == 'σ' && !yield(word[:at]+"ς") {
+			return false
+		}
+	}
+	return true
 }
+
+// words cuts folded text at all but letters and digits, and where the Unicode block changes.
+func words(folded string) []string {
+	return strings.Fields(keyword.SplitBlocks(strings.Map(hashedAs, folded)))
+}
+
+// limeWireWords cuts text as LimeWire does a query that it is to route or answer.
+func limeWireWords(text string) []string { return strings.FieldsFunc(text, keyword.EndsLimeWireWord) }
 
 func hashedAs(r rune) rune {
-	const nukta, virama = 7, 9 // combining classes, with kana's voicing marks between them
 	switch {
 	case unicode.IsLetter(r), unicode.IsDigit(r):
 		return r
 	case r < utf8.RuneSelf, !unicode.Is(unicode.Mn, r):
 		return ' '
-	}
-	if class := norm.NFC.PropertiesString(string(r)).CCC(); class >= nukta && class <= virama {
+	case keyword.IsJoiningMark(r):
 		return r
 	}
 	return -1
 }
 
-// blockStarts are those of the Unicode blocks that meet within words; the standard library has none.
-var blockStarts = []rune{
-	0x0080, 0x0100, 0x0180, 0x0250, 0x0370, 0x0400, 0x0500, 0x0530, 0x0590, 0x0600, 0x0700, 0x0900,
-	0x0E00, 0x0E80, 0x0F00, 0x3000, 0x3040, 0x30A0, 0x3100, 0x3400, 0x4E00, 0xA000, 0xAC00, 0xD7B0, 0x20000,
-}
-
-func blockOf(r rune) int {
-	if r < utf8.RuneSelf {
-		return 0
-	}
-	block, _ := slices.BinarySearch(blockStarts, r+1)
-	return block
-}
+func isAlphanumeric(c byte) bool { return (c|0x20)-'a' < 26 || c-'0' < 10 }
 
 // unspaced is true from Thai on: the alphabets, and the scripts of India, come before it.
 func unspaced(r rune) bool { return r >= 0x0E00 }

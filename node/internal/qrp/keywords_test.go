@@ -105,7 +105,7 @@ func TestQueryByHash(t *testing.T) {
 func FuzzNameMatchesItself(f *testing.F) {
 	f.Add("東京の天気 Crème+brûlée.txt")
 	f.Fuzz(func(t *testing.T, name string) {
-		if q := textQuery(wire.Text(name)); len(q.words) > 0 && !tableOf(wire.Text(name)).Matches(q) {
+		if q := textQuery(wire.Text(name)); q.count > 0 && !tableOf(wire.Text(name)).Matches(q) {
 			t.Errorf("%q is not found by its own name", name)
 		}
 	})

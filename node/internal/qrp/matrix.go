@@ -22,7 +22,7 @@ func newMatrix[L comparable](width int) *matrix[L] {
 
 func (m *matrix[L]) row(slot int) bitset { return m.cells[slot*m.width:][:m.width] }
 
-func (m *matrix[L]) match(q Query, into []L) []L {
+func (m *matrix[L]) match(q *Query, into []L) []L {
 	for word := range m.width {
 		found := q.match(func(slot uint16) uint64 { return m.cells[int(slot)*m.width+word] })
 		for ; found != 0; found &= found - 1 {

@@ -19,23 +19,31 @@ const (
 
 // hash returns a keyword's slot in a table of 2^size slots.
 func hash(keyword string, size int) uint32 {
-	var sum uint32
-	shift := 0
-	add := func(r rune) {
-		sum ^= uint32(byte(r)) << shift
-		shift = (shift + 8) % 32
-	}
+	var h hasher
 	for _, r := range keyword {
 		// The hash was defined in Java, on UTF-16.
 		if high, low := utf16.EncodeRune(r); high != unicode.ReplacementChar {
-			add(high)
-			add(low)
+			h.add(byte(high))
+			h.add(byte(low))
 		} else {
-			add(unicode.ToLower(r))
+			h.add(byte(unicode.ToLower(r)))
 		}
 	}
-	return sum * 0x4F1BBCDC >> (32 - size)
+	return h.slot(size)
 }
+
+// hasher takes the low byte of each UTF-16 unit of a keyword.
+type hasher struct {
+	sum    uint32
+	length int
+}
+
+func (h *hasher) add(unit byte) {
+	h.sum ^= uint32(unit) << (h.length & 3 * 8)
+	h.length++
+}
+
+func (h *hasher) slot(size int) uint32 { return h.sum * 0x4F1BBCDC >> (32 - size) }
 
 func slotOf(keyword string) uint16 { return uint16(hash(keyword, tableBits)) }
 
