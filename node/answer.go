@@ -2,10 +2,9 @@ package node
 
 import (
 	"context"
-	"math"
 	"time"
 
-	"github.com/filbert-p2p/filbert/node/internal/library"
+	"github.com/filbert-p2p/filbert/node/internal/answer"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -56,38 +55,23 @@ func (n *Node) answer(to *link, m wire.Message) bool {
 		return false // neither could reach the other
 	}
 	hit := wire.Hit{Addr: n.ownAddr(to.local.Addr()), Speed: uint32(n.config().Speed), Servent: n.servent}
-	for _, f := range n.match(query) {
-		if to.dialect == wire.V06 {
-			hit.Results = append(hit.Results, wire.NewResult(f.Index, f.Name, f.Size, f.SHA1))
-		} else if f.Size <= math.MaxUint32 {
-			hit.Results = append(hit.Results, wire.Result{Index: f.Index, Size: uint32(f.Size), Name: f.Name})
-		}
-	}
-	if len(hit.Results) == 0 {
+	batches := answer.Results(n.library, query, answer.Neighbour{Dialect: to.dialect, Agent: to.agent}, n.config().MaxResults)
+	if len(batches) == 0 {
 		return false
 	}
 	if to.dialect == wire.V06 {
 		hit.Trailer = wire.Trailer{Vendor: vendorCode, Firewalled: n.config().Firewalled}.Bytes()
 	}
 	var data []byte
-	for _, payload := range hit.Payloads(ownHitPayload) {
-		data = wire.Header{GUID: m.GUID(), Type: wire.TypeHit, TTL: m.Hops() + 3}.Append(data, payload)
+	results := 0
+	for _, hit.Results = range batches {
+		results += len(hit.Results)
+		for _, payload := range hit.Payloads(ownHitPayload) {
+			data = wire.Header{GUID: m.GUID(), Type: wire.TypeHit, TTL: m.Hops() + 3}.Append(data, payload)
+		}
 	}
-	now, volume := time.Now(), n.routes.countAnswer(m.GUID(), len(data), len(hit.Results))
+	now, volume := time.Now(), n.routes.countAnswer(m.GUID(), len(data), results)
 	to.sendHits(now, data, volume)
 	to.flush(now)
 	return true
-}
-
-func (n *Node) match(query wire.Query) (files []library.File) {
-	hashes := query.SHA1s()
-	if len(hashes) == 0 {
-		return n.library.Search(query.Text, n.config().MaxResults)
-	}
-	for _, hash := range hashes {
-		if f, ok := n.library.BySHA1(hash); ok && len(files) < n.config().MaxResults {
-			files = append(files, f)
-		}
-	}
-	return files
 }

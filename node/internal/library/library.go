@@ -115,6 +115,18 @@ func (l *Library) Search(query wire.Text, limit int) []File {
 	return files
 }
 
+// Matching yields what Search would return with no limit.
+func (l *Library) Matching(query wire.Text) iter.Seq[File] {
+	return func(yield func(File) bool) {
+		c := l.catalog.Load()
+		for i := range c.words.Match(query) {
+			if !yield(c.entries[i].file()) {
+				return
+			}
+		}
+	}
+}
+
 // ByIndex returns the file with that index.
 func (l *Library) ByIndex(index uint32) (File, bool) {
 	e := l.catalog.Load().byIndex(index)
