@@ -5,14 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"path/filepath"
-	"strings"
 	"time"
 
 	"github.com/filbert-p2p/filbert/node/internal/dlqueue"
 	"github.com/filbert-p2p/filbert/node/internal/download"
 	"github.com/filbert-p2p/filbert/node/internal/filelink"
-	"github.com/filbert-p2p/filbert/node/wire"
+	"github.com/filbert-p2p/filbert/node/internal/question"
 )
 
 // A search for further sources lasts this long, or this much longer once it has found one.
@@ -151,11 +149,7 @@ func (n *Node) pushFor(ctx context.Context, s filelink.Source) (net.Conn, error)
 func (n *Node) findSources(ctx context.Context, link filelink.Link) (sources []filelink.Source) {
 	ctx, cancel := context.WithTimeout(ctx, findTime)
 	defer cancel()
-	name := link.Name.String()
-	if name = strings.TrimSuffix(name, filepath.Ext(name)); len(name) > maxSearchText || strings.Contains(name, "\x00") {
-		name = ""
-	}
-	err := n.search(ctx, hashQuery(link.SHA1, wire.Text(name)), findTime, func(r Result) {
+	err := n.search(ctx, question.ForFile(link.SHA1, link.Name), findTime, func(r Result) {
 		if r.SHA1 == link.SHA1 && len(sources) < filelink.MaxSources {
 			if sources = append(sources, r.source()); len(sources) == 1 {
 				time.AfterFunc(findLinger, cancel)

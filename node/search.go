@@ -4,11 +4,10 @@ import (
 	"context"
 	"fmt"
 	"net/netip"
-	"strings"
 	"sync"
 	"time"
 
-	"github.com/filbert-p2p/filbert/node/internal/bridge"
+	"github.com/filbert-p2p/filbert/node/internal/question"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -16,8 +15,6 @@ const (
 	maxSearches = 64
 	// Hits beyond this many wait for no reader of a search, and are dropped.
 	searchBacklog = 1024
-	// gtk-gnutella drops a query above 256 bytes.
-	maxSearchText = 200
 )
 
 // Result is one copy of a file that a search found.
@@ -36,6 +33,9 @@ type Result struct {
 	Vendor wire.Text      `json:"vendor,omitempty"`
 	// Link fetches this copy.
 	Link string `json:"link"`
+	// MissingWords ranks the result, 0 being best. A long search reaches some servents without all its
+	// words; this is how many of those left out are not in the name. They may be in a folder's.
+	MissingWords int `json:"missing_words"`
 
 	// Group is the same for copies of one file: by hash, or else by name and size. It counts from 1.
 	Group int `json:"group"`
@@ -56,30 +56,14 @@ type searches struct {
 //
 // Neighbours are asked in turn, and no more of them once there are enough results.
 func (n *Node) Search(ctx context.Context, text string, wait time.Duration, found func(Result)) error {
-	text = strings.TrimSpace(text)
-	query := wire.Query{Text: wire.Text(text)}
-	switch {
-	case strings.HasPrefix(strings.ToLower(text), "urn:"):
-		hash, err := wire.ParseURN(text)
-		if err != nil {
-			return invalid(err)
-		}
-		query = hashQuery(hash, "")
-	case text == "" || len(text) > maxSearchText || strings.Contains(text, "\x00"):
-		return invalid(fmt.Errorf("a search is 1 to %d bytes of words", maxSearchText))
+	q, err := question.Parse(text)
+	if err != nil {
+		return invalid(err)
 	}
-	return n.search(ctx, query, wait, found)
+	return n.search(ctx, q, wait, found)
 }
 
-// hashQuery may carry words too: most servents' routing tables hold no hashes.
-func hashQuery(hash wire.SHA1, words wire.Text) wire.Query {
-	if words == "" {
-		words = bridge.NoText
-	}
-	return wire.Query{Text: words, Extensions: []byte(hash.String() + "\x00")}
-}
-
-func (n *Node) search(ctx context.Context, query wire.Query, wait time.Duration, found func(Result)) error {
+func (n *Node) search(ctx context.Context, q question.Question, wait time.Duration, found func(Result)) error {
 	if len(n.links.snapshot().all) == 0 {
 		return ErrNoNeighbours
 	}
@@ -91,11 +75,15 @@ func (n *Node) search(ctx context.Context, query wire.Query, wait time.Duration,
 		return err
 	}
 	defer n.searches.remove(guid)
-	if query.Flags = wire.QueryHasFlags; n.config().Firewalled {
-		query.Flags |= wire.QueryFirewalled
+	flags := wire.QueryHasFlags
+	if n.config().Firewalled {
+		flags |= wire.QueryFirewalled
+	}
+	message := func(to wire.Dialect) wire.Message {
+		return wire.Header{GUID: guid, Type: wire.TypeQuery, TTL: maxReach}.Append(nil, q.Query(to, flags).Append(nil))
 	}
 	n.routes.rememberOwnQuery(guid)
-	asking := n.spreadOwn(time.Now(), ctx.Done(), wire.Header{GUID: guid, Type: wire.TypeQuery, TTL: maxReach}.Append(nil, query.Append(nil)))
+	asking := n.spreadOwn(time.Now(), ctx.Done(), message(wire.V06), message(wire.V04))
 	var files groups
 	for quiet := time.NewTimer(wait); ; {
 		select {
@@ -113,6 +101,7 @@ func (n *Node) search(ctx context.Context, query wire.Query, wait time.Duration,
 		case hit := <-hits:
 			for _, result := range hit.results() {
 				if files.place(&result) {
+					result.MissingWords = q.Missing(result.Name)
 					found(result)
 					quiet.Reset(wait)
 				}

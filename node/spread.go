@@ -31,6 +31,7 @@ const (
 type spread struct {
 	node     *Node
 	query    wire.Message // as it leaves
+	query04  wire.Message // if it is worded otherwise for 0.4
 	from     *link        // nil for our own
 	ended    <-chan struct{}
 	enough   uint8
@@ -41,9 +42,9 @@ type spread struct {
 }
 
 // spreadOwn returns a channel that is closed once the last neighbour has been asked.
-func (n *Node) spreadOwn(now time.Time, ended <-chan struct{}, query wire.Message) <-chan struct{} {
+func (n *Node) spreadOwn(now time.Time, ended <-chan struct{}, query, query04 wire.Message) <-chan struct{} {
 	asked := make(chan struct{})
-	s := &spread{node: n, query: query, ended: ended, enough: enoughForUs, finished: func() { close(asked) }}
+	s := &spread{node: n, query: query, query04: query04, ended: ended, enough: enoughForUs, finished: func() { close(asked) }}
 	if !n.relays() {
 		for _, hub := range n.links.snapshot().all {
 			s.ask(now, hub, query.TTL()) // they spread it for us
@@ -170,7 +171,11 @@ func (s *spread) ask(now time.Time, l *link, ttl uint8) time.Duration {
 		class = flowctl.Query
 	}
 	ttl = min(ttl, l.form().maxTTL)
-	l.send(now, class, bridge.AppendQuery(nil, s.query, wire.V06, l.dialect, ttl, s.query.Hops()), 1)
+	query := s.query
+	if l.dialect == wire.V04 && s.query04 != nil {
+		query = s.query04
+	}
+	l.send(now, class, bridge.AppendQuery(nil, query, wire.V06, l.dialect, ttl, s.query.Hops()), 1)
 	l.flush(now)
 	l.mu.Lock()
 	defer l.mu.Unlock()

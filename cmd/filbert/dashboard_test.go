@@ -12,6 +12,7 @@ import (
 	"path/filepath"
 	"runtime"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 
@@ -32,6 +33,7 @@ func TestDashboard(t *testing.T) {
 	}{
 		{"figures move", figuresMove},
 		{"search and download", searchAndDownload},
+		{"the best results come first", bestResultsComeFirst},
 		{"a neighbour's text stays text", textStaysText},
 		{"ban", banTakesEffect},
 		{"every view fits a phone", fitsAPhone},
@@ -52,6 +54,15 @@ func figuresMove(b browser, _ runningDemo) {
 		first := eval[string](b, figure)
 		b.until(figure+" to change", func() bool { return eval[string](b, figure) != first })
 	}
+}
+
+func bestResultsComeFirst(b browser, demo runningDemo) {
+	joinAsHostile(b.t, demo)
+	b.open("Search")
+	b.enter("input[name=text]", longSearch)
+	b.see("tbody tr:nth-child(1)", "take 1 red fox")
+	b.see("tbody tr:nth-child(2)", "The name lacks 1 word")
+	b.see("tbody tr:nth-child(3)", "The name lacks 2 words")
 }
 
 func searchAndDownload(b browser, demo runningDemo) {
@@ -160,6 +171,8 @@ func joinAsHostile(t *testing.T, demo runningDemo) hostileNeighbour {
 			m := wire.Message(messages.Bytes())
 			if query, _ := wire.ParseQuery(m.Payload()); m.Type() == wire.TypeQuery && query.Text == "onerror" {
 				n.send(m.GUID(), wire.TypeHit, hit.Payloads(4096)[0])
+			} else if m.Type() == wire.TypeQuery && strings.HasPrefix(longSearch, string(query.Text)) {
+				n.send(m.GUID(), wire.TypeHit, unranked(hit.Addr))
 			}
 		}
 	})

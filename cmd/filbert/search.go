@@ -30,7 +30,8 @@ type searchCommand struct {
 
 func (*searchCommand) Help() string {
 	return `Results are printed as they arrive. Copies of one file share a number; if they have a hash, a link
-to all of them at once follows at the end.
+to all of them at once follows at the end. Some servents are sent only part of a long search; results
+whose names lack the other words come last.
 
 Example:
 
@@ -55,13 +56,23 @@ func (c *searchCommand) Run(ctx context.Context) error {
 	c.numbers, c.joined = map[int]int{}, map[int]node.Result{}
 	var hidden int
 	var printErr error
+	var lesser []node.Result // they wait, since better ones may still come
 	err := search(ctx, strings.Join(c.Words, " "), c.Wait, func(r node.Result) {
-		if !c.shows(r) {
+		switch {
+		case !c.shows(r):
 			hidden++
-		} else if printErr == nil {
+		case r.MissingWords > 0:
+			lesser = append(lesser, r)
+		case printErr == nil:
 			printErr = c.print(r)
 		}
 	})
+	slices.SortStableFunc(lesser, func(a, b node.Result) int { return a.MissingWords - b.MissingWords })
+	for _, r := range lesser {
+		if printErr == nil {
+			printErr = c.print(r)
+		}
+	}
 	switch {
 	case errors.Is(err, admin.ErrNoNode):
 		return fmt.Errorf("%w; or search without one, with --connect HOST", err)
@@ -106,7 +117,10 @@ func (c *searchCommand) print(r node.Result) error {
 	if r.Firewalled {
 		about += ", by push"
 	}
-	if r.GroupLink != "" {
+	if r.MissingWords > 0 {
+		about += fmt.Sprintf(", name lacks %d of the words", r.MissingWords)
+	}
+	if r.GroupLink != "" && r.Copies > c.joined[number].Copies {
 		c.joined[number] = r
 	}
 	_, err := fmt.Printf("%d. %s (%s)\n   %s\n", number, r.Name.Printable(), about, r.Link)

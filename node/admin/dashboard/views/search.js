@@ -20,7 +20,8 @@ async function start({ text }) {
     for await (const results of stream("search", { text }, own.stopper.signal)) {
       for (const result of results) {
         const file = own.files.get(result.group);
-        own.files.set(result.group, { ...(file ?? result), copies: result.copies, link: result.group_link ?? file?.link ?? result.link });
+        const best = file && file.missing_words <= result.missing_words ? file : result;
+        own.files.set(result.group, { ...best, copies: result.copies, link: result.group_link ?? file?.link ?? result.link });
       }
       live.draw();
     }
@@ -52,14 +53,16 @@ function results() {
   if (files.size === 0) return empty(running ? "Searching…" : "Nothing was found. Every word must be in a file’s name, so try fewer.");
   const source = (file) => file.copies > 1 ? `${count(file.copies)} copies` : file.firewalled ? tag("by push") : address(file.addr);
   const action = (file) => queued.has(file.group) ? h("a", { href: "#transfers" }, "In transfers") : button("Download", () => download(file));
-  // In the order of arrival, so that no row moves from under the pointer.
+  const lacking = (file) => file.missing_words > 0 && below(`The name lacks ${plural(file.missing_words, "word")}`);
+  // Equals stay in the order of arrival, so that few rows move from under the pointer.
+  const ranked = [...files.values()].sort((a, b) => a.missing_words - b.missing_words);
   return [
     table([
-      { title: "Name", class: "fill", cell: (file) => [foreign(file.name), h("small", { class: "narrow" }, size(file.size), " · ", source(file))] },
+      { title: "Name", class: "fill", cell: (file) => [foreign(file.name), lacking(file), h("small", { class: "narrow" }, size(file.size), " · ", source(file))] },
       { title: "Size", class: "wide number", cell: (file) => size(file.size) },
       { title: "From", class: "wide unbroken", cell: (file) => [source(file), file.copies === 1 && file.vendor && below(foreign(file.vendor))] },
       { title: "Actions", class: "actions", cell: action },
-    ], [...files.values()].slice(0, mostShown), { key: (file) => file.group }),
+    ], ranked.slice(0, mostShown), { key: (file) => file.group }),
     note(plural(files.size, "file"), running ? " so far…" : ".", files.size > mostShown && ` The first ${mostShown} are shown; add a word to see others.`, problem && ` ${problem}`),
   ];
 }
