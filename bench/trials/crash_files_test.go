@@ -51,7 +51,7 @@ func newStockist(t *testing.T, random *rand.Rand, files int, flags ...string) *s
 	offered := libraryOf(s.process)
 	for i := range s.stock {
 		file := &s.stock[i]
-		if file.link = fmt.Sprintf("http://%s/get/%d/%s", s.listen, offered[file.name].Index, file.name); i%2 == 0 {
+		if file.link = fmt.Sprintf("http://%s/get/%d/%s", s.Listen, offered[file.name].Index, file.name); i%2 == 0 {
 			file.link += fmt.Sprintf("#size=%d,sha1=%s", len(file.content), file.hash.String()[len("urn:sha1:"):])
 		}
 	}
@@ -60,7 +60,7 @@ func newStockist(t *testing.T, random *rand.Rand, files int, flags ...string) *s
 
 // libraryOf returns a node's shared files by name.
 func libraryOf(p *process) map[string]node.SharedFile {
-	reply := must(http.Get("http://" + p.admin + "/api/v1/library")) //nolint:bodyclose // the next line does
+	reply := must(http.Get("http://" + p.Admin + "/api/v1/library")) //nolint:bodyclose // the next line does
 	defer reply.Body.Close()
 	var page struct{ Items []node.SharedFile }
 	if err := json.NewDecoder(reply.Body).Decode(&page); err != nil {

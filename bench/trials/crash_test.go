@@ -87,7 +87,7 @@ func (v *victim) flags() []string { return []string{"--data-dir=" + v.data, "--s
 func (v *victim) awaitFolder(p *process, random *rand.Rand) {
 	longest := v.startUp
 	if random.IntN(2) == 0 {
-		for longest = 2 * time.Millisecond; p.running() && !slices.Contains(openFiles(p), filepath.Join(v.data, "lock")); {
+		for longest = 2 * time.Millisecond; p.Running() && !slices.Contains(openFiles(p), filepath.Join(v.data, "lock")); {
 			time.Sleep(100 * time.Microsecond)
 		}
 	}
@@ -134,15 +134,15 @@ func (v *victim) awaitDraft(p *process, file string) {
 		if freeze(p); slices.Contains(openFiles(p), filepath.Join(v.data, "."+file+".filbert-draft")) {
 			return
 		}
-		_ = p.command.Process.Signal(syscall.SIGCONT) // if it has ended, p.kill says so
+		_ = p.Command.Process.Signal(syscall.SIGCONT) // if it has ended, p.kill says so
 	}
 }
 
 func freeze(p *process) {
-	_ = p.command.Process.Signal(syscall.SIGSTOP) // if it has ended, p.kill says so
+	_ = p.Command.Process.Signal(syscall.SIGSTOP) // if it has ended, p.kill says so
 	await(p.t, "the node to freeze", time.Minute, func() bool {
-		stat, _ := os.ReadFile(fmt.Sprintf("/proc/%d/stat", p.command.Process.Pid))
-		return strings.Contains(string(stat), ") T ") || !p.running()
+		stat, _ := os.ReadFile(fmt.Sprintf("/proc/%d/stat", p.Command.Process.Pid))
+		return strings.Contains(string(stat), ") T ") || !p.Running()
 	})
 }
 
@@ -159,11 +159,11 @@ func (v *victim) kill(p *process) {
 			doing["hashing"] = true
 		case name == "data" && filepath.Dir(folder) == filepath.Join(v.data, "incomplete"):
 			doing["downloading"] = true
-		case name == "lock" && folder == v.data && !listening.MatchString(p.log()):
+		case name == "lock" && folder == v.data && !p.Listening():
 			doing["start-up"] = true
 		}
 	}
-	p.kill()
+	p.Kill()
 	for activity := range doing {
 		v.landed[activity]++
 	}
@@ -203,14 +203,14 @@ func (v *victim) finish() {
 		return library.Hashed == library.Files && library.Files == len(v.share.files)+len(must(os.ReadDir(v.orders.dir)))
 	})
 	v.share.check(p, v.orders.source)
-	p.stop()
+	p.Stop()
 	if leftovers := v.checkFolder(); len(leftovers) > 0 {
 		v.t.Errorf("left behind for good: %q", leftovers)
 	}
 }
 
 func openFiles(p *process) (paths []string) {
-	links, _ := filepath.Glob(fmt.Sprintf("/proc/%d/fd/*", p.command.Process.Pid))
+	links, _ := filepath.Glob(fmt.Sprintf("/proc/%d/fd/*", p.Command.Process.Pid))
 	for _, link := range links {
 		if path, err := os.Readlink(link); err == nil {
 			paths = append(paths, path)
@@ -221,7 +221,7 @@ func openFiles(p *process) (paths []string) {
 
 // complaints returns the warnings and errors in a node's log.
 func complaints(p *process) (lines []string) {
-	for line := range strings.Lines(p.log()) {
+	for line := range strings.Lines(p.Log()) {
 		if strings.Contains(line, `"level":"warn"`) || strings.Contains(line, `"level":"error"`) {
 			lines = append(lines, line)
 		}

@@ -85,7 +85,7 @@ func (p *patient) breakMidDownload(restart bool) {
 	ctx, file := p.t.Context(), p.source.stock[0]
 	p.start()
 	hub := serve(p.t, nil)
-	must(p.Connect(ctx, hub.listen))
+	must(p.Connect(ctx, hub.Listen))
 	must(p.Ban(ctx, "127.0.0.9", 0, ""))
 	must(p.AddDownload(ctx, file.link))
 	await(p.t, "a record of the download", time.Minute, func() bool {
@@ -93,7 +93,7 @@ func (p *patient) breakMidDownload(restart bool) {
 	})
 	servent, old := must(p.Status(ctx)).Servent, libraryOf(p.process)["old.txt"]
 	if restart {
-		p.stop()
+		p.Stop()
 		writeFile(p.t, filepath.Join(p.share, "a.txt"), nil) // it would take the first index, if none were read
 	}
 	if p.begin(p.volume); restart {
@@ -169,11 +169,11 @@ func (p *patient) explains(what, text string) {
 
 // checkRelays has one leaf find another's file. They have no link but to the patient.
 func (p *patient) checkRelays() {
-	asker := serve(p.t, nil, "--role=leaf", "--connect="+p.listen)
-	must(p.source.Connect(p.t.Context(), p.listen))
+	asker := serve(p.t, nil, "--role=leaf", "--connect="+p.Listen)
+	must(p.source.Connect(p.t.Context(), p.Listen))
 	await(p.t, "a query and its hit to cross", time.Minute, func() (found bool) {
 		_ = asker.Search(p.t.Context(), "stock000", 200*time.Millisecond, func(r node.Result) { // it fails until the link is up
-			found = r.Addr.String() == p.source.listen
+			found = r.Addr.String() == p.source.Listen
 		})
 		return found
 	})
@@ -181,7 +181,7 @@ func (p *patient) checkRelays() {
 
 func (p *patient) admits(address string) bool {
 	dialler := net.Dialer{LocalAddr: &net.TCPAddr{IP: net.ParseIP(address)}}
-	conn := must(dialler.DialContext(p.t.Context(), "tcp", p.listen))
+	conn := must(dialler.DialContext(p.t.Context(), "tcp", p.Listen))
 	defer conn.Close()
 	conn.SetDeadline(time.Now().Add(10 * time.Second))
 	fmt.Fprint(conn, "GNUTELLA CONNECT/0.4\n\n")
@@ -202,7 +202,7 @@ func (p *patient) download() node.Download {
 
 func (p *patient) awaitSaving() {
 	await(p.t, "saving to work again", time.Minute, func() bool {
-		return p.health().Problem != node.ProblemNotSaving && strings.Contains(p.log(), "saving works again")
+		return p.health().Problem != node.ProblemNotSaving && strings.Contains(p.Log(), "saving works again")
 	})
 }
 
@@ -221,11 +221,11 @@ func (p *patient) checkSaved() {
 		return fmt.Sprint(must(p.Status(ctx)).Servent, must(p.Bans(ctx)), p.download().State, libraryOf(p.process)["new.txt"])
 	}
 	before := state()
-	p.kill()
+	p.Kill()
 	writeFile(p.t, filepath.Join(p.share, "b.txt"), nil) // it would take the index of new.txt, if that were not saved
 	p.start()
 	if after := state(); after != before || len(complaints(p.process)) > 0 {
-		p.t.Errorf("before a kill: %s\nafter: %s\n%s", before, after, p.log())
+		p.t.Errorf("before a kill: %s\nafter: %s\n%s", before, after, p.Log())
 	}
 }
 

@@ -9,7 +9,7 @@ type ending struct{ silent bool }
 
 // strike also returns how long the death may go unnoticed.
 func (e ending) strike(l lan, m *machine) (stopwatch, time.Duration) {
-	defer m.kill()
+	defer m.Kill()
 	if !e.silent {
 		return l.after("kill -9"), promptly
 	}

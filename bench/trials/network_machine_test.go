@@ -64,7 +64,7 @@ func (l lan) boot(s station, flags ...string) *machine {
 		m.process = serve(l.t, nil, flags...)
 		return nil
 	}))
-	proxy := httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: m.admin})
+	proxy := httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: m.Admin})
 	proxy.Transport = &http.Transport{DialContext: func(_ context.Context, network, addr string) (conn net.Conn, err error) {
 		err = m.home.enter(func() (err error) {
 			conn, err = net.Dial(network, addr)
@@ -77,7 +77,7 @@ func (l lan) boot(s station, flags ...string) *machine {
 	m.Client = admin.NewClient(server.URL, "")
 	l.t.Cleanup(func() {
 		if server.Close(); l.t.Failed() {
-			l.t.Logf("the log of %v:\n%s", m.ip(), m.lastWords())
+			l.t.Logf("the log of %v:\n%s", m.ip(), m.LastWords())
 		}
 	})
 	return m

@@ -39,7 +39,7 @@ type sample []map[string]float64
 
 func (s *soak) sampleAll() (all sample) {
 	for _, p := range s.nodes() {
-		reply := must(http.Get("http://" + p.admin + "/metrics")) //nolint:bodyclose // it is, through must
+		reply := must(http.Get("http://" + p.Admin + "/metrics")) //nolint:bodyclose // it is, through must
 		values := map[string]float64{}
 		for lines := bufio.NewScanner(reply.Body); lines.Scan(); {
 			series, value, _ := strings.Cut(lines.Text(), " ")
@@ -80,9 +80,9 @@ func (s *soak) checkLevels(samples []sample) {
 				return sum
 			}
 			before, after := mean(samples[third:2*third]), mean(samples[2*third:])
-			s.Logf("%s: %s %.1f, then %.1f", p.listen, l.name, before, after)
+			s.Logf("%s: %s %.1f, then %.1f", p.Listen, l.name, before, after)
 			if judged := !l.fills || *soakTime >= 3*routeLifetime; before == 0 || judged && after > before*allowedGrowth+l.slack {
-				s.Errorf("%s: %s did not level off", p.listen, l.name)
+				s.Errorf("%s: %s did not level off", p.Listen, l.name)
 			}
 		}
 	}
@@ -97,11 +97,11 @@ func (s *soak) checkReleased(idle sample) {
 			if l.fills {
 				continue
 			}
-			await(s.T, p.listen+" to release its "+l.name, soakPatience, func() bool { return s.sampleAll()[i][l.series] <= idle[i][l.series]+adminConnections })
-			s.Logf("%s: %s %.0f before the crowd, and %.0f after", p.listen, l.name, idle[i][l.series], s.sampleAll()[i][l.series])
+			await(s.T, p.Listen+" to release its "+l.name, soakPatience, func() bool { return s.sampleAll()[i][l.series] <= idle[i][l.series]+adminConnections })
+			s.Logf("%s: %s %.0f before the crowd, and %.0f after", p.Listen, l.name, idle[i][l.series], s.sampleAll()[i][l.series])
 		}
 		if waiting := s.sampleAll()[i]["filbert_queue_bytes"]; waiting > 1000 {
-			s.Errorf("%s: its queues are still charged %.0f bytes", p.listen, waiting)
+			s.Errorf("%s: its queues are still charged %.0f bytes", p.Listen, waiting)
 		}
 	}
 }

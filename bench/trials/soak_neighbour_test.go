@@ -57,7 +57,7 @@ func (l life) connect(to string, receiveBuffer int) *net.TCPConn {
 
 // join returns nil after a failure.
 func (l life) join(fields string, receiveBuffer int) *neighbour {
-	conn := l.connect(l.hub.listen, receiveBuffer)
+	conn := l.connect(l.hub.Listen, receiveBuffer)
 	if conn == nil {
 		return nil
 	}

@@ -85,7 +85,7 @@ func (s *soak) startNodes() {
 		}
 		hub := serve(s.T, nil, append(slices.Clip(others),
 			fmt.Sprintf("--listen=127.10.0.%d:0", i+1), "--trust="+soakHubRange, "--share="+share, "--upload-rate=2MiB", "--auto-ban=2m", "--pprof")...)
-		s.hubs, others = append(s.hubs, hub), append(others, "--connect="+hub.listen)
+		s.hubs, others = append(s.hubs, hub), append(others, "--connect="+hub.Listen)
 	}
 	s.leaf = serve(s.T, nil, append(others, "--listen=127.11.0.1:0", "--role=leaf", "--pprof")...)
 	await(s.T, "the mesh, and its hashes", time.Minute, func() bool {
@@ -160,7 +160,7 @@ func (l life) addr() netip.Addr {
 func (l life) fail(format string, args ...any) {
 	l.Helper()
 	if l.failing.Add(1) <= 30 {
-		l.Errorf("%s, %v at %s: %s", time.Now().Format(time.TimeOnly), l.addr(), l.hub.listen, fmt.Sprintf(format, args...))
+		l.Errorf("%s, %v at %s: %s", time.Now().Format(time.TimeOnly), l.addr(), l.hub.Listen, fmt.Sprintf(format, args...))
 	}
 }
 
@@ -173,7 +173,7 @@ func (s *soak) checkMeshHeld() {
 			}
 		}
 		if lasting != soakHubs {
-			s.Errorf("%s has kept %d of its %d links to the other nodes", node.listen, lasting, soakHubs)
+			s.Errorf("%s has kept %d of its %d links to the other nodes", node.Listen, lasting, soakHubs)
 		}
 	}
 }

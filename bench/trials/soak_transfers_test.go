@@ -48,7 +48,7 @@ func (l life) receiveFile(conn net.Conn, r *bufio.Reader) {
 }
 
 func fetch(l life) {
-	if conn := l.connect(l.hub.listen, 0); conn != nil {
+	if conn := l.connect(l.hub.Listen, 0); conn != nil {
 		defer conn.Close()
 		l.receiveFile(conn, bufio.NewReader(conn))
 	}
@@ -56,7 +56,7 @@ func fetch(l life) {
 
 // abandonFetch asks for a file and reads none of it.
 func abandonFetch(l life) {
-	if conn := l.connect(l.hub.listen, 4096); conn != nil {
+	if conn := l.connect(l.hub.Listen, 4096); conn != nil {
 		defer conn.Close()
 		urn, _ := l.anyFile()
 		request(conn, urn)

@@ -100,7 +100,7 @@ func rubbish() map[string]wire.Message {
 // offend breaks the protocol again and again, until it is banned.
 func offend(l life) {
 	for start := time.Now(); l.stay(2 * time.Second); {
-		conn := l.connect(l.hub.listen, 0)
+		conn := l.connect(l.hub.Listen, 0)
 		if conn == nil {
 			return
 		}
@@ -158,7 +158,7 @@ func flit(l life) {
 
 // dawdle never gets through a handshake.
 func dawdle(l life) {
-	if conn := l.connect(l.hub.listen, 0); conn != nil {
+	if conn := l.connect(l.hub.Listen, 0); conn != nil {
 		defer conn.Close()
 		conn.SetDeadline(time.Now().Add(soakPatience))
 		fmt.Fprint(conn, []string{"", "GNUTELLA CONN", "GNUTELLA CONNECT/0.6\r\n\r\n", "GET /", "\x16\x03\x01", "GIV 1:x/y\n\n"}[l.IntN(6)])
