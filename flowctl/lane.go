@@ -1,6 +1,7 @@
 package flowctl
 
 import (
+	"bytes"
 	"slices"
 	"sort"
 	"time"
@@ -77,11 +78,17 @@ func (l *lane) takeFront(limit int) run {
 	return taken
 }
 
-// takeBack removes the last run.
-func (l *lane) takeBack() run {
+// takeBack removes whole messages from the end of the last run: at least so many bytes, or all of it.
+func (l *lane) takeBack(least int) run {
 	taken := *l.back()
-	*l.back() = run{}
-	l.runs = l.runs[:len(l.runs)-1]
+	kept := taken.cut(len(taken.data) - least)
+	if len(kept.data) < len(taken.data) {
+		kept.data = bytes.Clone(kept.data) // or it would pin far more than it is charged for
+	}
+	if *l.back() = kept; kept.count == 0 {
+		*l.back() = run{}
+		l.runs = l.runs[:len(l.runs)-1]
+	}
 	l.shrink(len(taken.data))
 	return taken
 }
@@ -93,8 +100,8 @@ func (l *lane) trim() {
 	}
 }
 
-func (l *lane) shrink(bytes int) {
-	if l.bytes -= bytes; l.bytes == 0 {
+func (l *lane) shrink(by int) {
+	if l.bytes -= by; l.bytes == 0 {
 		l.runs, l.head = l.runs[:0], 0
 	}
 }

@@ -132,7 +132,7 @@ func (q *Queue) Close() {
 	q.write = write{}
 	for class := range Classes {
 		for q.lanes[class].bytes > 0 {
-			q.drop(q.lanes[class].takeBack(), Closed)
+			q.drop(q.lanes[class].takeBack(math.MaxInt), Closed)
 		}
 		q.lanes[class] = lane{}
 	}

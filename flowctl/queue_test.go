@@ -88,7 +88,7 @@ func TestQueueAgreesWithAPlainModel(t *testing.T) {
 				class := flowctl.Class(rapid.IntRange(0, int(flowctl.Query)).Draw(t, "class"))
 				count, size, volume := rapid.IntRange(1, 4).Draw(t, "count"), rapid.IntRange(23, 200).Draw(t, "size"), 0
 				if class == flowctl.Hit {
-					count, volume = 1, rapid.IntRange(0, 5).Draw(t, "volume")
+					volume = rapid.IntRange(0, 5).Draw(t, "volume")
 					q.AddHits(now, messages(class, next, count, size), count, uint32(volume))
 				} else {
 					q.Add(now, class, messages(class, next, count, size), count)

@@ -33,7 +33,7 @@ func (q *Queue) shed(newcomer Class, chargedBefore int) {
 				break
 			}
 			if class == Hit {
-				q.drop(l.takeBack(), Full)
+				q.drop(l.takeBack(excess), Full)
 			} else {
 				q.drop(l.takeFront(max(excess, l.front().firstSize())), Full)
 			}
