@@ -10,8 +10,12 @@ import (
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
-// How old a host in the reserve may be and still answer a ping.
-const reserveLifetime = 2 * time.Minute
+const (
+	// How old a host in the reserve may be and still answer a ping.
+	reserveLifetime = 2 * time.Minute
+	// A pong from the reserve has so many hops that no scheme neighbour caches it as fresh, whatever its M.
+	reserveHops = 7
+)
 
 // entry is a host that we can tell of.
 type entry[L comparable] struct {
@@ -42,10 +46,25 @@ func (c *Cache[L]) answer(n *neighbour[L]) (short bool) {
 	return c.answerFrom(n, c.fresh) && (!c.leansOnReserve(n) || c.answerFrom(n, c.reserve))
 }
 
-// leansOnReserve reports whether no scheme neighbour but the asker exists.
+// leansOnReserve reports whether there is no point in waiting for scheme neighbours any longer.
 func (c *Cache[L]) leansOnReserve(asker *neighbour[L]) bool {
 	members := c.scheme.members
-	return len(members) == 0 || len(members) == 1 && members[0] == asker
+	return len(members) == 0 || len(members) == 1 && members[0] == asker ||
+		asker != nil && (asker.Visitor || c.now-asker.pingedAt >= c.patience())
+}
+
+// patience is how long fresh pongs have to complete an answer, before older ones do.
+func (c *Cache[L]) patience() time.Duration { return c.config.Period / 4 }
+
+// fillUp completes from the reserve the answers that the scheme has left short.
+func (c *Cache[L]) fillUp() {
+	due := 0
+	for ; due < len(c.patient) && c.now-c.patient[due].pingedAt >= c.patience(); due++ {
+		if n := c.patient[due]; c.serve(n) {
+			c.askOld(n)
+		}
+	}
+	c.patient = slices.Delete(c.patient, 0, due)
 }
 
 // answerFrom picks each time the host whose hop count and source link have been used least.

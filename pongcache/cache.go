@@ -45,7 +45,7 @@ func (c Config) Burst() int { return wire.PingSize + c.withDefaults().Pongs*wire
 // Rate returns the cap on each link, in bytes a second.
 func (c Config) Rate() float64 { return float64(c.Burst()) / c.withDefaults().Period.Seconds() }
 
-// Self returns our own pong as it should read on a link, and whether we accept connections now.
+// Self returns our own pong as it should read on a link, and whether we have a slot for one of its kind.
 type Self[L comparable] func(link L) (pong wire.Pong, accepting bool)
 
 // Neighbour is what is known of a link when it comes up.
@@ -56,11 +56,13 @@ type Neighbour struct {
 	Caches bool
 	// Wanted is true if we dialled it for want of hosts, so that our first ping asks for some.
 	Wanted bool
-	// Visitor is true if we are full and about to close the link: its first ping, whatever its TTL,
-	// is answered with other hosts, and it is asked for none.
+	// Visitor is true if we are full and about to close the link: its first ping is answered
+	// with other hosts, even a liveness ping, and it is asked for none.
 	Visitor bool
 	// Leaf is true if it has no neighbours to tell of. It is answered, and never asked for hosts.
 	Leaf bool
+	// AsksWithTTL1 is true of gtk-gnutella 0.80, whose every ping looks like a liveness ping.
+	AsksWithTTL1 bool
 }
 
 // Message is a ping or a pong to send.
@@ -99,6 +101,7 @@ type Cache[L comparable] struct {
 	scheme, old, leaves roster[L]
 	owed                []*neighbour[L] // waiting for pongs to arrive
 	waiting             []*neighbour[L] // waiting for budget
+	patient             []*neighbour[L] // waiting for the reserve to fill their answers, in order of their pings
 
 	fresh   []entry[L] // in order of arrival
 	reserve []entry[L] // likewise; expired, or from old neighbours
@@ -209,9 +212,10 @@ func (c *Cache[L]) Outbox() []Message[L] {
 const TickInterval = 100 * time.Millisecond
 
 // Busy reports whether anything is waiting for time to pass.
-func (c *Cache[L]) Busy() bool { return len(c.waiting) > 0 || c.round.short }
+func (c *Cache[L]) Busy() bool { return len(c.waiting) > 0 || len(c.patient) > 0 || c.round.short }
 
-// Tick sends what was waiting for a link's budget, and asks more neighbours if too few have answered.
+// Tick sends what was waiting for a link's budget. If too few neighbours have answered it asks more,
+// and then turns to the reserve.
 func (c *Cache[L]) Tick(now time.Time) {
 	c.advance(now)
 	waiting := c.waiting
@@ -223,6 +227,7 @@ func (c *Cache[L]) Tick(now time.Time) {
 	if c.round.short {
 		c.widen()
 	}
+	c.fillUp()
 }
 
 func (c *Cache[L]) rosterOf(n *neighbour[L]) *roster[L] {

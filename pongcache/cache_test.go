@@ -110,6 +110,8 @@ func TestPromisesHoldWhateverNeighboursSend(t *testing.T) {
 		const links = 7
 		scheme := rapid.IntRange(0, links).Draw(t, "scheme")
 		r := newRig(scheme, links-scheme)
+		r.Join(r.now, links-1, pongcache.Neighbour{Scope: wire.Loopback, AsksWithTTL1: rapid.Bool().Draw(t, "asks with TTL 1")})
+		r.sent = slices.DeleteFunc(r.sent, func(s sent) bool { return s.To == links-1 })
 		crawls := map[wire.GUID]bool{}
 		for range 300 {
 			link := rapid.IntRange(0, links-1).Draw(t, "link")
@@ -228,6 +230,7 @@ func TestLargeNodeAsksFewUnlessTheyBringLittle(t *testing.T) {
 	if r.wait(3 * time.Second); r.askedOf(100) != 2 {
 		t.Errorf("asked %d, want 2", r.askedOf(100))
 	}
+	r.wait(2 * time.Minute) // so that the reserve has nothing either
 	r.ping(99, 5, 0)
 	if r.wait(20 * time.Second); r.askedOf(100) != 2+32 || len(r.asks(1)) != 1 || r.Busy() {
 		t.Errorf("with no answers: asked %d in all, link 1 %d times", r.askedOf(100), len(r.asks(1)))
@@ -239,7 +242,7 @@ func TestOldNeighboursAreALastResort(t *testing.T) {
 	first, _ := r.ping(0, 5, 0)
 	r.supply(2, 0, 1, 2)
 	for _, s := range r.answer(first)[1:] {
-		if s.Header.Hops != 5 {
+		if s.Header.Hops != 7 {
 			t.Errorf("a reserve pong left with %d hops", s.Header.Hops)
 		}
 	}
@@ -251,7 +254,7 @@ func TestOldNeighboursAreALastResort(t *testing.T) {
 		t.Errorf("%d pings to old neighbours in 27 s, and %d pongs", old, len(r.answer(first)))
 	}
 	if guid, _ := r.ping(1, 5, 0); len(r.answer(guid)) != 1 {
-		t.Errorf("%d pongs while another scheme neighbour exists", len(r.answer(guid)))
+		t.Errorf("%d pongs before another scheme neighbour has had its chance", len(r.answer(guid)))
 	}
 	r.wait(2 * time.Minute)
 	if guid, _ := r.ping(0, 5, 0); len(r.answer(guid)) != 1 {
@@ -280,5 +283,33 @@ func TestHostsStayInTheirScope(t *testing.T) {
 	r.supply(1, 0)
 	if len(r.answer(stranger)) != 0 || len(r.answer(local)) != 1 {
 		t.Errorf("loopback hosts crossed: %v, %v", r.answer(stranger), r.answer(local))
+	}
+}
+
+func TestReserveFillsWhatTheSchemeLeavesShort(t *testing.T) {
+	r := newRig(3, 1)
+	r.ping(0, 5, 0)
+	r.supply(1, 0)
+	r.wait(time.Second)
+	r.supply(3, slices.Repeat([]uint8{2}, 30)...)
+	r.wait(10 * time.Second)
+	guid, _ := r.ping(0, 5, 0)
+	r.supply(1, 0)
+	r.supply(2, 0)
+	r.wait(time.Second)
+	fresh := slices.DeleteFunc(r.answer(guid), func(s sent) bool { return !s.Cached })
+	if len(r.answer(guid)) != 10 || len(fresh) != 2 || len(r.asks(3)) != 1 {
+		t.Errorf("%d pongs, %d of them fresh, after %d pings to the old neighbour", len(r.answer(guid)), len(fresh), len(r.asks(3)))
+	}
+}
+
+func TestHostFromAReserveIsPassedOnOnlyOnce(t *testing.T) {
+	r := newRig(2, 0)
+	r.full = true
+	guid, _ := r.ping(1, 5, 0)
+	r.supply(0, 7, 8)
+	r.wait(time.Second)
+	if got := r.answer(guid); len(got) != 1 || got[0].Header.Hops != 8 {
+		t.Errorf("got %+v", got)
 	}
 }

@@ -31,31 +31,44 @@ func (c *Cache[L]) Ping(now time.Time, link L, ping wire.Header) Outcome {
 	if n == nil {
 		return Throttled
 	}
-	own := ping.Hops == 0 && !n.Visitor
-	if own && !n.greeted {
+	own := ping.Hops == 0
+	if own && !n.greeted && !n.Visitor {
 		c.greet(n, ping.GUID)
 	}
-	switch {
-	case own && ping.TTL == 1:
-		return c.answerLiveness(n, ping.GUID)
+	// A sixth of the period is grace, or a neighbour on a clock of T would lose pings to jitter.
+	switch early := c.now-n.pingedAt < c.config.Period-c.grace(); {
+	case own && ping.TTL == 1 && !n.Visitor:
+		outcome := c.answerLiveness(n, ping.GUID)
+		if n.AsksWithTTL1 && !early {
+			self, _ := c.self(link)
+			c.accept(n, ping, keyOf(self.Addr))
+		}
+		return outcome
 	case own && ping.TTL == 2 && !n.crawled:
 		c.answerCrawler(n, ping.GUID)
 		return Crawl
-	// A sixth of the period is grace, or a neighbour on a clock of T would lose pings to jitter.
-	case c.now-n.pingedAt < c.config.Period-c.grace():
+	case early:
 		return Throttled
+	default:
+		return c.accept(n, ping)
 	}
-	n.pingedAt, n.told = c.now, n.told[:0]
+}
+
+// accept starts the answer to a ping for hosts, of which the neighbour may have been told one.
+func (c *Cache[L]) accept(n *neighbour[L], ping wire.Header, told ...hostKey) Outcome {
+	n.pingedAt, n.told = c.now, append(n.told[:0], told...)
 	n.reply = wire.Header{GUID: ping.GUID, Type: wire.TypePong, TTL: min(ping.Hops, math.MaxUint8-1) + 1}
 	// Owing more than the budget soon allows would turn every later answer into a trickle.
 	c.refill(n)
 	soon := n.budget.forPongs() + c.config.Rate()*c.grace().Seconds()
-	n.owed = min(c.config.Pongs, max(int(soon/wire.PongSize), 0))
+	n.owed = min(c.config.Pongs-len(told), max(int(soon/wire.PongSize), 0))
 	if n.budget.debt == 0 {
 		n.owed = max(n.owed, 1)
 	}
 	short := c.serve(n)
-	c.demand(n, short)
+	if c.demand(n, short); n.owed > 0 && !c.leansOnReserve(n) {
+		c.patient = append(c.patient, n)
+	}
 	if short {
 		return Miss
 	}

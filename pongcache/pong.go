@@ -34,14 +34,18 @@ func (c *Cache[L]) Pong(now time.Time, link L, header wire.Header, pong wire.Pon
 		return false
 	}
 	n.quota--
-	if header.Hops >= c.config.MaxTTL {
+	// One reserve may borrow from another, but no further, or a dead host would circulate for ever.
+	if header.Hops > reserveHops {
+		return false
+	}
+	if e.hops = header.Hops + 1; header.Hops >= c.config.MaxTTL {
 		c.multiplex(c.keepInReserve(e))
 		return true
 	}
 	if len(c.fresh) >= freshAnswers*c.config.Pongs {
 		return false
 	}
-	e.hops, e.cached = header.Hops+1, true
+	e.cached = true
 	c.fresh = append(c.fresh, e)
 	c.round.pongs++
 	c.round.strangers = c.round.strangers || pong.Addr != n.host.Addr
@@ -75,9 +79,8 @@ func (c *Cache[L]) pruneOwed() {
 	})
 }
 
-// keepInReserve gives the entry M hops, so that no one caches it as fresh.
 func (c *Cache[L]) keepInReserve(e entry[L]) *entry[L] {
-	e.hops, e.cached = c.config.MaxTTL, false
+	e.hops, e.cached = max(e.hops, reserveHops), false
 	if known := slices.IndexFunc(c.reserve, func(r entry[L]) bool { return r.key == e.key }); known >= 0 {
 		c.reserve = slices.Delete(c.reserve, known, known+1)
 	} else if len(c.reserve) >= reserveAnswers*c.config.Pongs {

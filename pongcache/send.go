@@ -99,6 +99,8 @@ func (c *Cache[L]) sendOwed(n *neighbour[L], e *entry[L]) bool {
 	m := Message[L]{To: n.link, Header: n.reply, Pong: e.pong, Cached: e.cached}
 	if m.Header.Hops = e.hops; e.cached {
 		m.Age = c.now - e.arrived
+	} else if !n.Caches {
+		m.Header.Hops = min(e.hops, c.config.MaxTTL) // old clients frown on more
 	}
 	c.outbox = append(c.outbox, m)
 	return true
