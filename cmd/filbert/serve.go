@@ -47,6 +47,8 @@ func (c *serveCommand) nodeConfig() node.Config {
 
 func (c *serveCommand) Run(ctx context.Context, call *kong.Context) error {
 	c.Node.Log = c.Log.logger()
+	// Go would end a crash with status 2, which tells a service manager of a wrong setting. This ends it by SIGABRT.
+	debug.SetTraceback("crash")
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(gcPercent)
 	}
