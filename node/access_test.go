@@ -17,7 +17,7 @@ func TestBanClosesKeepsOutAndExpires(t *testing.T) {
 		h := w.hub()
 		searcher, sharer, banned := h.old(), h.old(), h.modern(asLeaf, from("127.8.0.1"))
 		must(h.node.Ban("127.8.0.0/16", time.Minute, "spam"))
-		equal(w, "Bye", must(wire.ParseBye(banned.only(wire.TypeBye).Payload())).Code, 403)
+		equal(w, "Bye", must(wire.ParseBye(banned.only(wire.TypeBye).Payload())).Code, 412)
 		equal(w, "the history", h.node.Disconnections()[0].Reason, "banned")
 		h.open(from("127.8.0.2"))
 		_, err := h.node.Connect(w.Context(), "127.8.0.3")

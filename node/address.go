@@ -75,7 +75,7 @@ func parseRanges(texts []string) (all ranges, err error) {
 // ownAddr returns our address as seen from a connection whose local end is local.
 func (n *Node) ownAddr(local netip.Addr) netip.AddrPort {
 	if n.config().Firewalled {
-		return netip.AddrPortFrom(netip.IPv4Unspecified(), 0)
+		return wire.NoAddr()
 	}
 	ip, port := local, n.addr.Port()
 	if !n.addr.Addr().IsUnspecified() {
@@ -91,6 +91,15 @@ func (n *Node) ownAddr(local netip.Addr) netip.AddrPort {
 		port = n.advertised.Port()
 	}
 	return netip.AddrPortFrom(ip, port)
+}
+
+// namedAddr returns our address for a pong or a hit, which have room only for IPv4.
+func (n *Node) namedAddr(l *link) netip.AddrPort {
+	addr := n.ownAddr(l.local.Addr())
+	if !addr.Addr().Is4() {
+		return netip.AddrPortFrom(wire.NoAddr().Addr(), addr.Port())
+	}
+	return addr
 }
 
 // seenAs learns our public address, from behind a NAT, from the Remote-IP of the hosts that we dial.

@@ -36,7 +36,7 @@ func (r *registry) add(l, leaving *link) error {
 	config, from := l.node.config(), subscriber(l.remote.Addr())
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	peers, alike := int(r.peers.Load()), r.byRole[l.role]
+	peers, alike := int(r.peers.Load()), int(r.byRole[l.role].Load())
 	if l.trusted || l.origin == kept {
 		peers, alike = peers-reservedSlots, alike-reservedSlots
 	}
@@ -74,3 +74,7 @@ func (c *Config) hasRoomFor(r role, present int) bool {
 }
 
 func (n *Node) hasFreeSlot() bool { return int(n.links.peers.Load()) < n.config().MaxPeers }
+
+func (n *Node) hasSlotFor(r role) bool {
+	return n.hasFreeSlot() && n.config().hasRoomFor(r, int(n.links.byRole[r].Load()))
+}

@@ -54,7 +54,7 @@ func (n *Node) answer(to *link, m wire.Message) bool {
 	if !isSpeed && query.Flags&wire.QueryFirewalled != 0 && n.config().Firewalled {
 		return false // neither could reach the other
 	}
-	hit := wire.Hit{Addr: n.ownAddr(to.local.Addr()), Speed: uint32(n.config().Speed), Servent: n.servent}
+	hit := wire.Hit{Addr: n.namedAddr(to), Speed: uint32(n.config().Speed), Servent: n.servent}
 	batches := answer.Results(n.library, query, answer.Neighbour{Dialect: to.dialect, Agent: to.agent}, n.config().MaxResults)
 	if len(batches) == 0 {
 		return false

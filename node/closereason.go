@@ -41,7 +41,7 @@ const (
 	closeReasons
 )
 
-// A reason with no Bye code is not told to the neighbour: it has gone, or does not read.
+// The Bye codes are those of the registered list. A reason with none is not told to the neighbour: it has gone, or does not read.
 var closeReasonTexts = [closeReasons]struct {
 	name    string
 	byeCode int
@@ -51,9 +51,9 @@ var closeReasonTexts = [closeReasons]struct {
 	closedBye:              {"bye", 0, "said goodbye"},
 	closedRefused:          {"refused", 0, "refused us"},
 	closedClogged:          {"clogged", 0, "took no data for 10 s"},
-	closedSilent:           {"silent", 405, "sent nothing, and did not answer a ping"},
+	closedSilent:           {"silent", 406, "sent nothing, and did not answer a ping"},
 	closedProtocol:         {"protocol", 501, "broke the protocol"},
-	closedRubbish:          {"rubbish", 402, "sent little but malformed messages"},
+	closedRubbish:          {"rubbish", 409, "sent little but malformed messages"},
 	closedNoise:            {"noise", 0, "does not speak Gnutella"},
 	closedVersion:          {"version", 0, "greeted with 0.6, and we speak only 0.4"},
 	closedHandshakeTimeout: {"handshake_timeout", 0, "did not finish its handshake in 10 s"},
@@ -64,12 +64,12 @@ var closeReasonTexts = [closeReasons]struct {
 	closedCrawler:          {"crawler", 0, "a crawler, which has its answer"},
 	closedAddressLimit:     {"address_limit", 0, "too many links from this address"},
 	closedDisplaced:        {"displaced", 502, "shed most of its traffic for a minute, and gave way to a newcomer"},
-	closedSelf:             {"self", 200, "a link to ourselves"},
-	closedDuplicate:        {"duplicate", 200, "already linked to this host"},
-	closedBanned:           {"banned", 403, "banned, blocked or outside the allowed ranges"},
+	closedSelf:             {"self", 299, "a link to ourselves"},
+	closedDuplicate:        {"duplicate", 299, "already linked to this host"},
+	closedBanned:           {"banned", 412, "banned, blocked or outside the allowed ranges"},
 	closedOperator:         {"operator", 201, "closed by the operator"},
 	closedUnasked:          {"unasked", 0, "a GIV that no download waits for"},
-	closedDone:             {"done", 200, "no longer needed"},
+	closedDone:             {"done", 299, "no longer needed"},
 	closedShutdown:         {"shutdown", 200, "shutting down"},
 	closedPanic:            {"panic", 500, "internal error"},
 }

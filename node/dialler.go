@@ -11,6 +11,8 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/filbert-p2p/filbert/node/internal/hosts"
+	"github.com/filbert-p2p/filbert/node/internal/redial"
+	"github.com/filbert-p2p/filbert/node/wire"
 )
 
 const (
@@ -78,12 +80,18 @@ func (d *dialler) keep(ctx context.Context, host string) {
 		if l == nil {
 			l, err = n.dialLink(ctx, host, kept)
 		}
+		if tooSoon, ok := errors.AsType[redial.TooSoon](err); ok && sleep(ctx.Done(), tooSoon.Wait) {
+			continue
+		}
 		if err == nil {
 			if l.borrowed.Store(nil); l.origin != accepted {
 				addr = l.remote
 			}
 			if err = l.wait(); time.Since(l.since) >= lastingLink {
 				pause = minBackOff
+			}
+			if l.handshake == wire.V04 && !l.caches.Load() {
+				sleep(ctx.Done(), oldClientMemory) // or it would refuse both of the minute's connections
 			}
 		} else if ctx.Err() == nil {
 			d.failures.add(host, err)
@@ -127,7 +135,7 @@ func (d *dialler) skips(addr netip.AddrPort) bool {
 	d.mu.Lock()
 	busy := d.wanted[addr] || d.avoid[addr]
 	d.mu.Unlock()
-	return busy || d.node.shuns(addr) || d.node.links.linkTo(addr) != nil
+	return busy || d.node.redials.Wait(time.Now(), addr) > 0 || d.node.shuns(addr) || d.node.links.linkTo(addr) != nil
 }
 
 func (d *dialler) mark(set map[netip.AddrPort]bool, addr netip.AddrPort, in bool) {
@@ -156,7 +164,7 @@ func (d *dialler) try(ctx context.Context, addr netip.AddrPort) {
 	if errors.Is(err, closedSelf) {
 		d.avoidSelf(addr)
 	}
-	if ctx.Err() == nil && !errors.Is(err, closedDuplicate) && (l == nil || time.Since(l.since) < lastingLink) {
+	if _, postponed := errors.AsType[redial.TooSoon](err); ctx.Err() == nil && !postponed && !errors.Is(err, closedDuplicate) && (l == nil || time.Since(l.since) < lastingLink) {
 		n.hosts.Failed(time.Now(), addr)
 		d.failures.add(addr.String(), err)
 		// Neighbours choose these addresses, and must not be able to make us scan at full speed.

@@ -130,7 +130,7 @@ func TestFallsBackTo04AndRemembers(t *testing.T) {
 		h := w.hub("--connect=" + addr.String())
 		h.awaitPeers(1)
 		equal(w, "protocol", h.peers()[0].Protocol, "0.4")
-		equal(w, "greetings", <-greetings+" "+<-greetings+" "+<-greetings+" "+<-greetings, "0.6 0.4 0.4 0.4")
+		equal(w, "greetings", <-greetings+" "+<-greetings+" "+<-greetings, "0.6 0.4 0.4")
 		h.awaitPeers(1)
 	})
 }

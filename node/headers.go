@@ -27,6 +27,7 @@ type terms struct {
 	maxTTL      uint8 // 0 if it named none
 	takesTables bool
 	takesHSEP   bool
+	takesProbes bool // it passes on a query that it has had with TTL 1
 	// Each direction is compressed if its sender says so. Either takes one of the compressed slots.
 	compressed, deflateIn, deflateOut bool
 	claims                            netip.AddrPort // where it says that it listens
@@ -86,6 +87,7 @@ func lists(h wire.Head, field, item string) bool {
 func (l *link) agree(h wire.Head) {
 	agent := h.Get("User-Agent")
 	l.terms = terms{handshake: wire.V06, dialect: wire.V06, role: roleIn(h, plainRole), takesHSEP: lists(h, "X-Features", "HSEP/0.2")}
+	l.takesProbes = h.Get("X-Ext-Probes") != ""
 	l.agent = wire.Text(strings.Clone(agent[:min(len(agent), maxAgent)]))
 	// gtk-gnutella 0.80 has the new handshake and the old messages: it takes flags for a speed.
 	if l.role == plainRole && strings.HasPrefix(agent, "gtk-gnutella/0.") {

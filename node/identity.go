@@ -89,7 +89,7 @@ func (l *link) locate(host wire.Pong) {
 	switch claimed := host.Addr; {
 	case l.origin != accepted:
 		host.Addr = l.remote
-	case claimed.Port() == 0 || l.visitor:
+	case claimed.Port() == 0 || claimed == wire.NoAddr() || l.visitor:
 		return
 	case !claimed.Addr().IsLoopback() || l.scope != wire.Loopback:
 		// A neighbour may choose its port, but not pose as another host.

@@ -23,7 +23,7 @@ func (h *hub) search(text string, found func(node.Result)) {
 
 // hitOf returns a hit from a new servent.
 func hitOf(guid wire.GUID, results int) wire.Message {
-	h := wire.Hit{Addr: farHost, Servent: newGUID()}
+	h := wire.Hit{Addr: farHost, Trailer: wire.Trailer{Vendor: "TEST"}.Bytes(), Servent: newGUID()}
 	for index := range uint32(results) {
 		h.Results = append(h.Results, wire.Result{Index: index, Size: index, Name: "a"})
 	}

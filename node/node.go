@@ -22,6 +22,7 @@ import (
 	"github.com/filbert-p2p/filbert/node/internal/hosts"
 	"github.com/filbert-p2p/filbert/node/internal/library"
 	"github.com/filbert-p2p/filbert/node/internal/push"
+	"github.com/filbert-p2p/filbert/node/internal/redial"
 	"github.com/filbert-p2p/filbert/node/internal/upload"
 	"github.com/filbert-p2p/filbert/node/wire"
 	"github.com/filbert-p2p/filbert/ratelimit"
@@ -57,7 +58,8 @@ type Node struct {
 	horizon     horizon
 	suggestions suggestions
 	oldHosts    *lru.Cache[string, struct{}] // those that speak only 0.4
-	hostNames   []string                     // from the operator's lists, not yet looked up
+	redials     *redial.Ledger
+	hostNames   []string // from the operator's lists, not yet looked up
 
 	storage   storage
 	library   *library.Library
@@ -100,6 +102,7 @@ func New(config Config) (*Node, error) {
 	n.trusted, _ = parseRanges(config.Trust)
 	n.life, n.end = context.WithCancel(context.Background())
 	n.hosts, n.limits, n.queues = hosts.New(), ratelimit.New(config.limits()), flowctl.NewPool(int(config.TotalQueueBytes))
+	n.redials = redial.New()
 	n.gate = gate.New(config.MaxHandshakes)
 	n.links.init()
 	n.routes.init(n.started)

@@ -12,13 +12,15 @@ import (
 
 const (
 	asLeaf      = "X-Ultrapeer: False"
-	asUltrapeer = "X-Ultrapeer: True\r\nX-Ultrapeer-Query-Routing: 0.1\r\nX-Max-TTL: 4"
+	asUltrapeer = "X-Ultrapeer: True\r\nX-Ultrapeer-Query-Routing: 0.1\r\nX-Ext-Probes: 0.1\r\nX-Max-TTL: 4"
 	withDeflate = "\r\nAccept-Encoding: deflate"
 )
 
 // greet sends a 0.6 greeting with these fields, and returns the answer.
 func (p *peer) greet(fields string) (wire.Head, *bufio.Reader) {
-	p.write([]byte("GNUTELLA CONNECT/0.6\r\n" + fields + "\r\n\r\n"))
+	greeting := "GNUTELLA CONNECT/0.6\r\n" + fields + "\r\n\r\n"
+	p.critic.greeting, _ = wire.ReadHead(bufio.NewReader(strings.NewReader(greeting)))
+	p.write([]byte(greeting))
 	r := bufio.NewReaderSize(p.conn, 16)
 	return must(wire.ReadHead(r)), r
 }

@@ -18,7 +18,7 @@ import (
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
-// peer is a scripted neighbour. It records what it is sent, and answers liveness pings.
+// peer is a scripted neighbour. It records what it is sent, holds it to the rules of real servents, and answers liveness pings.
 type peer struct {
 	*world
 	conn     net.Conn
@@ -29,6 +29,7 @@ type peer struct {
 	gone     chan struct{} // closed when the hub has closed the link
 	sentSize atomic.Int64
 
+	critic   critic
 	answer   wire.Head // of a 0.6 handshake
 	inflates bool
 
@@ -125,6 +126,9 @@ func (p *peer) listen(r io.Reader) {
 }
 
 func (p *peer) take(m wire.Message) {
+	if fault := p.critic.fault(m); fault != "" {
+		p.Errorf("%v was sent a %v, %.80q: %s", p.self, m.Type(), m.Payload(), fault)
+	}
 	p.mu.Lock()
 	p.received = append(p.received, arrival{m, time.Now()})
 	p.mu.Unlock()
@@ -152,6 +156,9 @@ func (p *peer) write(data []byte) int {
 }
 
 func (p *peer) send(messages ...wire.Message) {
+	for _, m := range messages {
+		p.critic.noteSent(m)
+	}
 	p.sentSize.Add(int64(p.write(slices.Concat(messages...))))
 }
 
@@ -253,7 +260,7 @@ func queries(count int) (all []wire.Message) {
 var farHost = netip.MustParseAddrPort("127.8.8.8:6346")
 
 func hit(guid, servent wire.GUID) wire.Message {
-	h := wire.Hit{Addr: farHost, Servent: servent, Results: []wire.Result{{Index: 1, Size: 10, Name: "a.txt"}}}
+	h := wire.Hit{Addr: farHost, Servent: servent, Trailer: wire.Trailer{Vendor: "TEST"}.Bytes(), Results: []wire.Result{{Index: 1, Size: 10, Name: "a.txt"}}}
 	return message(guid, wire.TypeHit, 5, 0, h.Payloads(wire.MaxPayload)[0])
 }
 

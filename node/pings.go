@@ -56,10 +56,10 @@ func (r *reader) pong(m wire.Message) dropReason {
 	return outcome
 }
 
-// ownPong returns our pong as it reads on a link, and whether we accept connections.
+// ownPong returns our pong as it reads on a link, and whether we have a slot for its kind.
 func (n *Node) ownPong(l *link) (wire.Pong, bool) {
 	files, kilobytes := n.sharedTotals()
-	return wire.Pong{Addr: n.ownAddr(l.local.Addr()), Files: files, Kilobytes: kilobytes}, n.relays() && n.hasFreeSlot()
+	return wire.Pong{Addr: n.namedAddr(l), Files: files, Kilobytes: kilobytes}, n.relays() && n.hasSlotFor(l.role)
 }
 
 // cachedPings joins package pongcache to the links.
@@ -76,7 +76,10 @@ func newCachedPings(n *Node) *cachedPings {
 }
 
 func (p *cachedPings) join(now time.Time, l *link) {
-	about := pongcache.Neighbour{Scope: l.scope, Caches: l.caches.Load(), Wanted: l.origin == wanted, Visitor: l.visitor, Leaf: l.role == leafRole}
+	about := pongcache.Neighbour{
+		Scope: l.scope, Caches: l.caches.Load(), Wanted: l.origin == wanted, Visitor: l.visitor, Leaf: l.role == leafRole,
+		AsksWithTTL1: l.handshake != l.dialect,
+	}
 	p.tellAndFlush(now, func() { p.cache.Join(now, l, about) })
 }
 

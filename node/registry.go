@@ -14,12 +14,12 @@ import (
 type registry struct {
 	current atomic.Pointer[snapshot] // nil when out of date
 	peers   atomic.Int64             // links that are not visitors; written under mu
+	byRole  [roles]atomic.Int64      // likewise
 
 	mu                   sync.Mutex
 	all                  map[route.LinkID]*link
 	byAddress            map[netip.Prefix]int
 	listening            map[netip.AddrPort]*link
-	byRole               [roles]int
 	visitors, compressed int
 	lastID               route.LinkID
 	closed               bool
@@ -41,7 +41,7 @@ func (r *registry) count(l *link, change int) {
 		r.visitors += change
 	} else {
 		r.peers.Add(int64(change))
-		r.byRole[l.role] += change
+		r.byRole[l.role].Add(int64(change))
 	}
 	if l.compressed {
 		r.compressed += change

@@ -33,7 +33,7 @@ func (r *reader) hit(m wire.Message) dropReason {
 		bridge.HideAddr(m)
 	}
 	passBack(m, query)
-	to.sendHits(r.now, bridge.AppendHit(nil, m, hit.Plain, to.dialect), query.ReplyBytes)
+	to.sendHits(r.now, bridge.AppendHit(nil, m, hit.Plain, r.dialect, to.dialect), query.ReplyBytes)
 	r.touch(to)
 	return handled
 }

@@ -3,7 +3,6 @@ package node_test
 import (
 	"bytes"
 	"fmt"
-	"net/netip"
 	"os"
 	"path/filepath"
 	"strings"
@@ -139,7 +138,7 @@ func TestAddressesStayInTheirScope(t *testing.T) {
 		stranger.only(wire.TypeQuery)
 		known := h.stats().KnownHosts
 		stranger.send(hit(q.GUID(), servent))
-		equal(w, "a stranger's loopback address", must(wire.OutlineHit(local.only(wire.TypeHit).Payload())).Addr.Addr(), netip.IPv4Unspecified())
+		equal(w, "a stranger's loopback address", must(wire.OutlineHit(local.only(wire.TypeHit).Payload())).Addr, wire.NoAddr())
 		equal(w, "hosts learned from it", h.stats().KnownHosts, known)
 		local.send(push(servent))
 		w.settle()

@@ -2,6 +2,7 @@ package node
 
 import (
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/filbert-p2p/filbert/flowctl"
@@ -103,7 +104,10 @@ func (s *spread) start(now time.Time) {
 	// With one hub there is nothing to choose, and a probe would only delay.
 	var probes []*link
 	if len(s.hubs) > 1 {
-		probes = s.node.tables.match(s.query, false, true, nil)
+		// A hub that takes the whole query for a repeat of the probe would keep it from all behind it.
+		probes = slices.DeleteFunc(s.node.tables.match(s.query, false, true, nil), func(hub *link) bool {
+			return !hub.takesProbes || min(s.query.TTL(), hub.form().maxTTL) == 1
+		})
 	}
 	if len(probes) == 0 {
 		s.step()

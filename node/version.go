@@ -8,7 +8,10 @@ import (
 // version is set by the linker in packaged builds.
 var version string
 
-const vendorCode = "FILB"
+const (
+	vendorCode = "FILB"
+	agentName  = "Filbert/"
+)
 
 // Version returns the release that this program was built from, or "dev".
 func Version() string {
@@ -21,4 +24,4 @@ func Version() string {
 	return "dev"
 }
 
-func userAgent() string { return "Filbert/" + Version() }
+func userAgent() string { return agentName + Version() }

@@ -30,6 +30,7 @@ type world struct {
 	pipes  *pipeNet // nil over real sockets
 	binary string   // if set, hubs are processes
 	hosts  byte
+	dials  dialCritic
 	tasks  sync.WaitGroup
 }
 
@@ -167,8 +168,13 @@ func (w *world) hubAt(host netip.Addr, flags ...string) *hub {
 	if w.pipes != nil {
 		config.Listener = w.pipes.listen(netip.AddrPortFrom(host, 6346))
 		config.Dial = func(ctx context.Context, _, address string) (net.Conn, error) {
-			return w.pipes.dial(ctx, host, address)
+			conn, err := w.pipes.dial(ctx, host, address)
+			if err != nil {
+				return nil, err
+			}
+			return watchedConn{conn, w}, nil
 		}
+		w.dials.noteHub(config.Listener.Addr().String())
 	}
 	var err error
 	if h.node, err = node.New(config); err != nil {

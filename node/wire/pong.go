@@ -7,7 +7,7 @@ import (
 
 const pongPayload = 14
 
-// Pong describes a host. Port 0 means that it takes no connections.
+// Pong describes a host. Port 0, or [NoAddr], means that it takes no connections.
 type Pong struct {
 	Addr      netip.AddrPort `json:"addr"`
 	Files     uint32         `json:"files"`

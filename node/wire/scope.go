@@ -19,6 +19,13 @@ var (
 	reserved    = netip.MustParsePrefix("240.0.0.0/4")
 )
 
+// NoAddr stands in a pong or a hit for a servent that only a push reaches. LimeWire discards a
+// message with 0.0.0.0 or port 0. This one is private, so every servent sends a push, and it is the
+// broadcast address of its network, so no host has it.
+func NoAddr() netip.AddrPort {
+	return netip.AddrPortFrom(netip.AddrFrom4([4]byte{10, 255, 255, 255}), 65535)
+}
+
 // ScopeOf returns the scope of addr.
 func ScopeOf(addr netip.Addr) Scope {
 	if addr.Zone() != "" {
@@ -27,7 +34,7 @@ func ScopeOf(addr netip.Addr) Scope {
 	switch addr = addr.Unmap(); {
 	case addr.IsLoopback():
 		return Loopback
-	case !addr.IsGlobalUnicast(), thisNetwork.Contains(addr), reserved.Contains(addr):
+	case !addr.IsGlobalUnicast(), thisNetwork.Contains(addr), reserved.Contains(addr), addr == NoAddr().Addr():
 		return Unusable
 	case addr.IsPrivate(), carrierNAT.Contains(addr):
 		return Private

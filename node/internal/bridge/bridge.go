@@ -14,17 +14,9 @@ import (
 const NoText wire.Text = `\`
 
 // What gtk-gnutella 0.13 and its like accept.
-const (
-	maxTTL04 = 5
-	maxHit04 = 4 << 10
-)
+const maxTTL04 = 5
 
-// Offsets within payloads.
-const (
-	queryTextAt = 2
-	hitAddrAt   = 1
-	hitSpeedAt  = 7
-)
+const queryTextAt = 2
 
 // MaxTTL returns the highest TTL that a ping, query or push may have.
 func MaxTTL(to wire.Dialect) uint8 {
@@ -55,28 +47,6 @@ func AppendQuery(dst []byte, query wire.Message, from, to wire.Dialect, ttl, hop
 	binary.BigEndian.PutUint16(out.Payload(), uint16(flags))
 	return dst
 }
-
-// AppendHit may append several messages, or none. plain is as [wire.OutlineHit] reported it.
-func AppendHit(dst []byte, hit wire.Message, plain bool, to wire.Dialect) []byte {
-	if to == wire.V06 || plain && len(hit) <= maxHit04 {
-		return append(dst, hit...)
-	}
-	parsed, _ := wire.ParseHit(hit.Payload())
-	stripped := wire.Hit{Addr: parsed.Addr, Speed: parsed.Speed, Servent: parsed.Servent}
-	for _, r := range parsed.Results {
-		// This size stands in for one of 4 GiB or more, which an extension held.
-		if r.Size != math.MaxUint32 || len(r.Extensions) == 0 {
-			stripped.Results = append(stripped.Results, wire.Result{Index: r.Index, Size: r.Size, Name: r.Name})
-		}
-	}
-	for _, payload := range stripped.Payloads(maxHit04 - wire.HeaderSize) {
-		dst = hit.Header().Append(dst, payload)
-	}
-	return dst
-}
-
-// HideAddr makes a hit's address 0.0.0.0:0, which only a push reaches.
-func HideAddr(hit wire.Message) { clear(hit.Payload()[hitAddrAt:hitSpeedAt]) }
 
 // AppendFixed appends a ping, pong or push.
 func AppendFixed(dst []byte, m wire.Message, to wire.Dialect) []byte {

@@ -93,7 +93,7 @@ func forOldClient(m wire.Message) (sent []byte, readable func(wire.Message) bool
 		}
 	case wire.TypeHit:
 		if outline, err := wire.OutlineHit(m.Payload()); err == nil {
-			return bridge.AppendHit(nil, m, outline.Plain, wire.V04), func(old wire.Message) bool {
+			return bridge.AppendHit(nil, m, outline.Plain, wire.V06, wire.V04), func(old wire.Message) bool {
 				stripped, err := wire.OutlineHit(old.Payload())
 				return err == nil && stripped.Plain && stripped.Servent == outline.Servent && len(old) <= 4096
 			}
