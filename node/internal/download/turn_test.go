@@ -206,21 +206,23 @@ func TestPlaceInAQueuePassesToTheNextDownload(t *testing.T) {
 }
 
 func TestLimeWireIsNotHammered(t *testing.T) {
-	inWorld(t, func(w *world) {
-		s := &servent{name: limeWire, rate: 100 * kib}
-		links := s.offerMany(40, 200*kib)
-		q, stop := w.queue(s)
-		defer stop()
-		q.add(links...)
-		if q.await(40, 220*time.Second); s.most > 3 {
-			w.Errorf("%d connections at once", s.most)
-		}
-		for i, at := range s.slotRequests {
-			if since := at.Sub(s.slotRequests[0]); since > 30*time.Second && since < time.Duration(i+1)*5*time.Second {
-				w.Fatalf("request %d after %v gets a ban", i+1, since)
+	for _, name := range []string{limeWire, "FrostWire/4.13"} {
+		inWorld(t, func(w *world) {
+			s := &servent{name: name, rate: 100 * kib}
+			links := s.offerMany(40, 200*kib)
+			q, stop := w.queue(s)
+			defer stop()
+			q.add(links...)
+			if q.await(40, 220*time.Second); s.most > 3 {
+				w.Errorf("%s: %d connections at once", name, s.most)
 			}
-		}
-	})
+			for i, at := range s.slotRequests {
+				if since := at.Sub(s.slotRequests[0]); since > 30*time.Second && since < time.Duration(i+1)*5*time.Second {
+					w.Fatalf("%s: request %d after %v gets a ban", name, i+1, since)
+				}
+			}
+		})
+	}
 }
 
 func TestBanIsWaitedOutByAllDownloads(t *testing.T) {

@@ -29,6 +29,7 @@ const (
 var (
 	// Early LimeWire wrote "bytes=".
 	contentRange  = regexp.MustCompile(`^(?i:bytes)?[ =]*(?:(\d+)-(\d+)|\*) */ *(\d+|\*)$`)
+	limeWireNames = regexp.MustCompile(`LimeWire|FrostWire|WireShare`) // the others are its forks
 	queuePosition = regexp.MustCompile(`(?i)position=(\d{1,4})\b`)
 	queuePollMin  = regexp.MustCompile(`(?i)pollMin=(\d+)`)
 	queuePollMax  = regexp.MustCompile(`(?i)pollMax=(\d+)`)
@@ -68,7 +69,7 @@ func serverOf(head wire.Head) Server {
 		return Unnamed
 	case strings.HasPrefix(name, "gtk-gnutella/") && strings.HasPrefix(head.Line, "HTTP/1.1"):
 		return GtkGnutella
-	case strings.Contains(name, "LimeWire"):
+	case limeWireNames.MatchString(name):
 		return LimeWire
 	}
 	return Other
