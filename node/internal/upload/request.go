@@ -45,10 +45,11 @@ func (r request) keepAlive() bool {
 	return !hasBody && !says("close") && (r.modern || says("keep-alive"))
 }
 
-// patience is how long the request may wait for another upload to its address to end. The first
-// servents open four connections at once, and each that is turned away stays away for a minute.
+// patience is how long the request may wait for another upload to its address to end. Other servents
+// open more connections than an address has slots, and each that is turned away stays away for a
+// minute. They are known by HTTP/1.0 or by X-Queue; a Filbert heeds Retry-After.
 func (r request) patience() time.Duration {
-	if r.modern {
+	if r.modern && (r.Get("X-Queue") == "" || strings.HasPrefix(r.Get("User-Agent"), "Filbert")) {
 		return 0
 	}
 	return slotWait

@@ -42,7 +42,7 @@ type slot struct {
 	sent     atomic.Int64
 }
 
-const slotWait = 5 * time.Second
+const slotWait = 5 * time.Second // LimeWire waits 8 s for a reply
 
 type slots struct {
 	mu    sync.Mutex
