@@ -27,7 +27,7 @@ func Joined(text wire.Text) (joined wire.Text, differs bool) {
 // Spellings returns the forms in which the words of a name may arrive: folded, without apostrophes,
 // and as other servents rewrite them. It returns none for the usual name, on whose words all agree.
 func Spellings(name wire.Text) []string {
-	if isUndisputed(string(name)) {
+	if IsUndisputed(string(name)) {
 		return nil
 	}
 	typed := []wire.Text{name}
@@ -44,8 +44,9 @@ func Spellings(name wire.Text) []string {
 	return slices.Compact(all)
 }
 
-// isUndisputed errs towards false, which costs only time.
-func isUndisputed(name string) bool {
+// IsUndisputed reports whether all servents find the same words in name. It errs towards false, which
+// costs only time.
+func IsUndisputed(name string) bool {
 	const none = -1
 	lastBlock := none // of the letter before, in a script with spaces
 	for at, r := range name {

@@ -56,6 +56,9 @@ func NewQuery(q wire.Query) Query {
 
 func (q *Query) readUnicode(text wire.Text) {
 	q.read(words(keyword.Plain(keyword.Fold(text))))
+	if keyword.IsUndisputed(string(text)) {
+		return
+	}
 	if joined, differs := keyword.Joined(text); differs {
 		q.read(words(keyword.Plain(keyword.Fold(joined))))
 	}
