@@ -121,7 +121,7 @@ func (x *Index) Match(query wire.Text) iter.Seq[int] {
 		}
 		asTyped := x.prefixes(query)
 		budget := x.visit(asTyped, maxCandidates, yield)
-		if joined, differs := Joined(query); differs {
+		if joined, differs := rejoined(query); differs {
 			x.visit(x.prefixes(joined), budget, func(name int) bool {
 				return len(asTyped) > 0 && allIn(asTyped, x.wordsOf.at(uint32(name))) || yield(name)
 			})

@@ -24,6 +24,20 @@ func Joined(text wire.Text) (joined wire.Text, differs bool) {
 	return wire.Text(without), len(without) < len(decoded)
 }
 
+// rejoined is Joined for a query, in which gtk-gnutella has already put spaces for the apostrophes.
+// Only the endings of English tell where they were.
+func rejoined(query wire.Text) (joined wire.Text, differs bool) {
+	joined, differs = Joined(query)
+	for end := len(joined); end > 0; {
+		space := strings.LastIndexByte(string(joined[:end]), ' ')
+		if space > 0 && slices.Contains([]wire.Text{"d", "ll", "m", "re", "s", "t", "ve"}, joined[space+1:end]) {
+			joined, differs = joined[:space]+joined[space+1:], true
+		}
+		end = space
+	}
+	return joined, differs
+}
+
 // Spellings returns the forms in which the words of a name may arrive: folded, without apostrophes,
 // and as other servents rewrite them. It returns none for the usual name, on whose words all agree.
 func Spellings(name wire.Text) []string {
@@ -104,7 +118,7 @@ func Matches(name wire.Text, queries ...wire.Text) (count int) {
 	}
 	words := appendNameWords(nil, name)
 	for _, query := range queries {
-		if joined, differs := Joined(query); finds(query, words) || differs && finds(joined, words) {
+		if joined, differs := rejoined(query); finds(query, words) || differs && finds(joined, words) {
 			count++
 		}
 	}

@@ -71,7 +71,7 @@ func TestQueriesReachTheirTables(t *testing.T) {
 
 func TestLooseSpellingsPassTableAndLibrary(t *testing.T) {
 	for query, name := range map[string]string{
-		"can't": "Cant", "can’t stop": "Cant Stop", "dont": "Don’t", "can't don't": "Cant Don't", "søren": "Soren",
+		"can't": "Cant", "i can t stop": "I Cant Stop", "can’t stop": "Cant Stop", "dont": "Don’t", "can't don't": "Cant Don't", "søren": "Soren",
 		"κοσμος": "ΚΌΣΜΟΣ", "r&b": "[R&B]",
 	} {
 		if !finds(query, name) || !tableOf(wire.Text(name)).Matches(textQuery(wire.Text(query))) {
