@@ -55,7 +55,8 @@ func (n *Node) answer(to *link, m wire.Message) bool {
 		return false // neither could reach the other
 	}
 	hit := wire.Hit{Addr: n.namedAddr(to), Speed: uint32(n.config().Speed), Servent: n.servent}
-	batches := answer.Results(n.library, query, answer.Neighbour{Dialect: to.dialect, Agent: to.agent}, n.config().MaxResults)
+	neighbour := answer.Neighbour{Dialect: to.dialect, Agent: to.agent, IsAsker: m.Hops() == 0}
+	batches := answer.Results(n.library, query, neighbour, n.config().MaxResults)
 	if len(batches) == 0 {
 		return false
 	}

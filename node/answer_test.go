@@ -77,7 +77,7 @@ func TestAnswerOfManyHitsNamesEachFileOnce(t *testing.T) {
 func TestAnswerKeepsToTheMediaTypeAskedFor(t *testing.T) {
 	overLoopback(t, func(w *world) {
 		files := map[string]string{"last": "z"}
-		for _, extension := range strings.Fields("bin2 jpg mp4 OGG pdf srt torrent 7z") {
+		for extension := range strings.FieldsSeq("bin2 jpg mp4 OGG pdf srt torrent 7z") {
 			files["walrus."+extension] = extension
 		}
 		p := w.sharing(files, "--max-results=2").modern(asLeaf)
@@ -133,6 +133,10 @@ func TestResultsThatOthersRefuseSpoilNoHit(t *testing.T) {
 		equal(w, "each kind apart", h.modern(asLeaf).answerTo(query(1, 0, "film")), "film.txt|film.mkv|film.avi")
 		banning := h.modern(asLeaf + "\r\nUser-Agent: gtk-gnutella/1.2.3")
 		equal(w, "to one that would ban us", banning.answerTo(query(1, 0, "film")), "film.txt|film.mkv")
+		limeWire, later := h.modern(asUltrapeer+"\r\nUser-Agent: LimeWire/4.9.33"), h.modern(asLeaf+"\r\nUser-Agent: LimeWire/4.18.8")
+		equal(w, "to one that cannot read a large size", limeWire.answerTo(query(1, 0, "film")), "film.txt|film.avi")
+		equal(w, "through it", limeWire.answerTo(query(1, 1, "film")), "film.txt|film.mkv|film.avi")
+		equal(w, "to a later version", later.answerTo(query(1, 0, "film")), "film.txt|film.mkv|film.avi")
 	})
 }
 

@@ -5,6 +5,7 @@ package answer
 import (
 	"iter"
 	"math"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -13,8 +14,15 @@ import (
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
-// maxCompared bounds how many copies are weighed against each other in one answer.
-const maxCompared = 256
+const (
+	// maxCompared bounds how many copies are weighed against each other in one answer.
+	maxCompared = 256
+	// LimeWire 4.9 cannot read a hit that has a larger file, and counts it as spam. It does relay one.
+	maxLimeWireSize = math.MaxInt32
+)
+
+// oldLimeWire matches LimeWire and its fork up to version 4.12, and a build that has no number.
+var oldLimeWire = regexp.MustCompile(`^(Lime|Frost)Wire/([0-3]\.|4\.(\d|1[0-2])\b|\D)`)
 
 // Library is the shared files.
 type Library interface {
@@ -26,6 +34,7 @@ type Library interface {
 type Neighbour struct {
 	Dialect wire.Dialect
 	Agent   wire.Text
+	IsAsker bool // the query is its own, not one that it relays
 }
 
 // Results returns up to limit results, in batches that must not share a hit: a servent that objects
@@ -37,7 +46,7 @@ func Results(shared Library, query wire.Query, to Neighbour, limit int) [][]wire
 		switch r := to.result(f); {
 		case looksLikeSpam(f):
 			suspect = append(suspect, r)
-		case f.Size > math.MaxInt32: // LimeWire 4.9 cannot read it
+		case f.Size > maxLimeWireSize:
 			large = append(large, r)
 		default:
 			usual = append(usual, r)
@@ -104,6 +113,9 @@ func answersBetter(name, than, text wire.Text) bool {
 func (n Neighbour) takes(f library.File) bool {
 	if n.Dialect == wire.V04 {
 		return f.Size <= math.MaxUint32
+	}
+	if f.Size > maxLimeWireSize && n.IsAsker && oldLimeWire.MatchString(string(n.Agent)) {
+		return false
 	}
 	// It would ban us. From further away it only drops the hit.
 	return !strings.HasPrefix(string(n.Agent), "gtk-gnutella/") || !looksLikeSpam(f)
