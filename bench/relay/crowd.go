@@ -78,6 +78,9 @@ func (c *crowd) read(l *link, see observer) {
 			return
 		}
 		t, rest := c.trial.Load(), buf[:held+n]
+		if t != nil && t.waves {
+			t.awaitWave()
+		}
 		var count, bytes int
 		for size, m := next(rest); size > 0; size, m = next(rest) {
 			if see != nil {

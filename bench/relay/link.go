@@ -2,6 +2,7 @@ package relay
 
 import (
 	"bufio"
+	"bytes"
 	"compress/zlib"
 	"context"
 	"io"
@@ -28,7 +29,8 @@ type link struct {
 	mu sync.Mutex
 	// The standard library's, which like a real servent's finds copies for the smallest write.
 	packer *zlib.Writer
-	packed *bufio.Writer
+	packed bytes.Buffer
+	ready  [][]byte // writes that have been compressed, and must go before any other
 }
 
 func open(ctx context.Context, s *subject, index int) (*link, error) {
@@ -75,18 +77,52 @@ func (l *link) messages() (io.Reader, error) {
 func (l *link) send(data []byte) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.conn.SetWriteDeadline(time.Now().Add(time.Minute))
+	for len(l.ready) > 0 {
+		if err := l.writeReady(); err != nil {
+			return err
+		}
+	}
+	return l.write(l.pack(data))
+}
+
+// prepare does all the work of a write but the system call, which sendPrepared makes.
+func (l *link) prepare(data []byte) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.ready = append(l.ready, bytes.Clone(l.pack(data)))
+}
+
+func (l *link) sendPrepared() error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if len(l.ready) == 0 {
+		return nil // it went ahead of a pong
+	}
+	return l.writeReady()
+}
+
+func (l *link) writeReady() error {
+	data := l.ready[0]
+	l.ready = l.ready[1:]
+	return l.write(data)
+}
+
+func (l *link) pack(data []byte) []byte {
 	if !l.compressed {
-		_, err := l.conn.Write(data)
-		return err
+		return data
 	}
-	if l.packer == nil {
-		l.packed = bufio.NewWriterSize(l.conn, wire.MaxPayload)
-		l.packer = zlib.NewWriter(l.packed)
+	if l.packed.Reset(); l.packer == nil {
+		l.packer = zlib.NewWriter(&l.packed)
 	}
-	_, _ = l.packer.Write(data) // an error stays, and shows in the last flush
+	_, _ = l.packer.Write(data) // into memory
 	_ = l.packer.Flush()
-	return l.packed.Flush()
+	return l.packed.Bytes()
+}
+
+func (l *link) write(data []byte) error {
+	l.conn.SetWriteDeadline(time.Now().Add(time.Minute))
+	_, err := l.conn.Write(data)
+	return err
 }
 
 // answer keeps the link alive, and gives a hub that asks for hosts ten of them.

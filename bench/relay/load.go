@@ -43,22 +43,40 @@ func (o Options) plan() []load {
 }
 
 // sender returns a function that sends count new queries on a link, in one write.
-func (c *crowd) sender(stamped bool) func(l *link, count int) error {
+func (c *crowd) sender(t *trial) func(l *link, count int) error {
 	var buf []byte
 	return func(l *link, count int) error {
 		var stamp time.Duration
-		if stamped {
+		if t.sampleEvery > 0 {
 			stamp = time.Since(c.born)
 		}
 		for buf = buf[:0]; count > 0; count-- {
 			buf = c.appendQuery(buf, stamp)
 		}
-		return l.send(buf)
+		return t.send(l, buf)
 	}
 }
 
+// fillRoutes has a Filbert remember as many queries of the first link as it ever will. Otherwise the
+// subject that gets through fewer in a trial would be measured while its tables grow.
+func (c *crowd) fillRoutes(ctx context.Context) error {
+	const routesPerLink, burst = 128 << 10, 1 << 10
+	for range routesPerLink / burst {
+		var buf []byte
+		for range burst {
+			buf = wire.Header{GUID: c.author.guid(), Type: wire.TypeQuery, TTL: 1}.Append(buf, []byte("\x80\x00x\x00"))
+		}
+		if err := c.links[0].send(buf); err != nil {
+			return err
+		}
+	}
+	c.subject.awaitIdle(ctx)
+	return nil
+}
+
 func (o Options) bursts(ctx context.Context, c *crowd) (*trial, runner, error) {
-	t, send := c.begin(&trial{counted: wire.TypeQuery, share: o.Burst, firstSends: true}, o.InFlight/o.Burst), c.sender(false)
+	t := c.begin(&trial{counted: wire.TypeQuery, share: o.Burst, firstSends: true, waves: o.Compressed}, o.InFlight/o.Burst)
+	send := c.sender(t)
 	return t, func() (int64, error) {
 		return t.drive(ctx, o.Duration, func() error { return send(c.links[0], o.Burst) })
 	}, nil
@@ -66,7 +84,8 @@ func (o Options) bursts(ctx context.Context, c *crowd) (*trial, runner, error) {
 
 func (o Options) singles(ctx context.Context, c *crowd) (*trial, runner, error) {
 	share, turn := min(len(c.links), singlesPerStep), 0
-	t, send := c.begin(&trial{counted: wire.TypeQuery, share: share, inTurn: true}, o.InFlight/share), c.sender(false)
+	t := c.begin(&trial{counted: wire.TypeQuery, share: share, inTurn: true, waves: o.Compressed}, o.InFlight/share)
+	send := c.sender(t)
 	return t, func() (int64, error) {
 		return t.drive(ctx, o.Duration, func() error {
 			for end := turn + share; turn < end; turn++ {
@@ -85,7 +104,7 @@ func (o Options) paced(rate int) func(context.Context, *crowd) (*trial, runner, 
 		batch := max(rate/1000, 1)
 		gap := time.Second * time.Duration(batch) / time.Duration(rate)
 		t := c.begin(&trial{counted: wire.TypeQuery, share: batch, firstSends: true, sampleEvery: uint64(batch)}, o.InFlight/batch)
-		send := c.sender(true)
+		send := c.sender(t)
 		return t, func() (int64, error) {
 			ticker := time.NewTicker(gap)
 			defer ticker.Stop()

@@ -125,6 +125,11 @@ func runAt(ctx context.Context, o Options, links int) ([]Result, error) {
 			return nil, fmt.Errorf("%s: %w", s.name, err)
 		}
 		defer c.close()
+		if o.Compressed && s.filbert && slices.Contains(o.Loads, Bursts) && !slices.Contains(o.Loads, Pings) {
+			if err := c.fillRoutes(ctx); err != nil {
+				return nil, fmt.Errorf("%s: %w", s.name, err)
+			}
+		}
 		crowds = append(crowds, c)
 	}
 	var results []Result

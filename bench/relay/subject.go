@@ -19,6 +19,7 @@ type subject struct {
 	pid      int // 0 if unknown
 	protocol protocol
 	stop     func()
+	filbert  bool
 	// allocations returns the count so far, or 0 if the subject does not tell.
 	allocations func() uint64
 }
@@ -47,7 +48,7 @@ func (o Options) subjects() []starter {
 	}
 	if o.Target != "" {
 		all = append(all, func(ctx context.Context) (*subject, error) {
-			s := &subject{"target", o.Target, o.TargetPID, gnutella06, func() {}, unknownAllocations}
+			s := &subject{"target", o.Target, o.TargetPID, gnutella06, func() {}, false, unknownAllocations}
 			// An old servent answers a 0.6 greeting in the manner of 0.4, or hangs up.
 			if l, err := open(ctx, s, -1); err == nil {
 				l.conn.Close()
@@ -70,7 +71,7 @@ func child(name string, command []string, kind string, p protocol) starter {
 		if err := process.Start(); err != nil {
 			return nil, fmt.Errorf("start %s: %w", name, err)
 		}
-		s := &subject{name: name, pid: process.Process.Pid, protocol: p, allocations: unknownAllocations}
+		s := &subject{name: name, pid: process.Process.Pid, protocol: p, filbert: kind != Blind, allocations: unknownAllocations}
 		s.stop = func() {
 			in.Close()
 			_ = process.Wait() // it has told its errors itself
@@ -80,7 +81,7 @@ func child(name string, command []string, kind string, p protocol) starter {
 			s.stop()
 			return nil, fmt.Errorf("%s ended before it listened", name)
 		}
-		if s.addr = lines.Text(); kind != Blind {
+		if s.addr = lines.Text(); s.filbert {
 			s.allocations = func() uint64 {
 				fmt.Fprintln(in)
 				lines.Scan()
@@ -112,7 +113,7 @@ func (o Options) startNATS(ctx context.Context) (*subject, error) {
 		conn, err := net.Dial("tcp", addr)
 		if err == nil {
 			conn.Close()
-			return &subject{"nats-server", addr, process.Process.Pid, nats, stop, unknownAllocations}, nil
+			return &subject{"nats-server", addr, process.Process.Pid, nats, stop, false, unknownAllocations}, nil
 		}
 		if time.Now().After(deadline) {
 			stop()

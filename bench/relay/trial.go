@@ -22,6 +22,12 @@ type trial struct {
 	inTurn      bool                    // less its own: the links send them in turn
 	firstSends  bool                    // link 0 only sends
 	sampleEvery uint64
+	// In waves, all that may be in flight is prepared, then sent at once, and only then taken in. The
+	// load's own compressing and inflating would otherwise set the pace, and a hub that is fed more
+	// slowly makes more writes for the same queries.
+	waves    bool
+	prepared []*link
+	sending  sync.RWMutex
 
 	received  []linkCount
 	remaining []atomic.Int32 // links that lack their share, for each step in flight
@@ -103,15 +109,48 @@ func (t *trial) awaitStep(ctx context.Context) bool {
 	}
 }
 
+// send is for the steps of a load.
+func (t *trial) send(l *link, data []byte) error {
+	if !t.waves {
+		return l.send(data)
+	}
+	l.prepare(data)
+	t.prepared = append(t.prepared, l)
+	return nil
+}
+
+func (t *trial) sendWave() error {
+	t.sending.Lock()
+	defer t.sending.Unlock()
+	for _, l := range t.prepared {
+		if err := l.sendPrepared(); err != nil {
+			return err
+		}
+	}
+	t.prepared = t.prepared[:0]
+	return nil
+}
+
+// awaitWave holds a reader back while a wave is being sent.
+func (t *trial) awaitWave() {
+	t.sending.RLock()
+	defer t.sending.RUnlock()
+}
+
 // drive sends steps for the duration, never more than window of them ahead, and waits for the last.
 // The window opens step by step, so that a slow hub is not left with minutes of work.
 // It returns the deliveries that are due.
 func (t *trial) drive(ctx context.Context, duration time.Duration, step func() error) (due int64, err error) {
 	window, sent, finished := len(t.remaining), 0, 0
 	for end := time.Now().Add(duration); ; finished++ {
-		for ; sent-finished < min(window, 1+finished) && time.Now().Before(end); sent++ {
+		for more := !t.waves || sent == finished; more && sent-finished < min(window, 1+finished) && time.Now().Before(end); sent++ {
 			t.remaining[sent%window].Store(int32(t.receivers()))
 			if err := step(); err != nil {
+				return 0, err
+			}
+		}
+		if len(t.prepared) > 0 {
+			if err := t.sendWave(); err != nil {
 				return 0, err
 			}
 		}
