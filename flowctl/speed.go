@@ -33,9 +33,12 @@ func (s *speed) writeSize(age time.Duration) int {
 }
 
 func (s *speed) finished(bytes int, took time.Duration, leftSome bool) {
-	if took > quickWrite {
+	switch {
+	case took > quickWrite:
 		s.absorbed = 0
-	} else if leftSome {
-		s.absorbed = min(s.absorbed+bytes, 4*maxBurst)
+	case leftSome:
+		s.absorbed = min(max(s.absorbed+bytes, 4*bytes), 4*maxBurst)
+	default:
+		s.absorbed = min(max(s.absorbed, 4*bytes), 4*maxBurst)
 	}
 }

@@ -15,6 +15,8 @@ const (
 	maxInlineDeflate = 1 << 10
 )
 
+const slowLinkMemory = 10 * time.Second
+
 // output belongs to whoever has set the link's writing flag.
 type output struct {
 	buffers   net.Buffers // what is left of the write under way
@@ -30,6 +32,7 @@ type packer struct {
 	offers     deflate.Offers // guarded by the link's lock
 	due        bool           // the write under way is still plain
 	toCompress int
+	heldUp     time.Time // when the socket or a rate limit last kept a write waiting
 }
 
 // send queues count messages. Nothing is written until flush.
@@ -97,7 +100,10 @@ func (l *link) take(now time.Time, limit int) {
 		out.size += len(buffer)
 	}
 	if p := out.packer; p != nil && out.size > 0 {
-		if p.due, p.toCompress = true, p.Begin(out.buffers, &p.offers); l.queue.ClassBytes(flowctl.Query) == 0 {
+		// Writes start small, and so cut the shared blocks up. If nothing but that holds a link back,
+		// compressing the parts anew would cost a large hub far more than their bytes do.
+		hurry := l.queue.ClassBytes(flowctl.Query) > 0 && now.Sub(p.heldUp) > slowLinkMemory
+		if p.due, p.toCompress = true, p.Begin(out.buffers, &p.offers, hurry); l.queue.ClassBytes(flowctl.Query) == 0 {
 			p.offers.Clear()
 		}
 	}
@@ -138,8 +144,12 @@ func (l *link) writeSome(mayWait bool) (int, error) {
 }
 
 func (l *link) wrote(now time.Time, n int) (more bool) {
-	if wait := l.limits.Wrote(now, n); wait > 0 {
+	wait := l.limits.Wrote(now, n)
+	if wait > 0 {
 		l.out.notBefore = now.Add(wait)
+	}
+	if p := l.out.packer; p != nil && (wait > 0 || len(l.out.buffers) > 0 && !p.due) {
+		p.heldUp = now
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()

@@ -25,16 +25,20 @@ func (w *bitWriter) put(c code) {
 	w.size, w.held, w.count = w.size+int(w.count>>3), w.held>>(w.count&56), w.count&7
 }
 
-// putBytes is put for each, with the state in registers.
+// putBytes is put for each, three at a time.
 func (w *bitWriter) putBytes(codes *[literalSymbols]code, data []byte) {
 	space, size, held, count := w.space, w.size, w.held, w.count
-	for _, b := range data {
-		c := codes[b]
-		held, count = held|uint64(c.bits)<<(count&63), count+uint(c.length)
+	for ; len(data) >= 3; data = data[3:] {
+		a, b, c := codes[data[0]], codes[data[1]], codes[data[2]]
+		three := uint64(a.bits) | (uint64(b.bits)|uint64(c.bits)<<(b.length&63))<<(a.length&63)
+		held, count = held|three<<(count&63), count+uint(a.length+b.length+c.length)
 		binary.LittleEndian.PutUint64(space[size:], held)
 		size, held, count = size+int(count>>3), held>>(count&56), count&7
 	}
 	w.size, w.held, w.count = size, held, count
+	for _, b := range data {
+		w.put(codes[b])
+	}
 }
 
 // cut returns what would end the block here, and leaves the writer to go on.

@@ -167,15 +167,19 @@ func (d *decoders) readCopy(symbol int, next uint64) (length, distance, size int
 	}
 }
 
-// readBytes takes the plain bytes that next starts with, as many as one peek is sure to hold.
-func (d *decoder) readBytes(dst []byte, next uint64) (count, size int) {
-	for ; count < peekBits/tableBits; count++ {
-		entry := d.table[next&d.mask%(1<<tableBits)]
-		if entry-1 >= endOfBlock<<4-1 {
-			break
+// readBytes adds plain bytes to dst[:n] until something else comes, or the end of either is near.
+// It leaves room for at least one more.
+func (d *decoder) readBytes(dst []byte, n int, src []byte, position int) (_, _ int) {
+	const atOnce = peekBits / tableBits
+	for mask := d.mask % (1 << tableBits); position>>3+8 <= len(src) && n+atOnce < len(dst); n += atOnce {
+		next, out := binary.LittleEndian.Uint64(src[position>>3:])>>(position&7), (*[atOnce]byte)(dst[n:])
+		for i := range out {
+			entry := d.table[next&mask]
+			if entry-1 >= endOfBlock<<4-1 {
+				return n + i, position
+			}
+			out[i], next, position = byte(entry>>4), next>>(entry&15), position+int(entry&15)
 		}
-		dst[count] = byte(entry >> 4)
-		next, size = next>>(entry&15), size+int(entry&15)
 	}
-	return count, size
+	return n, position
 }

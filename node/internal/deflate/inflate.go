@@ -128,26 +128,18 @@ func (z *Inflater) endBlock() {
 // decode adds to dst[:n] until it is full, the block ends, or a copy needs care. It reports false
 // if the input ran out first, and then leaves the unfinished symbol unread.
 func (z *Inflater) decode(dst []byte, n int, src []byte) (_ int, progress bool) {
-	literals, position, end := &z.codes.literals, z.position, 8*len(src)
-	defer func() { z.position = position }()
-	for n < len(dst) {
-		next := peek(src, position)
-		if position+peekBits <= end && n+peekBits/tableBits <= len(dst) {
-			var count, size int
-			if count, size = literals.readBytes(dst[n:], next); count > 0 {
-				n, position = n+count, position+size
-				continue
-			}
-		}
+	for literals := &z.codes.literals; n < len(dst); {
+		n, z.position = literals.readBytes(dst, n, src, z.position)
+		next := peek(src, z.position)
 		symbol, size := literals.symbol(next)
 		var length, distance, more int
 		if symbol > endOfBlock {
 			length, distance, more = z.codes.readCopy(symbol, next>>size)
 		}
-		if position+size+more > end {
+		if z.position+size+more > 8*len(src) {
 			return n, false
 		}
-		switch position += size + more; {
+		switch z.position += size + more; {
 		case symbol < endOfBlock:
 			dst[n], n = byte(symbol), n+1
 		case distance >= wideCopy && distance <= n && length <= wideCopy && n+wideCopy <= len(dst):

@@ -77,7 +77,7 @@ func TestOnlyWhatIsLeftIsCompressedAgain(t *testing.T) {
 		var offers Offers
 		offers.Add(largeShared.Whole())
 		offers.Add(smallShared.Whole())
-		if got := new(Writer).Begin(c.write, &offers); got != c.want {
+		if got := new(Writer).Begin(c.write, &offers, false); got != c.want {
 			t.Errorf("%s: %d bytes to compress, want %d", name, got, c.want)
 		}
 	}

@@ -11,7 +11,7 @@ func (w *Writer) send(buffers [][]byte, pieces ...*Piece) []byte {
 	for _, p := range pieces {
 		offers.Add(p)
 	}
-	w.Begin(buffers, &offers)
+	w.Begin(buffers, &offers, false)
 	defer w.End()
 	return slices.Concat(w.Pack()...)
 }

@@ -2,6 +2,7 @@ package deflate
 
 import (
 	"encoding/binary"
+	"math"
 	"slices"
 )
 
@@ -26,14 +27,15 @@ type Writer struct {
 	plain  [][]byte
 	pieces []*Piece // for each of plain, or nil
 	packed [][]byte
+	hurry  bool
 }
 
 // Begin takes a write, and from offers what has been compressed of it already. It returns how many
-// bytes that leaves for Pack to compress.
-func (w *Writer) Begin(buffers [][]byte, offers *Offers) (toCompress int) {
-	w.plain, w.pieces = buffers, offers.claim(w.pieces[:0], buffers)
+// bytes that leaves for Pack to compress. In a hurry there are none: they are stored as they are.
+func (w *Writer) Begin(buffers [][]byte, offers *Offers, hurry bool) (toCompress int) {
+	w.plain, w.pieces, w.hurry = buffers, offers.claim(w.pieces[:0], buffers), hurry
 	for i, piece := range w.pieces {
-		if piece == nil {
+		if piece == nil && !hurry {
 			toCompress += len(buffers[i])
 		}
 	}
@@ -73,7 +75,7 @@ func (w *Writer) packOwn(buffers [][]byte) {
 		size += len(b)
 	}
 	switch {
-	case size >= minCompressed:
+	case size >= minCompressed && !w.hurry || size > math.MaxUint16:
 		w.packed = append(w.packed, w.compress(buffers))
 	case size > 0:
 		stored := appendStored(nil, size, buffers...)

@@ -179,3 +179,19 @@ func FuzzWriter(f *testing.F) {
 		}
 	})
 }
+
+func TestWriteInAHurryIsStored(t *testing.T) {
+	var w Writer
+	var source starved
+	r := newReader(source.reader())
+	for i, write := range mixedWrites(3) {
+		plain := slices.Concat(write...)
+		w.Begin(write, new(Offers), i%2 == 0)
+		sent := slices.Concat(w.Pack()...)
+		if w.End(); i%2 == 0 && len(plain) < 60_000 && !bytes.Contains(sent, plain) {
+			t.Errorf("write %d was compressed", i)
+		}
+		source.Write(sent)
+		expectNow(t, r, plain)
+	}
+}

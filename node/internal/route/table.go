@@ -123,7 +123,10 @@ func (t *Table) Add(key Key, route Route) {
 	}
 	at := t.free
 	if at == 0 {
-		at = int32(len(t.entries))
+		// append would grow a large table by quarters, and so copy it five times over.
+		if at = int32(len(t.entries)); len(t.entries) == cap(t.entries) {
+			t.entries = append(make([]entry, 0, 1+min(max(2*t.Len(), 1), t.limit)), t.entries...)
+		}
 		t.entries = append(t.entries, entry{})
 	}
 	t.free = t.entries[at].next
