@@ -25,7 +25,7 @@ func bye(m wire.Message) error {
 // Such a link has given up its slot, so their number needs a bound of its own.
 func (l *link) beginBye(cause error) bool {
 	n, reason := l.node, reasonOf(cause)
-	if l.dialect != wire.V06 || closeReasonTexts[reason].byeCode == 0 {
+	if !l.takesBye || closeReasonTexts[reason].byeCode == 0 {
 		return false
 	}
 	if n.byes.Add(1) > int64(n.config().MaxPeers) && reason != closedShutdown {

@@ -27,6 +27,7 @@ type terms struct {
 	maxTTL      uint8 // 0 if it named none
 	takesTables bool
 	takesHSEP   bool
+	takesBye    bool
 	takesProbes bool // it passes on a query that it has had with TTL 1
 	// Each direction is compressed if its sender says so. Either takes one of the compressed slots.
 	compressed, deflateIn, deflateOut bool
@@ -93,6 +94,8 @@ func (l *link) agree(h wire.Head) {
 	if l.role == plainRole && strings.HasPrefix(agent, "gtk-gnutella/0.") {
 		l.dialect = wire.V04
 	}
+	// LimeWire counts a Bye as a bad packet. Others that do not announce it read it, or pass over it.
+	l.takesBye = l.dialect == wire.V06 && (h.Get("Bye-Packet") != "" || !strings.HasPrefix(agent, "LimeWire"))
 	if ttl, err := strconv.Atoi(h.Get("X-Max-TTL")); err == nil {
 		l.maxTTL = uint8(min(max(ttl, 1), maxReach))
 	}

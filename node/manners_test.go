@@ -201,3 +201,13 @@ func TestAnswerLargerThanTheQueueIsCutToFit(t *testing.T) {
 		w.await("a full queue of hits", func() bool { return size(p.got(wire.TypeHit)) > 60<<10 })
 	})
 }
+
+func TestLimeWireIsSparedTheBye(t *testing.T) {
+	scenario(t, func(w *world) {
+		h := w.hub()
+		limeWire, other := h.modern(asLeaf+"\r\nUser-Agent: LimeWire/4.9"), h.modern(asLeaf)
+		h.stop()
+		other.only(wire.TypeBye)
+		w.await("the close", limeWire.closed)
+	})
+}

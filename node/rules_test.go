@@ -76,7 +76,9 @@ func (c *critic) fault(m wire.Message) string {
 			return "it is for the neighbour alone, and needs TTL 1 and hops 0"
 		}
 	}
-	if m.Type() == wire.TypeBye {
+	if m.Type() == wire.TypeBye && strings.HasPrefix(c.greeting.Get("User-Agent"), "LimeWire") {
+		return "LimeWire counts a Bye as a bad packet"
+	} else if m.Type() == wire.TypeBye {
 		return byeFault(must(wire.ParseBye(m.Payload())))
 	}
 	return ""
