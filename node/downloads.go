@@ -5,7 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"net/netip"
 	"time"
+
+	"github.com/rs/zerolog"
 
 	"github.com/filbert-p2p/filbert/node/internal/dlqueue"
 	"github.com/filbert-p2p/filbert/node/internal/download"
@@ -63,7 +66,7 @@ func (n *Node) openDownloads() {
 		Dir:      n.downloadDir(),
 		PartDir:  n.storage.path(incompleteFolder),
 		Agent:    userAgent(),
-		Network:  download.Network{Dial: tracked(&n.transfers, n.dial), Push: tracked(&n.transfers, n.pushFor), Find: n.findSources},
+		Network:  download.Network{Dial: tracked(&n.transfers, n.dial), DialIf: n.dialRedirect, Push: tracked(&n.transfers, n.pushFor), Find: n.findSources},
 		Received: func(bytes int) { n.counters.downloaded.Add(uint64(bytes)) },
 		Log:      n.log.Logger,
 	}
@@ -101,20 +104,58 @@ func (n *Node) Downloads() []Download {
 	return all
 }
 
-// AddDownload queues a link and returns its id. A file that is listed already gains the link's sources.
+// Added is what came of a link: the download of its first file, and those of any others.
+type Added struct {
+	Download
+	Also []Download `json:"also,omitempty"`
+	// Skipped says which parts of the link were passed over, and why.
+	Skipped []string `json:"skipped,omitempty"`
+}
+
+// AddDownload is [Node.AddLink], and returns the id of the link's first file.
 func (n *Node) AddDownload(link string) (id int, err error) {
-	parsed, err := filelink.Parse(link)
+	added, err := n.AddLink(link)
+	return added.ID, err
+}
+
+// AddLink queues each file of a link. A file that is listed already gains the link's sources.
+func (n *Node) AddLink(link string) (Added, error) {
+	pasted, err := filelink.ParseAll(link)
 	if err != nil {
-		return 0, invalid(err)
+		return Added{}, invalid(err)
 	}
 	if err := n.storage.unreadable; err != nil {
-		return 0, classified{fmt.Errorf("%w: %w; %s", dlqueue.ErrNotSaved, err, unreadableRemedy), ErrNotSaved}
+		return Added{}, classified{fmt.Errorf("%w: %w; %s", dlqueue.ErrNotSaved, err, unreadableRemedy), ErrNotSaved}
 	}
 	if n.downloadDir() == "" {
-		return 0, errors.New("there is nowhere to put a download; start the node with --download-dir")
+		return Added{}, errors.New("there is nowhere to put a download; start the node with --download-dir")
 	}
-	id, err = n.downloads.Add(parsed)
-	return id, queueError(err)
+	var queued []Download
+	for i, file := range pasted.Files {
+		id, err := n.downloads.Add(file)
+		if err != nil && i > 0 {
+			err = fmt.Errorf("only the first %d of the link's %d files are queued: %w", i, len(pasted.Files), err)
+		}
+		if err != nil {
+			return Added{}, queueError(err)
+		}
+		queued = append(queued, Download{ID: id})
+	}
+	for _, d := range n.Downloads() {
+		for i := range queued {
+			if queued[i].ID == d.ID {
+				queued[i] = d
+			}
+		}
+	}
+	logSkipped(n.log.Logger, pasted.Skipped)
+	return Added{queued[0], queued[1:], pasted.Skipped}, nil
+}
+
+func logSkipped(log zerolog.Logger, skipped []string) {
+	if len(skipped) > 0 {
+		log.Warn().Strs("parts", skipped).Msg("passed over parts of a link")
+	}
 }
 
 // PauseDownload stops a download, and keeps what it has.
@@ -139,6 +180,11 @@ func queueError(err error) error {
 	default:
 		return err
 	}
+}
+
+func (n *Node) dialRedirect(ctx context.Context, addr string, allowed func(netip.AddrPort) error) (net.Conn, error) {
+	dial := func(ctx context.Context, addr string) (net.Conn, error) { return n.dialIf(ctx, addr, allowed) }
+	return tracked(&n.transfers, dial)(ctx, addr)
 }
 
 func (n *Node) pushFor(ctx context.Context, s filelink.Source) (net.Conn, error) {

@@ -1,7 +1,10 @@
 package node
 
 import (
+	"cmp"
 	"context"
+	"errors"
+	"fmt"
 	"io"
 	"net"
 	"path/filepath"
@@ -31,16 +34,47 @@ type GetOptions struct {
 	Listen, Advertise string
 	// Progress, if set, is called ten times a second, and once more at the end.
 	Progress func(Progress)
-	Log      zerolog.Logger
+	// Finished, if set, is given the path of each file as it is finished.
+	Finished func(path string)
+	// Skipped, if set, is told of each part of the link that is passed over, and why. So is Log.
+	Skipped func(what string)
+	Log     zerolog.Logger
 }
 
-// Get fetches one link without a running node, and returns the file's path. After an error or a
+// Get fetches one link without a running node, and returns the file's path. It fetches several
+// files one after another, whether or not one fails, and returns the first path. After an error or a
 // crash, the same call goes on from where it stopped.
 func Get(ctx context.Context, link string, o GetOptions) (path string, err error) {
-	parsed, err := filelink.Parse(link)
+	pasted, err := filelink.ParseAll(link)
 	if err != nil {
 		return "", invalid(err)
 	}
+	if o.Stream != nil && len(pasted.Files) > 1 {
+		return "", invalid(fmt.Errorf("the link names %d files, and only one can be streamed; save them to a folder", len(pasted.Files)))
+	}
+	logSkipped(o.Log, pasted.Skipped)
+	for _, what := range pasted.Skipped {
+		if o.Skipped != nil {
+			o.Skipped(what)
+		}
+	}
+	var faults []error
+	for _, file := range pasted.Files {
+		saved, err := getFile(ctx, file, o)
+		if err == nil && o.Finished != nil && saved != "" {
+			o.Finished(saved)
+		}
+		if len(pasted.Files) == 1 || err != nil && ctx.Err() != nil {
+			return cmp.Or(path, saved), err
+		}
+		if path = cmp.Or(path, saved); err != nil {
+			faults = append(faults, fmt.Errorf("%s: %w", download.Name(file).Printable(), err))
+		}
+	}
+	return path, errors.Join(faults...)
+}
+
+func getFile(ctx context.Context, link filelink.Link, o GetOptions) (path string, err error) {
 	ctx, cancel := context.WithCancel(ctx)
 	var tasks sync.WaitGroup
 	defer tasks.Wait()
@@ -67,7 +101,7 @@ func Get(ctx context.Context, link string, o GetOptions) (path string, err error
 	if o.DataDir != "" {
 		options.PartDir = filepath.Join(o.DataDir, incompleteFolder)
 	}
-	d, done := download.New(parsed, options), make(chan struct{})
+	d, done := download.New(link, options), make(chan struct{})
 	defer close(done)
 	tasks.Go(func() {
 		for running := o.Progress != nil; running; o.Progress(progressOf(d.Progress())) {

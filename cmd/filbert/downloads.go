@@ -67,11 +67,19 @@ func (*listDownloads) Run(ctx context.Context, c *downloadsCommand) error {
 }
 
 func (a *addDownload) Run(ctx context.Context, c *downloadsCommand) error {
-	d, err := c.client().AddDownload(ctx, a.Link)
+	added, err := c.client().AddLink(ctx, a.Link)
 	if err != nil {
 		return err
 	}
-	return report(c.nodeFlags, d, fmt.Sprintf("Download %d: %s", d.ID, d.Name))
+	for _, what := range added.Skipped {
+		reportSkipped(what)
+	}
+	for _, d := range append([]node.Download{added.Download}, added.Also...) {
+		if err := report(c.nodeFlags, d, fmt.Sprintf("Download %d: %s", d.ID, d.Name)); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (d *pauseDownload) Run(ctx context.Context, c *downloadsCommand) error {

@@ -24,7 +24,7 @@ type getCommand struct {
 }
 
 func (*getCommand) Help() string {
-	return `It prints the file's path. Run it again to resume.
+	return `It prints each file's path. Run it again to resume.
 
 Example:
 
@@ -46,15 +46,21 @@ func (c *getCommand) Run(ctx context.Context) error {
 	if isTerminal(os.Stderr) {
 		options.Progress, finish = progressBar()
 	}
-	path, err := node.Get(ctx, c.Link, options)
+	var paths []string // printed once the progress bar is gone
+	options.Skipped, options.Finished = reportSkipped, func(path string) { paths = append(paths, path) }
+	_, err := node.Get(ctx, c.Link, options)
 	finish()
+	for _, path := range paths {
+		fmt.Println(wire.Text(path).Printable())
+	}
 	if ctx.Err() != nil && err != nil {
 		return errors.New("interrupted; run the same command to resume")
 	}
-	if err == nil && path != "" {
-		fmt.Println(wire.Text(path).Printable())
-	}
 	return err
+}
+
+func reportSkipped(what string) {
+	fmt.Fprintf(os.Stderr, "Passed over %s.\n", wire.Text(what).Printable())
 }
 
 func progressBar() (show func(node.Progress), finish func()) {

@@ -145,14 +145,8 @@ func (a api) library(r *http.Request) (listPage[node.SharedFile], error) {
 	return listPage[node.SharedFile]{total, offset, append([]node.SharedFile{}, files...)}, nil
 }
 
-func (a api) download(_ context.Context, d downloadRequest) (node.Download, error) {
-	id, err := a.node.AddDownload(d.Link)
-	for _, queued := range a.node.Downloads() {
-		if queued.ID == id {
-			return queued, err
-		}
-	}
-	return node.Download{ID: id}, err
+func (a api) download(_ context.Context, d downloadRequest) (node.Added, error) {
+	return a.node.AddLink(d.Link)
 }
 
 func (a api) monitor() monitorState {

@@ -65,7 +65,13 @@ func (c *Client) Downloads(ctx context.Context) ([]node.Download, error) {
 
 // AddDownload calls [node.Node.AddDownload], and returns the entry.
 func (c *Client) AddDownload(ctx context.Context, link string) (node.Download, error) {
-	return post[node.Download](ctx, c, "downloads", downloadRequest{link})
+	added, err := c.AddLink(ctx, link)
+	return added.Download, err
+}
+
+// AddLink calls [node.Node.AddLink].
+func (c *Client) AddLink(ctx context.Context, link string) (node.Added, error) {
+	return post[node.Added](ctx, c, "downloads", downloadRequest{link})
 }
 
 // PauseDownload calls [node.Node.PauseDownload].

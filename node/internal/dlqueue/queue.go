@@ -147,6 +147,7 @@ func (q *Queue) List() []Entry {
 		}
 		if r := q.runs[e.key]; r != nil && e.State == Queued {
 			list[i].State, list[i].Progress, list[i].Error = Active, r.Progress(), ""
+			list[i].Name = cmp.Or(r.LearnedName().Printable(), list[i].Name)
 		}
 	}
 	slices.SortFunc(list, func(a, b Entry) int { return a.ID - b.ID })

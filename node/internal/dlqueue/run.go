@@ -1,6 +1,7 @@
 package dlqueue
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -92,6 +93,7 @@ func (q *Queue) conclude(id int, r *run, path string, err error, stopped bool) {
 	e := q.entries[i]
 	delete(q.runs, e.key)
 	progress, wasStuck := r.Progress(), e.stuck != nil
+	e.Link.Name = cmp.Or(e.Link.Name, r.LearnedName())
 	gained := progress.Done > e.Done
 	if gained {
 		e.Tries = 0

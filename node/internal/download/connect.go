@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/filbert-p2p/filbert/node/internal/download/turns"
+	"github.com/filbert-p2p/filbert/node/internal/filelink"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -22,10 +23,11 @@ const (
 // connection is one source's use of a connection.
 type connection struct {
 	*turns.Conn
-	scope    wire.Scope  // of the server
-	compared bool        // what it sends is known to continue what is stored
-	unwatch  func() bool // set while a reply is due
-	cut      bool        // the download's end has closed it
+	scope    wire.Scope       // of the server
+	detour   *filelink.Source // where redirects have led, or nil
+	compared bool             // what it sends is known to continue what is stored
+	unwatch  func() bool      // set while a reply is due
+	cut      bool             // the download's end has closed it
 }
 
 // watch has the end of ctx interrupt the next reply.
@@ -65,8 +67,7 @@ func (d *Download) connect(ctx context.Context, s *source) error {
 	if err != nil {
 		return err
 	}
-	s.use(s.turn.Adopt(won.conn, won.push))
-	return nil
+	return s.adopt(ctx, won, s.Source)
 }
 
 func (s *source) use(conn *turns.Conn) {
@@ -76,7 +77,7 @@ func (s *source) use(conn *turns.Conn) {
 
 // shared returns the part of its connection that outlasts the source, or nil.
 func (s *source) shared() *turns.Conn {
-	if s.conn == nil {
+	if s.conn == nil || s.conn.detour != nil {
 		return nil
 	}
 	return s.conn.Conn

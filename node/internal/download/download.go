@@ -118,7 +118,7 @@ func (d *Download) Run(ctx context.Context) (path string, err error) {
 		return "", err
 	}
 	d.finish(d.size())
-	if path, err = d.part.Publish(ctx, d.options.Dir, Name(d.link)); err != nil {
+	if path, err = d.part.Publish(ctx, d.options.Dir, d.nameToPublish()); err != nil {
 		return "", diskError(err)
 	}
 	return path, nil

@@ -39,18 +39,23 @@ func (d *Download) attempt(ctx context.Context, s *source) error {
 		return nil
 	}
 	asked := time.Now()
-	s.conn.watch(ctx)
-	reply, err := s.conn.Get(request)
+	reply, err := s.ask(ctx, request)
 	defer func() {
-		if s.conn.release(); s.conn.cut || !s.conn.Reusable() {
-			s.conn.Socket.Close()
-			s.conn = nil
+		if s.conn == nil {
+			return
+		}
+		// After a refusal at the end of a redirect, the next request starts from the link again.
+		if s.conn.release(); s.conn.cut || !s.conn.Reusable() || s.conn.detour != nil && !reply.OK() && !reply.Busy {
+			s.hangUp()
 		}
 	}()
+	if err != nil && reused && time.Since(asked) < httpget.Timeout {
+		return nil // A server may close a connection that it has kept; a new one will tell.
+	}
+	if err == nil && reply.Location != "" {
+		reply, err = d.follow(ctx, s, request, reply)
+	}
 	if err != nil {
-		if reused && time.Since(asked) < httpget.Timeout {
-			return nil // A server may close a connection that it has kept; a new one will tell.
-		}
 		return err
 	}
 	if s.turn.Heard(s.conn.Conn, request, reply); s.conn.Reusable() {
@@ -72,8 +77,8 @@ func (d *Download) prepare(s *source) (request httpget.Request, needed int64, ok
 	}
 	s.state, s.heard, s.offset = Requesting, time.Now(), want.Start
 	request = httpget.Request{
-		Host: cmp.Or(s.Addr, "0.0.0.0"), Target: s.targets[0], Agent: d.options.Agent,
-		Want: want, Size: d.size(), SHA1: d.link.SHA1,
+		Host: s.Host(), Target: s.targets[0], Agent: d.options.Agent,
+		Want: want, Size: d.size(), SHA1: d.link.SHA1, Web: s.Path != "",
 	}
 	if slice := s.slice(); slice > 0 && want.Len() > slice+minClaim {
 		request.Want.End = want.Start + slice
@@ -83,7 +88,7 @@ func (d *Download) prepare(s *source) (request httpget.Request, needed int64, ok
 	}
 	for _, other := range d.sources {
 		alt, _ := netip.ParseAddrPort(other.Addr)
-		if other != s && other.reachable && d.available(other) && s.conn.scope.Admits(alt) && len(request.Alts) < httpget.MaxAlts {
+		if other != s && other.reachable && !other.TLS && !other.redirects && d.available(other) && s.conn.scope.Admits(alt) && len(request.Alts) < httpget.MaxAlts {
 			request.Alts = append(request.Alts, alt)
 		}
 	}
@@ -135,6 +140,7 @@ func (d *Download) accept(s *source, request httpget.Request, reply httpget.Repl
 	if fresh := reply.Span.End - needed; fresh < minReply && reply.Span.End < min(request.Want.End, reply.Size) {
 		return false, fmt.Errorf("sent only %d of the bytes asked for", fresh)
 	}
+	s.statedName = cmp.Or(reply.Name, s.statedName)
 	s.state, s.offset, s.speed.at = Receiving, reply.Span.Start, time.Now()
 	if request.Want.Start > 0 {
 		if s.rewinds = whole; s.rewinds {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"io"
 	"net"
+	"net/netip"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -20,6 +21,9 @@ const PushAgain = 5 * time.Second
 type Network struct {
 	// Dial connects to host:port. If nil, it is plain TCP.
 	Dial func(ctx context.Context, addr string) (net.Conn, error)
+	// DialIf is Dial for a redirect. It asks allowed of each address that the host resolves to,
+	// before it connects there. If nil, it is plain TCP.
+	DialIf func(ctx context.Context, addr string, allowed func(netip.AddrPort) error) (net.Conn, error)
 	// Push has the source dial back, and returns that connection with its GIV read. It may be nil.
 	Push func(ctx context.Context, source filelink.Source) (net.Conn, error)
 	// Find searches for other sources of a file that has a hash. It may be nil.

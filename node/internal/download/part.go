@@ -13,7 +13,6 @@ import (
 	"github.com/filbert-p2p/filbert/node/internal/download/partfile"
 	"github.com/filbert-p2p/filbert/node/internal/download/span"
 	"github.com/filbert-p2p/filbert/node/internal/filelink"
-	"github.com/filbert-p2p/filbert/node/wire"
 )
 
 const (
@@ -21,15 +20,6 @@ const (
 	saveTick  = 200 * time.Millisecond
 	saveBytes = 256 << 10
 )
-
-// Name returns what the file is called. It is a stranger's text, and not yet safe as a path.
-func Name(link filelink.Link) wire.Text {
-	name := link.Name
-	for _, s := range link.Sources {
-		name = cmp.Or(name, s.Name)
-	}
-	return cmp.Or(name, wire.Text(Key(link)))
-}
 
 // Key is the same for links that may share their bytes, and names their folder in PartDir.
 func Key(link filelink.Link) string {

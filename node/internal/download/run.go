@@ -84,7 +84,7 @@ func (d *Download) staff(ctx context.Context, tasks *sync.WaitGroup) error {
 func (d *Download) find(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(ctx, searchTimeout)
 	defer cancel()
-	found := d.options.Network.Find(ctx, d.link)
+	found := d.options.Network.Find(ctx, d.linkToSearch())
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.search.running = false

@@ -40,9 +40,11 @@ type source struct {
 
 	size        int64 // that it states
 	sizeInDoubt bool
-	rewinds     bool // it ignores Range
-	reachable   bool // by address, so that others may be told of it
-	taught      int  // sources learned from it
+	rewinds     bool      // it ignores Range
+	reachable   bool      // by address, so that others may be told of it
+	redirects   bool      // so its address is of no use to other servents
+	statedName  wire.Text // in its reply
+	taught      int       // sources learned from it
 
 	claim      span.Span // the missing bytes that it is to deliver next
 	hasClaimed bool
@@ -61,6 +63,9 @@ func newSource(place filelink.Source, hash wire.SHA1) *source {
 		targets: []string{place.Target(hash)},
 		state:   Spare,
 		size:    partfile.UnknownSize,
+	}
+	if again := place.UnescapedPath(); again != place.Path {
+		s.targets = append(s.targets, again)
 	}
 	if place.Name == "" {
 		return s

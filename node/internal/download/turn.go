@@ -75,6 +75,9 @@ func (s *source) yield() {
 // leave ends the turn, and leaves the connection to whoever needs the host next.
 func (s *source) leave() {
 	if s.turn != nil {
+		if s.conn != nil && s.conn.detour != nil {
+			s.hangUp()
+		}
 		s.turn.End(s.shared())
 		s.turn, s.conn = nil, nil
 	}

@@ -13,6 +13,9 @@ import (
 
 const (
 	httpScheme   = "http://"
+	httpsScheme  = "https://"
+	httpPort     = "80"
+	httpsPort    = "443"
 	magnetScheme = "magnet:?"
 	byIndex      = "/get/"
 	byHash       = "/uri-res/N2R?"
@@ -23,7 +26,7 @@ const (
 // String returns the link as Parse reads it. Where it can, it is the first source's URL with all
 // else in the fragment: a browser can fetch that, and a shell needs no quotes around it.
 func (l Link) String() string {
-	if len(l.Sources) == 0 || slices.ContainsFunc(l.Sources, func(s Source) bool { return s.Path != "" }) {
+	if len(l.Sources) == 0 || slices.ContainsFunc(l.Sources, func(s Source) bool { return s.Path != "" || s.TLS }) {
 		return l.magnet()
 	}
 	first := l.Sources[0]
@@ -68,8 +71,16 @@ func (l Link) magnet() string {
 	return magnetScheme + strings.Join(params, "&")
 }
 
+// Origin returns the source's URL up to its path.
+func (s Source) Origin() string {
+	if s.TLS {
+		return httpsScheme + cmp.Or(s.Addr, noAddr)
+	}
+	return httpScheme + cmp.Or(s.Addr, noAddr)
+}
+
 func (s Source) url(hash wire.SHA1, notes []string) string {
-	text := httpScheme + cmp.Or(s.Addr, noAddr) + s.Target(hash)
+	text := s.Origin() + s.Target(hash)
 	if len(notes) > 0 {
 		text += "#" + strings.Join(notes, ",")
 	}

@@ -5,6 +5,7 @@ package filelink
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/filbert-p2p/filbert/node/wire"
 )
@@ -30,6 +31,7 @@ type Source struct {
 	Index      uint32
 	Name       wire.Text // as the hit spelled it
 	Path       string    // of a web server, escaped; it stands in for Index and Name
+	TLS        bool      // https
 	Servent    wire.GUID // zero if no push can be sent
 	Hub        string    // host:port that the hit came through
 	Firewalled bool
@@ -44,7 +46,7 @@ func (s Source) Same(other Source) bool {
 	if s.CanPush() && other.CanPush() {
 		return s.Servent == other.Servent
 	}
-	return s.Addr != "" && s.Addr == other.Addr && s.Path == other.Path
+	return s.Addr != "" && s.Addr == other.Addr && s.Path == other.Path && s.TLS == other.TLS
 }
 
 // String names the source for a person.
@@ -66,6 +68,32 @@ func (s Source) Target(hash wire.SHA1) string {
 		return byHash + hash.String()
 	}
 }
+
+// Host returns the Host field of a request. A signed URL may be valid only without the default port.
+func (s Source) Host() string {
+	switch {
+	case s.Addr == "":
+		return "0.0.0.0"
+	case s.TLS:
+		return strings.TrimSuffix(s.Addr, ":"+httpsPort)
+	case s.Path != "":
+		return strings.TrimSuffix(s.Addr, ":"+httpPort)
+	}
+	return s.Addr
+}
+
+// PathName returns the last part of Path, which is a guess at the file's name.
+func (s Source) PathName() wire.Text {
+	file, _, _ := strings.Cut(s.Path, "?")
+	if strings.HasPrefix(file, "/uri-res/") {
+		return ""
+	}
+	return wire.Text(unescape(file[strings.LastIndexByte(file, '/')+1:]))
+}
+
+// UnescapedPath returns Path with its escapes undone once. A magnet link does not always show
+// whether its writer escaped a source.
+func (s Source) UnescapedPath() string { return webPath(unescape(s.Path)) }
 
 // With returns l with further sources, up to MaxSources. A source that l has already is brought up
 // to date, as its index or its hub may have changed.

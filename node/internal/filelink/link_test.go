@@ -5,6 +5,7 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+	"unicode"
 
 	"pgregory.net/rapid"
 
@@ -106,11 +107,19 @@ func TestWithUpdatesAndIsBounded(t *testing.T) {
 func FuzzParse(f *testing.F) {
 	f.Add("http://127.0.0.1:1/get/7/a%20#size=9,sha1=" + urn[9:] + ",also=localhost:2/8/b,firewalled")
 	f.Add("magnet:?xt=" + urn + "&dn=a&as=http://localhost/a&xs=http://[::1]:1/get/1/b")
+	f.Add("<MAGNET:///?xt.1=" + urn + "&amp;dn.1=a & b&#38;xs.1=https%253A%252F%252Flocalhost%252Fé&xt.2=sha1:" + strings.Repeat("0a", 20) + ">")
+	f.Add("magnet:?xs=push://" + wire.GUID{1}.String() + ":127.0.0.1:1/get/1/a\nhttps://localhost/get/1/a")
 	f.Fuzz(func(t *testing.T, text string) {
-		link, err := Parse(text)
+		pasted, err := ParseAll(text)
 		if err != nil {
 			return
 		}
+		for _, report := range pasted.Skipped {
+			if strings.ContainsFunc(report, unicode.IsControl) {
+				t.Errorf("the report %q is not fit for a terminal", report)
+			}
+		}
+		link := pasted.Files[len(pasted.Files)-1]
 		again, err := Parse(link.String())
 		if err != nil || !reflect.DeepEqual(again.Sources, link.Sources) || again.SHA1 != link.SHA1 || again.Size != link.Size {
 			t.Errorf("%#v came back as %#v, %v", link, again, err)

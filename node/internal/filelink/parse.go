@@ -2,6 +2,7 @@ package filelink
 
 import (
 	"cmp"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"net"
@@ -13,38 +14,31 @@ import (
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
+const (
+	sha1Digits     = 32
+	bitprintDigits = sha1Digits + 39 // if no dot parts the two hashes
+)
+
 var (
 	// A # that no such word follows is part of a name that was pasted raw.
 	startOfNotes = regexp.MustCompile(`^((name|size|sha1|index|servent|hub|also)=|firewalled(,|$))`)
 	hostName     = regexp.MustCompile(`^[\w.-]{1,253}$`)
-	webPath      = regexp.MustCompile(`^/[!-"$-~]*$`)
+	firstHost    = regexp.MustCompile(`^(\[[^\]]*\]|[^:]*)(:\d+)?`)
+	sha1Start    = regexp.MustCompile(`^(?i)(urn:)?(sha-?1|bitprint):`) // Shareaza reads them without urn: too
+
+	errScheme = errors.New("it is neither http:// nor https://")
 )
 
-// Parse reads a link that String made, a magnet link, or a Gnutella URL.
+// Parse reads the link of one file, such as String makes. What a user gives is for [ParseAll].
 func Parse(text string) (Link, error) {
-	link, err := parse(strings.TrimSpace(text))
-	if err != nil {
-		return Link{}, fmt.Errorf("link %.80q: %w", text, err)
-	}
-	return link, nil
-}
-
-func parse(text string) (link Link, err error) {
-	if rest, ok := cutPrefixFold(text, magnetScheme); ok {
-		link, err = parseMagnet(rest)
-	} else if rest, ok := cutPrefixFold(text, httpScheme); ok {
-		link, err = parseURL(rest)
-		if err == nil && link.Sources[0].Path != "" {
-			err = errors.New("the path is neither /get/INDEX/NAME nor /uri-res/N2R?urn:sha1:HASH")
-		}
-	} else {
-		err = errors.New("it starts with neither http:// nor magnet:?")
-	}
+	pasted, err := ParseAll(text)
 	if err != nil {
 		return Link{}, err
 	}
-	link.Sources = link.Sources[:min(len(link.Sources), MaxSources)]
-	return link, link.Check()
+	if len(pasted.Files) > 1 {
+		return Link{}, fmt.Errorf("link %.80q: it names %d files", text, len(pasted.Files))
+	}
+	return pasted.Files[0], nil
 }
 
 // Check reports why no file could be fetched by l.
@@ -56,87 +50,84 @@ func (l Link) Check() error {
 		return errors.New("it has neither a SHA-1 (xt=urn:sha1:HASH) nor an http:// source (xs=)")
 	}
 	for _, s := range l.Sources {
-		switch {
-		case s.Addr == "" && !s.CanPush():
-			return errors.New("a source has neither an address nor a servent id")
-		case s.Name == "" && s.Path == "" && l.SHA1.IsZero():
-			return errors.New("a source has no file name, and there is no SHA-1 to ask it by")
+		if err := s.check(l.SHA1); err != nil {
+			return err
 		}
 	}
 	return nil
 }
 
-func parseMagnet(query string) (link Link, err error) {
-	for param := range strings.SplitSeq(query, "&") {
-		key, value, _ := strings.Cut(param, "=")
-		switch key, _, _ = strings.Cut(strings.ToLower(key), "."); key { // xs.1, xs.2, and so on
-		case "xt":
-			if urn := strings.ToLower(unescape(value)); strings.HasPrefix(urn, sha1URN) || strings.HasPrefix(urn, "urn:bitprint:") {
-				err = link.setHash(unescape(value))
-			}
-		case "dn":
-			link.Name = wire.Text(unescape(strings.ReplaceAll(value, "+", " ")))
-		case "xl":
-			link.Size, err = parseSize(value)
-		case "xs", "as":
-			err = link.addURL(value)
-		}
-		if err != nil {
-			return Link{}, err
-		}
+func (s Source) check(hash wire.SHA1) error {
+	switch {
+	case s.Addr == "" && !s.CanPush():
+		return errors.New("a source has neither an address nor a servent id")
+	case s.Name == "" && s.Path == "" && hash.IsZero():
+		return errors.New("a source has no file name, and there is no SHA-1 to ask it by")
 	}
-	return link, nil
+	return nil
 }
 
-// addURL passes over the sources of other networks, which magnet links often list as well.
-func (l *Link) addURL(value string) error {
-	if !strings.Contains(value, "://") {
-		value = unescape(value)
-	}
-	rest, ok := cutPrefixFold(value, httpScheme)
-	if !ok {
-		return nil
-	}
-	inner, err := parseURL(rest)
-	if err != nil {
-		return err
-	}
-	l.Name, l.Size = cmp.Or(l.Name, inner.Name), cmp.Or(l.Size, inner.Size)
-	l.Sources = append(l.Sources, inner.Sources...)
-	if inner.SHA1.IsZero() {
-		return nil
-	}
-	return l.setHash(inner.SHA1.String())
-}
-
-// parseURL reads what follows http://. The link that it returns has a source.
+// parseURL reads an http or https URL. Unless it fails, the link that it returns has a source.
 func parseURL(text string) (link Link, err error) {
 	var notes []string
 	if i := strings.LastIndexByte(text, '#'); i >= 0 && startOfNotes.MatchString(text[i+1:]) {
 		text, notes = text[:i], strings.Split(text[i+1:], ",")
 	}
-	host, path, _ := strings.Cut(text, "/")
-	path = "/" + path
-	var source Source
-	if source.Addr, err = parseAddr(host); err != nil {
+	source, path, err := splitURL(text)
+	if err != nil {
 		return Link{}, err
 	}
 	if file, ok := strings.CutPrefix(path, byIndex); ok {
 		source.Index, source.Name, err = parseFile(file, "")
 		link.Name = source.Name
 	} else if urn, ok := cutPrefixFold(unescape(path), byHash); ok {
-		err = link.setHash(urn)
-	} else if source.Path = strings.ReplaceAll(path, " ", "%20"); webPath.MatchString(source.Path) {
-		file, _, _ := strings.Cut(path, "?")
-		link.Name = wire.Text(unescape(file[strings.LastIndexByte(file, '/')+1:]))
+		err = link.setHash(unescape(urn))
 	} else {
-		err = fmt.Errorf("the path %.80q has characters that must be escaped", path)
+		source.Path = webPath(path)
 	}
 	link.Sources = []Source{source}
 	for _, note := range notes {
 		err = cmp.Or(err, link.addNote(note))
 	}
 	return link, err
+}
+
+// WebSource returns the source that is asked for a URL as it stands.
+func WebSource(url string) (Source, error) {
+	source, path, err := splitURL(url)
+	source.Path = webPath(path)
+	return source, err
+}
+
+func splitURL(text string) (source Source, path string, err error) {
+	rest, plain := cutPrefixFold(text, httpScheme)
+	port := httpPort
+	if !plain {
+		if rest, source.TLS = cutPrefixFold(text, httpsScheme); !source.TLS {
+			return source, "", errScheme
+		}
+		port = httpsPort
+	}
+	end := strings.IndexAny(rest+"/", "/?#")
+	if strings.Contains(rest[:end], "@") {
+		return source, "", errors.New("a user name or password in a URL is not supported")
+	}
+	source.Addr, err = parseAddr(rest[:end], port)
+	return source, "/" + strings.TrimPrefix(rest[end:], "/"), err
+}
+
+// webPath drops the fragment, and escapes what a request's first line cannot hold.
+func webPath(path string) string {
+	path, _, _ = strings.Cut(path, "#")
+	var out []byte
+	for _, c := range []byte(path) {
+		if c <= ' ' || c > '~' {
+			out = fmt.Appendf(out, "%%%02X", c)
+		} else {
+			out = append(out, c)
+		}
+	}
+	return string(out)
 }
 
 // addNote passes over words that it does not know, which a later version may have written.
@@ -154,13 +145,13 @@ func (l *Link) addNote(note string) (err error) {
 	case "servent":
 		source.Servent, err = wire.ParseGUID(value)
 	case "hub":
-		source.Hub, err = parseAddr(value)
+		source.Hub, err = parseAddr(value, httpPort)
 	case "firewalled":
 		source.Firewalled = true
 	case "also":
 		var also Source
 		host, file, hasFile := strings.Cut(value, "/")
-		if also.Addr, err = parseAddr(host); err == nil && hasFile {
+		if also.Addr, err = parseAddr(host, httpPort); err == nil && hasFile {
 			also.Index, also.Name, err = parseFile(file, l.Sources[0].Name)
 		}
 		l.Sources = append(l.Sources, also)
@@ -169,12 +160,31 @@ func (l *Link) addNote(note string) (err error) {
 }
 
 func (l *Link) setHash(urn string) error {
-	hash, err := wire.ParseURN(urn)
-	if err == nil && !l.SHA1.IsZero() && hash != l.SHA1 {
-		return errors.New("it has two different SHA-1s")
+	hash, err := parseHash(urn)
+	switch {
+	case err != nil:
+		return err
+	case !l.SHA1.IsZero() && hash != l.SHA1:
+		return errTwoHashes
 	}
 	l.SHA1 = hash
-	return err
+	return nil
+}
+
+// parseHash reads a SHA-1 or a bitprint, in base 32 or in hex.
+func parseHash(urn string) (wire.SHA1, error) {
+	start := sha1Start.FindString(urn)
+	digits, _, _ := strings.Cut(urn[len(start):], ".")
+	if len(digits) == bitprintDigits {
+		digits = digits[:sha1Digits]
+	}
+	if b, err := hex.DecodeString(digits); err == nil && start != "" && len(b) == len(wire.SHA1{}) {
+		return wire.SHA1(b), nil
+	}
+	if hash, err := wire.ParseURN(sha1URN + digits); err == nil && start != "" {
+		return hash, nil
+	}
+	return wire.SHA1{}, fmt.Errorf("%.100q is not urn:sha1: and 32 base-32 or 40 hex digits", urn)
 }
 
 // parseFile reads INDEX/NAME, with or without the slash that the 0.4 specification puts after it.
@@ -205,10 +215,10 @@ func parseSize(text string) (int64, error) {
 }
 
 // parseAddr returns "" for the addresses that firewalled servents give in place of one.
-func parseAddr(text string) (string, error) {
+func parseAddr(text, defaultPort string) (string, error) {
 	host, digits, err := net.SplitHostPort(text)
-	if err != nil {
-		host, digits, _ = net.SplitHostPort(text + ":80")
+	if err != nil || digits == "" {
+		host, digits, _ = net.SplitHostPort(strings.TrimSuffix(text, ":") + ":" + defaultPort)
 	}
 	port, portErr := strconv.ParseUint(digits, 10, 16)
 	ip, ipErr := netip.ParseAddr(host)

@@ -69,6 +69,10 @@ func (x *exchange) serve() Outcome {
 	}
 	defer content.Close()
 	x.describeContent()
+	if outcome, unmet := x.request.unmetCondition(x.file); unmet {
+		x.describeVersion()
+		return outcome
+	}
 
 	part, ok := x.request.span(x.file)
 	switch {
@@ -124,10 +128,17 @@ func (x *exchange) describeContent() {
 	}
 }
 
+func (x *exchange) describeVersion() {
+	x.reply.Add("Last-Modified", x.file.Modified.UTC().Format(http.TimeFormat))
+	if tag := entityTag(x.file); tag != "" {
+		x.reply.Add("ETag", tag)
+	}
+}
+
 func (x *exchange) accept(part span) bool {
 	x.reply.Add("Content-Type", "application/octet-stream") // never a page that a browser would run
 	x.reply.Add("Accept-Ranges", "bytes")
-	x.reply.Add("Last-Modified", lastModified(x.file))
+	x.describeVersion()
 	if !strings.HasPrefix(x.request.target, "/get/") {
 		x.reply.Add("Content-Disposition",
 			mime.FormatMediaType("attachment", map[string]string{"filename": x.file.Name.String()}))
@@ -153,8 +164,9 @@ func (x *exchange) refuse(why Outcome) {
 func (x *exchange) writeHead(status int, length int64) bool {
 	x.reply.Line = fmt.Sprintf("HTTP/1.1 %d %s", status, http.StatusText(status))
 	x.reply.Add("Server", x.config.Agent)
+	x.reply.Add("Date", time.Now().UTC().Format(http.TimeFormat))
 	// gtk-gnutella 0.13 reads no status. It gives up on a length of 0, and tries again after a close.
-	if status != http.StatusServiceUnavailable || x.request.modern {
+	if status != http.StatusNotModified && (status != http.StatusServiceUnavailable || x.request.modern) {
 		x.reply.Add("Content-Length", strconv.FormatInt(length, 10))
 	}
 	if x.goesOn {

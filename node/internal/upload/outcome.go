@@ -17,6 +17,8 @@ const (
 	BadRequest                // not a request for a file that we can read
 	BadMethod                 // neither GET nor HEAD
 	Browser                   // turned away as one
+	Unchanged                 // the client has this version of the file
+	Changed                   // the client wants another version of it
 	outcomeCount
 )
 
@@ -34,6 +36,8 @@ var outcomes = [outcomeCount]struct {
 	BadRequest: {"bad_request", http.StatusBadRequest},
 	BadMethod:  {"bad_method", http.StatusMethodNotAllowed},
 	Browser:    {"browser", http.StatusForbidden},
+	Unchanged:  {"unchanged", http.StatusNotModified},
+	Changed:    {"changed", http.StatusPreconditionFailed},
 }
 
 // Outcomes lists them all.

@@ -1,7 +1,6 @@
 package upload
 
 import (
-	"net/http"
 	"net/url"
 	"slices"
 	"strconv"
@@ -124,7 +123,7 @@ type span struct {
 // appended to the client's part.
 func (r request) span(file library.File) (s span, ok bool) {
 	ranges, isBytes := strings.CutPrefix(strings.ToLower(r.Get("Range")), "bytes")
-	if condition := r.Get("If-Range"); !isBytes || file.Size == 0 || condition != "" && condition != lastModified(file) {
+	if !isBytes || file.Size == 0 || !r.rangeApplies(file) {
 		return span{length: file.Size}, true
 	}
 	first, _, _ := strings.Cut(strings.TrimLeft(ranges, "= "), ",")
@@ -143,5 +142,3 @@ func (r request) span(file library.File) (s span, ok bool) {
 	}
 	return span{start, min(last+1, file.Size) - start, true}, ok && start <= last
 }
-
-func lastModified(file library.File) string { return file.Modified.UTC().Format(http.TimeFormat) }

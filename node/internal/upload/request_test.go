@@ -91,8 +91,8 @@ func TestRanges(t *testing.T) {
 		"bytes=--1":                    {400, "", ""},
 		"bytes=-":                      {400, "", ""},
 		"pages=1-2":                    {200, "", "0123456789"},
-		"bytes=8-\nIf-Range: " + lastModified(file):         {206, "bytes 8-9/10", "89"},
-		"bytes=8-\nIf-Range: Mon, 01 Jan 2001 00:00:00 GMT": {200, "", "0123456789"},
+		"bytes=8-\nIf-Range: " + file.Modified.UTC().Format(http.TimeFormat): {206, "bytes 8-9/10", "89"},
+		"bytes=8-\nIf-Range: Mon, 01 Jan 2001 00:00:00 GMT":                  {200, "", "0123456789"},
 	} {
 		r := connect(t, s, home).fetch("GET /get/1/f HTTP/1.1", "Range: "+field)
 		if r.status != want.status || r.Get("Content-Range") != want.span || r.body != want.body {

@@ -52,7 +52,11 @@ export function askToDownload() {
   ask({
     title: "Download a link", verb: "Download", about: "A magnet link, a link that filbert search printed, or http://host:port/get/index/name.",
     fields: field("Link", input({ name: "link", required: true })),
-  }, async ({ link }) => `Queued ${(await send("POST", "downloads", { link: link.trim() })).name}.`);
+  }, async ({ link }) => {
+    const { name, also = [], skipped = [] } = await send("POST", "downloads", { link: link.trim() });
+    const names = [name, ...also.map((other) => other.name)].join(", ");
+    return [`Queued ${names}.`, ...skipped.map((what) => `Passed over ${what}.`)].join(" ");
+  });
 }
 
 export function askToDiscard({ id, name }) {

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"net/http"
 	"net/http/httputil"
 	"net/netip"
 	"os"
@@ -22,6 +23,7 @@ const (
 	// Timeout is how long a server may take over a reply's head, or be silent within its body.
 	Timeout = 30 * time.Second
 
+	maxInterim   = 8
 	maxErrorBody = 16 << 10
 )
 
@@ -32,6 +34,7 @@ type Request struct {
 	Size                int64     // negative if not known
 	SHA1                wire.SHA1
 	Alts                []netip.AddrPort // others who have the file
+	Web                 bool             // the link names a web server, not a servent
 }
 
 // Conn is a connection to a servent, over which requests go one after another.
@@ -52,9 +55,12 @@ func (c *Conn) Get(request Request) (Reply, error) {
 	if _, err := c.conn.Write(request.head().Bytes()); err != nil {
 		return Reply{}, plainly(err)
 	}
-	head, err := wire.ReadHead(c.reader)
+	head, err := c.finalHead()
 	if err != nil {
-		return Reply{}, plainly(err)
+		return Reply{}, err
+	}
+	if request.needsWhole(head) {
+		return c.readWhole(head, request)
 	}
 	reply, err := parseReply(head, request)
 	if err != nil {
@@ -75,6 +81,17 @@ func (c *Conn) Get(request Request) (Reply, error) {
 		c.keep = err == nil
 	}
 	return reply, nil
+}
+
+// finalHead passes over interim replies, such as 103 Early Hints.
+func (c *Conn) finalHead() (wire.Head, error) {
+	for range maxInterim + 1 {
+		head, err := wire.ReadHead(c.reader)
+		if code, _ := head.Status(); err != nil || code/100 != 1 || code == http.StatusSwitchingProtocols {
+			return head, plainly(err)
+		}
+	}
+	return wire.Head{}, fmt.Errorf("sent more than %d interim (1xx) replies", maxInterim)
 }
 
 // Read reads the body of the last reply. It never goes beyond that reply's Span.
@@ -99,6 +116,9 @@ func (r Request) head() wire.Head {
 	head.Add("User-Agent", r.Agent)
 	head.Add("Connection", "Keep-Alive")
 	head.Add("X-Queue", "0.1")
+	if r.Web {
+		head.Add("Accept-Encoding", "identity")
+	}
 	// The first servents know only the form that is open at the end.
 	switch {
 	case r.Want.Empty():

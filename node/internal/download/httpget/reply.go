@@ -43,6 +43,9 @@ type Reply struct {
 	Size   int64     // of the whole file; negative if the reply does not show it, and then Span is empty
 	SHA1   wire.SHA1
 	Alts   []netip.AddrPort
+	Name   wire.Text // that the server gives the file; a stranger's text, and not safe as a path
+
+	Location string // where a redirect points, perhaps relative to the request
 
 	Busy       bool
 	RetryAfter time.Duration // 0 if not stated
@@ -101,6 +104,11 @@ func parseReply(head wire.Head, request Request) (Reply, error) {
 		if reply.Span, reply.Size, err = locate(head, request); err != nil {
 			return Reply{}, err
 		}
+		reply.Name = fileName(head, reply.Server)
+	case http.StatusMovedPermanently, http.StatusFound, http.StatusSeeOther, http.StatusTemporaryRedirect, http.StatusPermanentRedirect:
+		if reply.Location = head.Get("Location"); reply.Location == "" {
+			reply.Status += ", with no Location"
+		}
 	case http.StatusRequestedRangeNotSatisfiable:
 		// A servent that is itself downloading the file may have these bytes later.
 		reply.Busy = head.Get("X-Available-Ranges") != ""
@@ -133,6 +141,9 @@ func parseReply(head wire.Head, request Request) (Reply, error) {
 func locate(head wire.Head, request Request) (body span.Span, size int64, err error) {
 	if encoding := head.Get("Content-Encoding"); encoding != "" && !strings.EqualFold(encoding, "identity") {
 		return body, 0, fmt.Errorf("sent the file encoded as %.20q", encoding)
+	}
+	if coding := head.Get("Transfer-Encoding"); coding != "" && !chunked(head) && !strings.EqualFold(coding, "identity") {
+		return body, 0, fmt.Errorf("sent the file encoded as %.20q", coding)
 	}
 	if text := head.Get("Content-Range"); text != "" {
 		if match := contentRange.FindStringSubmatch(text); match != nil {

@@ -153,7 +153,16 @@ func FuzzReply(f *testing.F) {
 	f.Add("HTTP 200 OK\nContent-Length: 6\nX-Alt: 127.0.0.1\n\n")
 	f.Add("HTTP/1.1 206 \x1b\nContent-Range: bytes 4-6/10\n\n")
 	f.Add("HTTP/1.1 503 No\nX-Queue: position=1,pollMin=9\nRetry-After: 3\n\n")
+	f.Add("HTTP/1.1 103 Hints\n\nHTTP/1.1 302 Found\nLocation: ../a\n\n")
+	f.Add("HTTP/1.1 200 OK\nTransfer-Encoding: chunked\nContent-Disposition: inline; filename=a b\n\n1\r\na\r\n0\r\n\r\n")
+	f.Add("HTTP/1.1 200 OK\nContent-Encoding: gzip\n\n\x1f\x8b")
 	f.Fuzz(func(t *testing.T, text string) {
+		conn := NewConn(playback{answer: strings.NewReader(text)})
+		if web, err := conn.Get(Request{Size: -1, Web: true}); err == nil {
+			if n, _ := io.Copy(io.Discard, conn); n > web.Span.Len() || len(web.Name) > maxName {
+				t.Errorf("%d bytes for %+v", n, web)
+			}
+		}
 		head, _ := wire.ReadHead(bufio.NewReader(strings.NewReader(text)))
 		reply, _ := parseReply(head, Request{Want: between(4, 7), Size: 10})
 		if reply.Span.Start < 0 || reply.Span.End > max(reply.Size, 0) || reply.RetryAfter < 0 || reply.RetryAfter > maxRetryAfter ||

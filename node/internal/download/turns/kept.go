@@ -34,7 +34,7 @@ func (c *Conn) leadsTo(source filelink.Source) bool {
 	if c.Pushed {
 		return c.origin.Servent == source.Servent
 	}
-	return c.origin.Addr == source.Addr
+	return c.origin.Addr == source.Addr && c.origin.TLS == source.TLS
 }
 
 // kept is a connection that no download is using.
