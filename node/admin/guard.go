@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"crypto/subtle"
 	"fmt"
+	"net"
 	"net/http"
 	"net/netip"
 	"net/url"
@@ -21,8 +22,8 @@ func (s *Server) guard(next http.Handler) http.Handler {
 		switch {
 		case !s.isOurName(r.Host):
 			writeError(w, &Error{http.StatusForbidden, fmt.Sprintf("the name %q is not ours; allow it with --admin-host", r.Host)})
-		case isForeign(r):
-			writeError(w, &Error{http.StatusForbidden, "requests from other origins are refused"})
+		case s.isForeign(r):
+			writeError(w, &Error{http.StatusForbidden, "requests from other origins are refused; behind a proxy with no TLS, give --admin-host NAME:PORT"})
 		case !s.isAuthorised(r):
 			w.Header().Set("WWW-Authenticate", `Basic realm="Filbert: any name, and the token as password"`)
 			writeError(w, &Error{http.StatusUnauthorized, "the admin token is missing or wrong; give it with --admin-token or FILBERT_ADMIN_TOKEN"})
@@ -33,22 +34,45 @@ func (s *Server) guard(next http.Handler) http.Handler {
 }
 
 func (s *Server) isOurName(host string) bool {
-	name := (&url.URL{Host: host}).Hostname()
+	name := nameIn(host)
 	if addr, err := netip.ParseAddr(name); err == nil && (addr.IsLoopback() || !s.addr.Addr().IsLoopback()) {
 		return true
 	}
-	return slices.ContainsFunc(s.names, func(ours string) bool { return strings.EqualFold(ours, name) })
+	return slices.ContainsFunc(s.names, func(ours string) bool { return strings.EqualFold(ours, name) || strings.EqualFold(nameIn(ours), name) })
 }
 
+func nameIn(host string) string { return (&url.URL{Host: host}).Hostname() }
+
 // isForeign lets a link on another site lead to the dashboard, and nothing else from there.
-func isForeign(r *http.Request) bool {
-	if origin := r.Header.Get("Origin"); origin != "" {
-		parsed, err := url.Parse(origin)
-		return err != nil || !strings.EqualFold(parsed.Host, r.Host)
+func (s *Server) isForeign(r *http.Request) bool {
+	site, origin := r.Header.Get("Sec-Fetch-Site"), r.Header.Get("Origin")
+	if site == "cross-site" || site == "same-site" {
+		return origin != "" || r.Method != http.MethodGet || r.URL.Path != "/" || r.Header.Get("Sec-Fetch-Dest") != "document"
 	}
-	site := r.Header.Get("Sec-Fetch-Site")
-	followsLink := r.Method == http.MethodGet && r.URL.Path == "/" && r.Header.Get("Sec-Fetch-Dest") == "document"
-	return (site == "cross-site" || site == "same-site") && !followsLink
+	if origin == "" {
+		return false
+	}
+	from, err := url.Parse(origin)
+	if err != nil || !strings.EqualFold(from.Hostname(), nameIn(r.Host)) {
+		return true
+	}
+	// A proxy may have taken the port out of Host. The browser knows it, and no page can forge its word.
+	return site != "same-origin" && !s.isOurPort(from, r.Host)
+}
+
+// isOurPort is for browsers that send no Sec-Fetch-Site, as none does over plain HTTP to another machine.
+func (s *Server) isOurPort(from *url.URL, host string) bool {
+	portsNamed := false
+	for _, ours := range s.config.Hosts {
+		if strings.EqualFold(ours, from.Host) {
+			if from.Port() != "" || strings.EqualFold(from.Host, host) {
+				return true
+			}
+		} else if name, _, err := net.SplitHostPort(ours); err == nil && strings.EqualFold(name, from.Hostname()) {
+			portsNamed = true
+		}
+	}
+	return strings.EqualFold(from.Host, host) && (from.Port() != "" || !portsNamed)
 }
 
 func (s *Server) isAuthorised(r *http.Request) bool {

@@ -16,6 +16,8 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/rs/zerolog"
+
 	"github.com/filbert-p2p/filbert/node"
 )
 
@@ -34,10 +36,12 @@ const windowsAddrInUse = syscall.Errno(10048)
 type Config struct {
 	Addr        string   `name:"admin" group:"Admin port" default:"127.0.0.1:9346" placeholder:"ADDR" help:"Where to serve the dashboard, the API and metrics; empty for nowhere."`
 	Token       string   `name:"admin-token" group:"Admin port" placeholder:"SECRET" help:"What callers must show; needed off loopback. Best set in the file or the environment."`
-	Hosts       []string `name:"admin-host" group:"Admin port" placeholder:"NAME" help:"A further host name by which the admin port is reached. Repeatable."`
+	Hosts       []string `name:"admin-host" group:"Admin port" placeholder:"NAME[:PORT]" help:"A further host name by which the admin port is reached, with the port of a proxy that has no TLS. Repeatable."`
 	OpenMetrics bool     `group:"Admin port" help:"Serve /metrics and /healthz without the token."`
 	Pprof       bool     `group:"Admin port" help:"Serve Go's profiles under /debug/pprof/."`
 
+	// Log takes the HTTP server's own errors. The zero value discards them.
+	Log zerolog.Logger `kong:"-"`
 	// Demo, if set, has the dashboard say that this is a demo, and names the part that a neighbour plays in it.
 	Demo func(*node.Peer) string `kong:"-"`
 }
@@ -87,6 +91,7 @@ func (s *Server) Run(ctx context.Context, n *node.Node) error {
 		ReadTimeout:  10 * time.Second,
 		WriteTimeout: maxSearchTime + 10*time.Second,
 		ConnState:    limitConnections(),
+		ErrorLog:     errorLog(s.config.Log),
 		IdleTimeout:  2 * time.Minute,
 		BaseContext:  func(net.Listener) context.Context { return ctx },
 	}
