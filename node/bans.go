@@ -30,7 +30,7 @@ func (n *Node) Bans() []Ban {
 	return bans
 }
 
-// Ban keeps out an address, ADDRESS/BITS or FIRST-LAST, for a time or with 0 for good, and closes its links.
+// Ban keeps out an address (with any port), ADDRESS/BITS or FIRST-LAST, for a time or with 0 for good, and closes its links.
 func (n *Node) Ban(addresses string, duration time.Duration, reason string) (Ban, error) {
 	r, err := access.ParseRange(addresses)
 	if err == nil && duration < 0 {
@@ -70,14 +70,6 @@ func (n *Node) banError(err error) error {
 		return classified{fmt.Errorf("%w: %w; %s", access.ErrNotSaved, n.storage.unreadable, unreadableRemedy), ErrNotSaved}
 	}
 	return nil
-}
-
-func (n *Node) loadRules(config *Config) (*access.Rules, error) {
-	rules, problems, err := access.LoadRules(config.Allow, config.Blocklist)
-	for _, problem := range problems {
-		n.log.Warn().Err(problem).Msg("skipping a bad line in a blocklist")
-	}
-	return rules, named("blocklist", err)
 }
 
 func (n *Node) openAccess() error {

@@ -51,12 +51,12 @@ type Config struct {
 	MaxCompressed int      `live:"" group:"Links" default:"1024" placeholder:"N" help:"Most links with deflate; 0 switches it off."`
 	MaxPerAddress int      `live:"" group:"Links" default:"4" placeholder:"N" help:"Most neighbours from one IP address; loopback is exempt."`
 	MaxHandshakes int      `group:"Links" default:"1024" placeholder:"N" help:"Most incoming connections that have not finished their handshake."`
-	HostsFile     []string `group:"Links" sep:"none" placeholder:"FILE" help:"A list of hosts to try, one a line, such as an old gnutella.net. Repeatable."`
+	HostsFile     []string `group:"Links" sep:"none" placeholder:"FILE" help:"A list of hosts to try, such as an old gnutella.net. Repeatable."`
 	Firewalled    bool     `group:"Links" help:"We cannot be dialled: advertise no address, serve by push, and be a leaf."`
 	MayBeSilent   []string `group:"Links" placeholder:"RANGE" help:"An address or CIDR range that is not dropped for silence. Repeatable."`
 
 	Allow     []string      `live:"" group:"Who gets in" placeholder:"RANGE" help:"Let in only these addresses or ranges, for a private network. Repeatable."`
-	Blocklist []string      `live:"" group:"Who gets in" sep:"none" placeholder:"FILE" help:"Keep out the ranges in this file: CIDR or PeerGuardian text, gzipped or not. Repeatable."`
+	Blocklist []string      `live:"" group:"Who gets in" sep:"none" placeholder:"FILE" help:"Keep out the ranges in this file: CIDR, PeerGuardian or eMule text; plain, gzipped or zipped. Repeatable."`
 	Trust     []string      `group:"Who gets in" placeholder:"RANGE" help:"Your other hubs: free of --query-rate and --auto-ban, and let in when full. Repeatable."`
 	AutoBan   time.Duration `live:"" group:"Who gets in" default:"15m" placeholder:"TIME" help:"How long to ban a neighbour that floods or sends rubbish for a minute; 0 bans no one."`
 
@@ -67,7 +67,7 @@ type Config struct {
 	PingTTL      int           `group:"Pings" default:"5" placeholder:"N" name:"ping-ttl" help:"M: the TTL of our pings, and the hops after which a pong is not cached."`
 
 	QueryRate       int  `live:"" group:"Flow control" default:"200" placeholder:"N" help:"Queries a second accepted per link, and as many pushes; 0 lifts the limit."`
-	PeerRate        Size `live:"" group:"Flow control" default:"0" placeholder:"BYTES" help:"Bytes a second sent per link (20000, 64KiB); 0 lifts the limit."`
+	PeerRate        Size `live:"" group:"Flow control" default:"0" placeholder:"BYTES" help:"Bytes a second sent per link (20000, 64KiB, 2Mbit); 0 lifts the limit."`
 	PeerRateIn      Size `live:"" group:"Flow control" default:"0" placeholder:"BYTES" help:"Bytes a second read per link; 0 lifts the limit."`
 	TotalRate       Size `live:"" group:"Flow control" default:"0" placeholder:"BYTES" help:"Bytes a second sent by the whole node; 0 lifts the limit."`
 	QueueBytes      Size `live:"" group:"Flow control" default:"512KiB" placeholder:"BYTES" help:"A link's send queue."`

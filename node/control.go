@@ -19,7 +19,7 @@ func (n *Node) Connect(ctx context.Context, host string) (Peer, error) {
 	}
 	l := n.links.linkToHost(host)
 	if l == nil {
-		if l, err = n.dialLink(ctx, host, requested); err != nil {
+		if l, err = n.dialAnother(ctx, host); err != nil {
 			return Peer{}, fmt.Errorf("%w to %s: %w", ErrUnreachable, host, err)
 		}
 	}
@@ -27,6 +27,15 @@ func (n *Node) Connect(ctx context.Context, host string) (Peer, error) {
 	peer := Peer{Listens: n.links.listenAddr(l)}
 	l.describe(time.Now(), &peer)
 	return peer, nil
+}
+
+func (n *Node) dialAnother(ctx context.Context, host string) (*link, error) {
+	if !n.namesSelf(ctx, host) {
+		if l, err := n.dialLink(ctx, host, requested); err != nil || !l.leadsToSelf() {
+			return l, err
+		}
+	}
+	return nil, fmt.Errorf("that is this node itself (%w)", closedSelf)
 }
 
 // Disconnect closes the link with this [Peer.ID]. A host in [Config.Connect] is dialled again.

@@ -32,6 +32,8 @@ type Status struct {
 	Peers    int     `json:"peers"`
 	MaxPeers int     `json:"max_peers"`
 	Health   Health  `json:"health"`
+	// Blocklists is nil if there are none.
+	Blocklists *Blocklists `json:"blocklists,omitempty"`
 }
 
 // Health answers "is my node healthy?" for a person.
@@ -52,6 +54,7 @@ func (n *Node) Status() Status {
 		PingScheme: config.PingScheme, PingCap: config.pongcache().Rate(), Peers: len(links), MaxPeers: config.MaxPeers,
 		Health: n.health(len(links)),
 	}
+	s.Blocklists = n.blocklists()
 	if n.relays() {
 		s.Role = RoleHub
 	}

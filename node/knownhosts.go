@@ -12,13 +12,11 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/filbert-p2p/filbert/node/internal/hosts"
+	"github.com/filbert-p2p/filbert/node/internal/textfile"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
-const (
-	catchRate   = 30 // hosts that one link may teach us in a second
-	maxBadLines = 20 // reported one by one, for each file
-)
+const catchRate = 30 // hosts that one link may teach us in a second
 
 // Host is an address in the host catcher.
 type Host struct {
@@ -43,15 +41,10 @@ func (n *Node) Hosts() []Host {
 func (n *Node) loadHosts() error {
 	n.load(&n.storage.hosts, n.hosts.Load)
 	for _, path := range n.config().HostsFile {
-		text, err := ReadText(path)
+		listed, err := n.readHostList(path)
 		if err != nil {
 			return named("hosts-file", err)
 		}
-		listed, problems := hosts.Parse(text)
-		for _, problem := range problems[:min(len(problems), maxBadLines)] {
-			n.log.Warn().Str("file", path).Err(problem).Msg("skipping a bad line")
-		}
-		n.log.Info().Str("file", path).Int("hosts", len(listed)).Int("bad_lines", len(problems)).Msg("read a list of hosts")
 		for _, host := range listed {
 			if addr, err := netip.ParseAddrPort(host); err == nil {
 				n.hosts.Favour(addr)
@@ -67,6 +60,31 @@ func (n *Node) loadHosts() error {
 		}
 	}
 	return nil
+}
+
+func (n *Node) readHostList(path string) (listed []string, err error) {
+	data, err := textfile.Read(path, maxTextBytes)
+	if err != nil {
+		return nil, err
+	}
+	parts, err := textfile.Unpack(path, data, maxTextBytes)
+	if err != nil {
+		return nil, err
+	}
+	bad := 0
+	for _, part := range parts {
+		found, problems := hosts.Parse(part.Text)
+		for _, problem := range problems[:min(len(problems), max(hosts.MaxProblems-bad, 0))] {
+			n.log.Warn().Str("file", part.Name).Err(problem).Msg("skipping a bad line")
+		}
+		listed, bad = append(listed, found...), bad+len(problems)
+	}
+	level := zerolog.InfoLevel
+	if len(listed) == 0 {
+		level = zerolog.WarnLevel
+	}
+	n.log.WithLevel(level).Str("file", path).Int("hosts", len(listed)).Int("bad_lines", bad).Msg("read a list of hosts")
+	return listed, nil
 }
 
 // lookUpHosts tries the first names that fail again, since a node may start before its network.

@@ -45,7 +45,7 @@ func takeLive(into *Config, from Config) (others []string) {
 	for i, flag := range kong.Must(into, kong.NoDefaultHelp()).Model.Flags {
 		if value := wanted[i].Target; flag.Tag.Has("live") {
 			flag.Target.Set(value)
-		} else if fmt.Sprint(value) != fmt.Sprint(flag.Target) {
+		} else if fmt.Sprint(value) != fmt.Sprint(flag.Target) || value.CanInt() && !value.Equal(flag.Target) { // a Size prints rounded
 			others = append(others, "--"+flag.Name)
 		}
 	}

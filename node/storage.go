@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/filbert-p2p/filbert/node/internal/datadir"
+	"github.com/filbert-p2p/filbert/node/internal/textfile"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -71,7 +72,7 @@ func (n *Node) load(file *datadir.StateFile, parse func(text string) error) (loa
 	if file.Path == "" {
 		return false
 	}
-	text, err := ReadText(file.Path)
+	text, err := readText(file.Path, textfile.ReadRegular)
 	if file.Spare(err) {
 		return false
 	}

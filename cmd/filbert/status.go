@@ -35,10 +35,23 @@ func (c *statusCommand) Run(ctx context.Context) error {
 	t.row("Messages", inAndOut(s.SocketBytes))
 	t.row("Transfers", inAndOut(s.TransferBytes))
 	t.row("Library", fmt.Sprintf("files %d (%s), hashed %d", s.Library.Files, node.Size(s.Library.Bytes), s.Library.Hashed))
+	if status.Blocklists != nil {
+		for _, list := range status.Blocklists.Files {
+			t.row("Blocklist", describeBlocklist(list))
+		}
+	}
 	t.row("Horizon", fmt.Sprintf("hosts %d, files %d, within %d hops", far.Hosts, far.Files, far.Hops))
 	return t.Flush()
 }
 
 func inAndOut(bytes map[string]uint64) string {
 	return fmt.Sprintf("%s in, %s out", node.Size(bytes["in"]), node.Size(bytes["out"]))
+}
+
+func describeBlocklist(list node.Blocklist) string {
+	text := fmt.Sprintf("%s: ranges %d, bad lines %d", list.File, list.Ranges, list.BadLines)
+	if list.Ranges == 0 {
+		text += "; warning: it keeps no one out"
+	}
+	return text
 }

@@ -50,7 +50,7 @@ func (l *List) SaveAfter(claim func() error) {
 
 // load returns the first thing that is wrong with the file.
 func (l *List) load(file string) (damage error) {
-	text, err := readText(file)
+	parts, err := readList(file)
 	if err != nil {
 		return err
 	}
@@ -58,7 +58,7 @@ func (l *List) load(file string) (damage error) {
 		Version int               `json:"version"`
 		Bans    []json.RawMessage `json:"bans"`
 	}
-	if err := json.Unmarshal([]byte(text), &s); err != nil {
+	if err := json.Unmarshal([]byte(parts[0].Text), &s); err != nil {
 		return err
 	}
 	if s.Version != savedVersion {

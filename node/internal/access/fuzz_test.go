@@ -20,6 +20,8 @@ func FuzzRangesAndFiles(f *testing.F) {
 	zipper.Close()
 	for _, seed := range []string{
 		"127.0.0.2", "127.000.0.0/9", "127.0.0.3 - 127.0.1.4", "::ffff:127.0.0.0/104", blocklist, zipped.String(),
+		"[::1]:6346", "127.0.0.0/255.255.0.0", "bad:fd00:7::1-fd00:7::9\n127.0.0.1 - 127.0.0.9 ; 200 ; a\n127.0.1.1\t127.0.1.9\t0\tb\n",
+		archived("a.dat", blocklist, "b.gz", zipped.String()),
 		`{"version":1,"bans":[{"range":"127.0.0.0/24","since":"2026-01-02T03:04:05Z","until":"2026-02-02T03:04:05+01:00","reason":"a"},
 			{"range":"::1","automatic":true},{"range":"x"}]}`,
 		`{"version":1,"bans":[{"range":"127.0.0.1","since":"2026-01-02T03:04:05+24:00"}]}`,
@@ -63,9 +65,13 @@ func checkBlocklistFile(t *testing.T, path string) {
 	if len(problems) > maxProblems {
 		t.Errorf("%d problems", len(problems))
 	}
-	text, _ := readText(path)
+	parts, _ := readList(path)
+	var text strings.Builder
+	for _, part := range parts {
+		text.WriteString(part.Text + "\n")
+	}
 	var ranges []Range
-	for line := range strings.Lines(text) {
+	for line := range strings.Lines(text.String()) {
 		if said := withoutComment(line); said != "" {
 			if r, blocks, err := parseLine(said, line); err == nil && blocks {
 				ranges = append(ranges, r)

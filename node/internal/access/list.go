@@ -64,6 +64,13 @@ func (l *List) SetRules(rules *Rules) {
 	l.publish()
 }
 
+// Blocklists returns the lists in force, which the caller must not change.
+func (l *List) Blocklists() []Blocklist {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.rules.Blocklists
+}
+
 // Ban keeps r out until the given time, or for good if that is zero.
 //
 // An operator's ban replaces any other of the same range and is on disk when Ban returns; if the

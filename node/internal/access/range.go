@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math/bits"
+	"net"
 	"net/netip"
 	"strconv"
 	"strings"
@@ -20,13 +21,26 @@ func RangeOf(addr netip.Addr) Range {
 	return Range{addr, addr}
 }
 
-// ParseRange reads an address, ADDRESS/BITS or FIRST-LAST. Octets padded with zeros are decimal.
+// ParseRange reads an address, ADDRESS/BITS, ADDRESS/NETMASK or FIRST-LAST. Octets padded with zeros are
+// decimal. ADDRESS:PORT stands for the address.
 func ParseRange(text string) (Range, error) {
-	r, err := parseRange(text)
+	r, err := parseRange(withoutPort(strings.TrimSpace(text)))
 	if err != nil {
 		return Range{}, fmt.Errorf("%.80q: %w", text, err)
 	}
 	return r, nil
+}
+
+func withoutPort(text string) string {
+	if host, port, err := net.SplitHostPort(text); err == nil {
+		if _, err := strconv.ParseUint(port, 10, 16); err == nil {
+			return host
+		}
+	}
+	if strings.HasPrefix(text, "[") && strings.HasSuffix(text, "]") {
+		return text[1 : len(text)-1]
+	}
+	return text
 }
 
 func parseRange(text string) (Range, error) {
@@ -45,6 +59,13 @@ func parsePrefix(addrText, lengthText string) (Range, error) {
 		return Range{}, errNotRange
 	}
 	length, err := strconv.ParseUint(strings.TrimSpace(lengthText), 10, 8)
+	if mask := parseAddr(lengthText); mask.Is4() && addr.Is4() {
+		ones, _ := net.IPMask(mask.AsSlice()).Size()
+		if ones == 0 {
+			return Range{}, errors.New("a netmask is ones and then zeros, such as 255.255.240.0")
+		}
+		length, err = uint64(ones), nil
+	}
 	if err != nil || int(length) > addr.BitLen() {
 		return Range{}, fmt.Errorf("the length after / must be 0 to %d", addr.BitLen())
 	}

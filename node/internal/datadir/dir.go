@@ -105,7 +105,10 @@ func (d *Dir) claim() (damagedFormat string, err error) {
 
 // readFormat returns 0 for a file that holds no number.
 func readFormat(path string) (int, error) {
-	data, err := os.ReadFile(path)
+	data, err := textfile.ReadRegular(path, textfile.MiB)
+	if errors.Is(err, textfile.ErrTooLarge) || errors.Is(err, textfile.ErrNotRegular) {
+		return 0, nil
+	}
 	text, _ := textfile.Decode(data)
 	digits := strings.TrimPrefix(strings.TrimSpace(text), "+")
 	if strings.Trim(digits, "0123456789") != "" {

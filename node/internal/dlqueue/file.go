@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"os"
 	"path/filepath"
 	"slices"
 	"time"
@@ -129,7 +128,7 @@ func (q *Queue) load() {
 }
 
 func (q *Queue) read() (damage error) {
-	data, err := os.ReadFile(q.file.Path)
+	data, err := textfile.ReadRegular(q.file.Path, 256*textfile.MiB)
 	if err != nil {
 		return err
 	}

@@ -14,6 +14,7 @@ func FuzzHostLists(f *testing.F) {
 		{"addr":"[::1]:1","heard":"2026-01-02T03:04:05.5Z","failures":2}]}`)
 	f.Add(`{"version":1,"hosts":[{"addr":"127.0.0.2:1"},{"addr":"127.0.0.2:1","worked":"2026-01-02T03:04:05Z"}]}`)
 	f.Add(`{"version":1,"hosts":[{"addr":"127.0.0.2:1","heard":"2026-01-02T03:04:05+24:00"}]}`)
+	f.Add("127.0.0.5:6346, 127.0.0.6 7 hub.test;::1 8\n127.0.0.7:1 2026-01-02 03:04:05\n")
 	f.Fuzz(func(t *testing.T, text string) {
 		checkWrittenList(t, text)
 		checkSavedList(t, text)

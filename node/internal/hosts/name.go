@@ -19,6 +19,7 @@ var zoneName = regexp.MustCompile(`^[\w.-]{0,63}$`)
 
 // WithPort checks a HOST[:PORT] as a person writes it, and returns it with a port.
 func WithPort(text string) (string, error) {
+	text = strings.TrimSpace(text)
 	host, port, err := net.SplitHostPort(text)
 	if err != nil {
 		host, port = strings.Trim(text, "[]"), DefaultPort

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io/fs"
 	"maps"
-	"os"
 	"slices"
 	"time"
 
@@ -83,7 +82,7 @@ func (s *schedule) save(now time.Time) {
 
 func loadSchedule(path string, log zerolog.Logger) *schedule {
 	s := &schedule{path, log, map[string]turn{}}
-	data, err := os.ReadFile(path)
+	data, err := textfile.ReadRegular(path, 16*textfile.MiB)
 	if path == "" || errors.Is(err, fs.ErrNotExist) {
 		return s
 	}

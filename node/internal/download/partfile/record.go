@@ -8,6 +8,7 @@ import (
 
 	"github.com/filbert-p2p/filbert/node/internal/datadir"
 	"github.com/filbert-p2p/filbert/node/internal/download/span"
+	"github.com/filbert-p2p/filbert/node/internal/textfile"
 )
 
 type record struct {
@@ -18,7 +19,7 @@ type record struct {
 // load returns the record on disk, less what the data file is too short to hold.
 func (f *File) load() (record, error) {
 	path := f.lock.Path(recordFile)
-	text, err := os.ReadFile(path)
+	text, err := textfile.ReadRegular(path, 64*textfile.MiB)
 	if errors.Is(err, os.ErrNotExist) {
 		return record{}, nil
 	}
