@@ -10,8 +10,8 @@ import (
 )
 
 type banCommand struct {
-	Range  string        `arg:"" optional:"" help:"An address, ADDRESS/BITS or FIRST-LAST. Without it, the bans are listed."`
-	For    time.Duration `placeholder:"TIME" help:"How long, such as 30m or 48h, if not for good."`
+	Range  string        `arg:"" optional:"" help:"An address, with or without a port; ADDRESS/BITS or FIRST-LAST. Without it, the bans are listed."`
+	For    time.Duration `placeholder:"TIME" help:"How long, such as 30m, 48h or 7d, if not for good."`
 	Reason string        `placeholder:"TEXT" help:"A note to keep with it."`
 	nodeFlags
 }

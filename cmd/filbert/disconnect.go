@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/filbert-p2p/filbert/node"
 )
@@ -22,8 +23,9 @@ func (c *disconnectCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	wanted := strings.ToLower(strings.TrimSpace(c.Peer))
 	peers = slices.DeleteFunc(peers, func(p node.Peer) bool {
-		return !slices.Contains([]string{fmt.Sprint(p.ID), p.Addr.String(), p.Listens.String(), p.Addr.Addr().String()}, c.Peer)
+		return !slices.Contains([]string{fmt.Sprint(p.ID), p.Addr.String(), p.Listens.String(), p.Addr.Addr().String(), "[" + p.Addr.Addr().String() + "]"}, wanted)
 	})
 	if len(peers) == 0 {
 		return fmt.Errorf("there is no link %q; see `filbert peers`", c.Peer)

@@ -27,6 +27,7 @@ func FuzzFiles(f *testing.F) {
 	_, _ = deflater.Write(messages)
 	deflater.Flush()
 	for _, seed := range []string{
+		"Role = 'Hub'\nauto-ban = '1w2d'\ntotal-rate = '20 Mbit/s'\nshare = ['~/a']\nmax-leaves = -1\nspeed = '8Mbps'\n", "max-pears = 1",
 		"1.5 MiB", "20000", wire.Greeting04 + string(messages), compressed.String(),
 		"GIV 1:000102030405060708090A0B0C0D0E0F/a\n\nHTTP/1.1 200 OK\r\nServer: \x1b\r\n\r\nbody",
 		"# a hub\nmax_peers = 9\npeer-rate = '64KiB'\nauto-ban = \"1h\"\nconnect = ['127.0.0.2', '[::1]:1']\nallow = '127.0.0.0/8'\n",

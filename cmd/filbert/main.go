@@ -81,6 +81,7 @@ func newParser(into *commands) *kong.Kong {
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true, WrapUpperBound: 120}),
 		kong.Vars{"default_admin": admin.DefaultAddr},
 		kong.PostBuild(declareSettings),
+		kong.PostBuild(readValuesAsWritten),
 	)
 }
 

@@ -7,7 +7,6 @@ import (
 	"net"
 	"os"
 	"os/signal"
-	"reflect"
 	"runtime/debug"
 	"strconv"
 	"syscall"
@@ -47,6 +46,8 @@ func (c *serveCommand) nodeConfig() node.Config {
 
 func (c *serveCommand) Run(ctx context.Context, call *kong.Context) error {
 	c.Node.Log = c.Log.logger()
+	c.Admin.Log = c.Node.Log
+	warnOfBits(c.Node.Log, serveFlags(call.Model))
 	// Go would end a crash with status 2, which tells a service manager of a wrong setting. This ends it by SIGABRT.
 	debug.SetTraceback("crash")
 	if os.Getenv("GOGC") == "" {
@@ -76,7 +77,7 @@ func (c *serveCommand) Run(ctx context.Context, call *kong.Context) error {
 	for ctx.Err() == nil {
 		select {
 		case <-hangUps:
-			c.reload(n, call.Args)
+			c.reload(n, call)
 		case <-ctx.Done():
 		}
 	}
@@ -86,15 +87,20 @@ func (c *serveCommand) Run(ctx context.Context, call *kong.Context) error {
 }
 
 // reload reads the settings as a fresh start would.
-func (c *serveCommand) reload(n *node.Node, args []string) {
+func (c *serveCommand) reload(n *node.Node, started *kong.Context) {
 	var fresh commands
 	var needRestart []string
-	_, err := newParser(&fresh).Parse(args)
+	parser := newParser(&fresh)
+	_, err := parser.Parse(started.Args)
 	if err == nil {
+		warnOfBits(c.Node.Log, serveFlags(parser.Model))
 		needRestart, err = n.Reload(fresh.Serve.nodeConfig())
 	}
-	if !reflect.DeepEqual(fresh.Serve.Admin, c.Admin) || fresh.Serve.Log != c.Log {
-		needRestart = append(needRestart, "the admin port's or the log's")
+	for i, flag := range serveFlags(parser.Model) {
+		outsideNode := flag.Group != nil && (flag.Group.Title == "Admin port" || flag.Group.Title == "Log")
+		if outsideNode && fmt.Sprint(flag.Target) != fmt.Sprint(serveFlags(started.Model)[i].Target) {
+			needRestart = append(needRestart, "--"+flag.Name)
+		}
 	}
 	switch log := c.Node.Log; {
 	case err != nil:

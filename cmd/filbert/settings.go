@@ -12,10 +12,14 @@ import (
 	"github.com/alecthomas/kong"
 	"github.com/pelletier/go-toml/v2"
 
+	"github.com/filbert-p2p/filbert/cmd/filbert/internal/spelling"
 	"github.com/filbert-p2p/filbert/node"
 )
 
-const configFlag = "config"
+const (
+	configFlag = "config"
+	maxBadKeys = 20 // that are reported
+)
 
 // declareSettings makes each flag of `serve` an environment variable too, and shows its default.
 func declareSettings(parser *kong.Kong) error {
@@ -73,7 +77,7 @@ func (f *settingsFile) read(path string, flags []*kong.Flag) error {
 		if syntax, ok := errors.AsType[*toml.DecodeError](err); ok {
 			line, _ := syntax.Position()
 			quoted := strings.TrimSpace(strings.Split(text, "\n")[line-1])
-			return fmt.Errorf("%s, line %d: %s: %w; text, sizes and paths go in straight quotes, as in share = 'C:\\Music'", path, line, quoted, err)
+			return fmt.Errorf("%s, line %d: %.200s: %w; text, sizes and paths go in straight quotes, as in share = 'C:\\Music'", path, line, quoted, err)
 		}
 		return fmt.Errorf("%s: %w", path, err)
 	}
@@ -83,12 +87,15 @@ func (f *settingsFile) read(path string, flags []*kong.Flag) error {
 		if err := f.take(key, table[key], flags); err != nil {
 			errs = append(errs, fmt.Errorf("%s: %w", path, err))
 		}
+		if len(errs) == maxBadKeys {
+			break
+		}
 	}
 	return errors.Join(errs...)
 }
 
 func (f *settingsFile) take(key string, value any, flags []*kong.Flag) error {
-	name := strings.ReplaceAll(key, "_", "-")
+	name := strings.ToLower(strings.ReplaceAll(key, "_", "-"))
 	var names []string
 	for _, flag := range flags {
 		if flag.Name == configFlag {
@@ -107,7 +114,10 @@ func (f *settingsFile) take(key string, value any, flags []*kong.Flag) error {
 		f.values[name] = typed
 		return flag.Parse(kong.Scan().PushTyped(typed, kong.FlagValueToken), reflect.New(flag.Target.Type()).Elem())
 	}
-	return fmt.Errorf("unknown key %q; allowed are %s", key, strings.Join(names, ", "))
+	if meant := spelling.Nearest(name, names); meant != "" {
+		return fmt.Errorf("unknown key %q; did you mean %q?", key, meant) //nolint:staticcheck // a question
+	}
+	return fmt.Errorf("unknown key %.80q; allowed are %s", key, strings.Join(names, ", "))
 }
 
 // asTyped returns a TOML value as it would be typed after its flag.

@@ -1,0 +1,44 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+)
+
+func TestValuesAsPeopleWriteThem(t *testing.T) {
+	home := t.TempDir()
+	t.Setenv("HOME", home)
+	t.Setenv("USERPROFILE", home)
+	t.Chdir(t.TempDir())
+	must(t, os.MkdirAll("~/literal", 0o700))
+	songs := filepath.Join(home, "Songs")
+	for _, c := range [][3]string{
+		{"share", "~/Songs", "[" + songs + "]"}, {"blocklist", "~/Songs", "[" + songs + "]"}, {"data-dir", "~/Songs", songs},
+		{"download-dir", "~/literal", "~/literal"},
+		{"role", "Hub", "hub"}, {"flow-control", "FIFO", "fifo"}, {"log-level", "WARN", "warn"}, {"max-leaves", "-1", "-1"},
+		{"auto-ban", "7d", "168h0m0s"}, {"auto-ban", "1W 1.5 days", "204h0m0s"}, {"ping-period", "500ms", "500ms"},
+		{"total-rate", "20Mbit", "2.4 MiB"}, {"peer-rate", "8 Kibit/s", "1 KiB"}, {"peer-rate-in", "8kbps", "1000 B"},
+		{"upload-rate", "1kB/s", "1000 B"}, {"upload-rate", "1kb", "1000 B"}, {"speed", "8Mbit", "1000"}, {"speed", "56", "56"},
+	} {
+		name, text, want := c[0], c[1], c[2]
+		must(t, os.WriteFile(filepath.Join(home, "settings"), fmt.Appendf(nil, "%s = %q", name, text), 0o600))
+		for _, args := range [][]string{{"--" + name, text}, {"--config", "~/settings"}, nil} {
+			t.Run(name, func(t *testing.T) {
+				if args == nil {
+					t.Setenv("FILBERT_"+strings.ToUpper(strings.ReplaceAll(name, "-", "_")), text)
+				}
+				parser := newParser(new(commands))
+				_, err := parser.Parse(append([]string{"serve"}, args...))
+				must(t, err)
+				for _, flag := range serveFlags(parser.Model) {
+					if got := fmt.Sprint(flag.Target); flag.Name == name && got != want {
+						t.Errorf("%q by %q: got %s, want %s", text, args, got, want)
+					}
+				}
+			})
+		}
+	}
+}
