@@ -6,6 +6,7 @@ import (
 	"maps"
 	"os"
 	"reflect"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -20,6 +21,11 @@ const (
 	configFlag = "config"
 	maxBadKeys = 20 // that are reported
 )
+
+// Settings that are copied from a web page come with no-break spaces, which TOML refuses.
+const noBreakSpace = "\u00A0"
+
+var keyAndEquals = regexp.MustCompile(`(?m)^[\w \xA0-]+=[ \xA0]*`)
 
 // declareSettings makes each flag of `serve` an environment variable too, and shows its default.
 func declareSettings(parser *kong.Kong) error {
@@ -73,7 +79,12 @@ func (f *settingsFile) read(path string, flags []*kong.Flag) error {
 		return fmt.Errorf("--config: %w", err)
 	}
 	var table map[string]any
-	if err := toml.Unmarshal([]byte(text), &table); err != nil {
+	if err = toml.Unmarshal([]byte(text), &table); err != nil && strings.Contains(text, noBreakSpace) {
+		clear(table)
+		text = keyAndEquals.ReplaceAllStringFunc(text, strings.NewReplacer(noBreakSpace, " ").Replace)
+		err = toml.Unmarshal([]byte(text), &table)
+	}
+	if err != nil {
 		if syntax, ok := errors.AsType[*toml.DecodeError](err); ok {
 			line, _ := syntax.Position()
 			quoted := strings.TrimSpace(strings.Split(text, "\n")[line-1])

@@ -1,11 +1,16 @@
 package main
 
 import (
+	"context"
 	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/rs/zerolog"
+
+	"github.com/filbert-p2p/filbert/node"
 )
 
 func TestValuesAsPeopleWriteThem(t *testing.T) {
@@ -24,7 +29,7 @@ func TestValuesAsPeopleWriteThem(t *testing.T) {
 		{"upload-rate", "1kB/s", "1000 B"}, {"upload-rate", "1kb", "1000 B"}, {"speed", "8Mbit", "1000"}, {"speed", "56", "56"},
 	} {
 		name, text, want := c[0], c[1], c[2]
-		must(t, os.WriteFile(filepath.Join(home, "settings"), fmt.Appendf(nil, "%s = %q", name, text), 0o600))
+		must(t, os.WriteFile(filepath.Join(home, "settings"), fmt.Appendf(nil, "%s\u00A0= %q", name, text), 0o600))
 		for _, args := range [][]string{{"--" + name, text}, {"--config", "~/settings"}, nil} {
 			t.Run(name, func(t *testing.T) {
 				if args == nil {
@@ -41,4 +46,24 @@ func TestValuesAsPeopleWriteThem(t *testing.T) {
 			})
 		}
 	}
+}
+
+func TestReloadNamesEveryFlagThatNeedsARestart(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "settings")
+	must(t, os.WriteFile(path, nil, 0o600))
+	var parsed commands
+	call, err := newParser(&parsed).Parse([]string{"serve", "--config", path, "--listen=127.0.0.1:0", "--data-dir", t.TempDir()})
+	must(t, err)
+	n, err := node.New(parsed.Serve.nodeConfig())
+	must(t, err)
+	var log strings.Builder
+	parsed.Serve.Node.Log = zerolog.New(&log)
+	must(t, os.WriteFile(path, []byte("total-queue-bytes = 268435457\nadmin-token = 'a'\nlog-level = 'warn'\nmax-peers = 9"), 0o600))
+	parsed.Serve.reload(n, call)
+	if !strings.Contains(log.String(), `["--total-queue-bytes","--admin-token","--log-level"]`) {
+		t.Errorf("the log is %s", &log)
+	}
+	ended, end := context.WithCancel(t.Context())
+	end()
+	must(t, n.Run(ended))
 }

@@ -25,6 +25,12 @@ var (
 	portColumn  = regexp.MustCompile(`^:?\d+$`)
 )
 
+// A spreadsheet may write a column of ports as "6,346", 6 346 or 6346.0.
+var (
+	groupedPort = regexp.MustCompile(`"(\d\d?),(\d{3})"|[,;\t]"?(\d\d?)[\p{Zs}'](\d{3})\b`)
+	pointedPort = regexp.MustCompile(`^(\d+)\.00?$`)
+)
+
 // Parse reads a list that a person or another servent wrote. A line starts with one host or several, each
 // HOST[:PORT] or HOST and PORT as two columns. Further columns, such as LimeWire's, are passed over.
 func Parse(text string) (hosts []string, problems []error) {
@@ -50,6 +56,7 @@ func Parse(text string) (hosts []string, problems []error) {
 // hostsOn returns the columns that are meant as hosts, each joined to its port.
 func hostsOn(line string) (written []string) {
 	line, _, _ = strings.Cut(line, "#")
+	line = groupedPort.ReplaceAllString(line, ",$1$2$3$4")
 	columns := strings.FieldsFunc(line, func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune(`,;"'|`, r) })
 	inNotes := false
 	for i := 0; i < len(columns); i++ {
@@ -62,7 +69,7 @@ func hostsOn(line string) (written []string) {
 		}
 		if noPort != nil && i+1 < len(columns) {
 			// "Gnutella hosts" is a bad line, and not a name to look up.
-			if next := columns[i+1]; portColumn.MatchString(next) || i == 0 && !strings.Contains(host, ":") && !looksLikeHost(next) {
+			if next := pointedPort.ReplaceAllString(columns[i+1], "$1"); portColumn.MatchString(next) || i == 0 && !strings.Contains(host, ":") && !looksLikeHost(next) {
 				host = net.JoinHostPort(strings.Trim(host, "[]"), strings.TrimPrefix(next, ":"))
 				i++
 			}
