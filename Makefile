@@ -6,7 +6,7 @@ NFPM := .bin/nfpm-$(NFPM_VERSION)/nfpm
 # Property tests draw from this seed; pass another to explore.
 export RAPID_SEED ?= 1
 
-.PHONY: build run demo test fuzz lint soak soak-race faults crash bench bench-large dist
+.PHONY: build run demo test fuzz lint soak soak-race faults crash interop bench bench-large dist
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o .bin/ ./cmd/...
@@ -53,6 +53,9 @@ faults: build
 
 crash: build
 	$(TRIAL) -run 'Crash|Disk'
+
+interop: build
+	go test ./bench/interop -count 1 -v -timeout 0 -filbert $(abspath .bin/filbert) $(ARGS)
 
 REPORT ?= docs/charts
 

@@ -1,6 +1,5 @@
 //go:build linux
 
-// Package subject runs the built binary for tests that take it from outside.
 package subject
 
 import (

@@ -1,0 +1,35 @@
+//go:build linux
+
+package interop
+
+import (
+	"sync"
+	"testing"
+)
+
+// Each case has hosts of its own, so that a ban in one does not spoil the others.
+var cases = []struct {
+	name string
+	try  func(*world)
+}{
+	{"together", together},
+	{"gtkg-hub", belowGtkg},
+	{"gtkg-refuses", refusedByGtkg},
+	{"limewire-hub", belowLimeWire},
+	{"limewire-queues", queuedByLimeWire},
+	{"0.13-waits", busyFor013},
+	{"0.80-learns", hostsFor080},
+}
+
+func TestInterop(t *testing.T) {
+	if *binary == "" {
+		t.Skip("no -filbert binary; see docs/interop.md")
+	}
+	network := newNetwork(t)
+	// The cases mostly wait, and t.Parallel would run only one for each core.
+	var running sync.WaitGroup
+	defer running.Wait()
+	for _, c := range cases {
+		running.Go(func() { t.Run(c.name, func(t *testing.T) { c.try(&world{T: t, network: network}) }) })
+	}
+}
