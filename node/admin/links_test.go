@@ -47,6 +47,10 @@ func website(w http.ResponseWriter, r *http.Request) {
 	case "/long":
 		_, _ = io.WriteString(w, strings.Repeat(song, 170))
 		return
+	case "/a.tgz":
+		w.Header().Set("Content-Encoding", "gzip")
+		_, _ = io.WriteString(w, song)
+		return
 	case "/gzip":
 		w.Header().Set("Content-Encoding", "gzip")
 		packer := gzip.NewWriter(w)
@@ -77,6 +81,7 @@ func TestWebSources(t *testing.T) {
 		{query: "xs=$H/hints", name: "hints"},
 		{query: "xs=$H/chunked", name: "chunked"},
 		{query: "xt=$U&xl=100000&xs=$H/gzip", name: "gzip"},
+		{query: "xs=$H/a.tgz", name: "a.tgz"},
 		{query: "xs=$H/loop", fault: "more than 5 times"},
 		{query: "xs=$H/go?ftp://127.0.0.1/a", fault: "neither http"},
 		{query: "xs=$S/a", name: "a"},

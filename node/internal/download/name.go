@@ -38,7 +38,7 @@ func (d *Download) LearnedName() wire.Text {
 	defer d.mu.Unlock()
 	nameAt := func(s *source) wire.Text { return cmp.Or(s.Name, s.statedName, s.PathName()) }
 	witnesses := slices.DeleteFunc(slices.Clone(d.sources), func(s *source) bool {
-		return s.lied || s.suspected || nameAt(s) == "" || s.received == 0 && !d.resumed
+		return s.lied || s.suspected || nameAt(s) == "" || s.received == 0 && d.finished < 0
 	})
 	if len(witnesses) == 0 {
 		return ""

@@ -113,6 +113,10 @@ func (p *Pasted) trimReports() {
 func splitLinks(text string) (links []string) {
 	start := 0
 	for _, match := range nextLink.FindAllStringSubmatchIndex(text, -1) {
+		// Qt undoes the escapes of spaces, and a name may hold a URL.
+		if text[match[2]:match[3]] == " " && !strings.EqualFold(text[match[4]:match[5]], "magnet:") && magnetStart.MatchString(text[start:]) {
+			continue
+		}
 		links, start = append(links, text[start:match[2]]), match[3]
 	}
 	return append(links, text[start:])

@@ -50,6 +50,7 @@ func TestFilesOfALinkAndWhatIsPassedOver(t *testing.T) {
 		{"xt=$A&xt.1=$B&xs=$H/uri-res/N2R?$B", "xt=$A xt=$B&xs=$H/uri-res/N2R?$B", ""},
 		{"xt.1=$A&xt.2=$A&xs.1=$H/a&xs.2=$H/b", "xt=$A&xs=$H/a&xs=$H/b", ""},
 		{"dn.1=a&xs.1=$H/a&dn.2=b&xs.2=$H/b", "dn=a&xs=$H/a dn=b&xs=$H/b", ""},
+		{"dn=by $H&xt=$A", "xt=$A&dn=by+$H", ""},
 		{"xt=$A\nmagnet:?xt=$B", "xt=$A xt=$B", ""},
 		{"xt=$A&xs=$H/get/a?b=1&c=2&dn=a", "xt=$A&dn=a&xs=" + escape("http://127.0.0.1:1/get/a?b=1&c=2"), ""},
 		{"xt=$A&xs=push://$G:127.0.0.2:1:127.0.0.3:1/uri-res/N2R?$A", "xt=$A&xs=http://0.0.0.0:0/uri-res/N2R?$A#servent=$G,hub=127.0.0.2:1,firewalled", ""},

@@ -66,8 +66,7 @@ func (c *Conn) readWhole(head wire.Head, request Request) (Reply, error) {
 		body = httputil.NewChunkedReader(body)
 	}
 	data, err := readBounded(body)
-	// Some servers label a .gz file as encoded.
-	if err == nil && gzipped(head) && sha1.Sum(data) != request.SHA1 {
+	if err == nil && gzipped(head) && !request.wantsPacked(data) {
 		if body, err = gzip.NewReader(bytes.NewReader(data)); err == nil {
 			data, err = readBounded(body)
 		}
@@ -84,6 +83,15 @@ func (c *Conn) readWhole(head wire.Head, request Request) (Reply, error) {
 	reply, err := parseReply(head, request)
 	c.body = io.LimitedReader{R: bytes.NewReader(data), N: reply.Span.Len()}
 	return reply, err
+}
+
+// wantsPacked reports whether data is the file itself. Some servers label a .gz file as encoded.
+func (r Request) wantsPacked(data []byte) bool {
+	if !r.SHA1.IsZero() {
+		return sha1.Sum(data) == r.SHA1
+	}
+	file, _, _ := strings.Cut(strings.ToLower(r.Target), "?")
+	return strings.HasSuffix(file, ".gz") || strings.HasSuffix(file, ".tgz")
 }
 
 func readBounded(r io.Reader) ([]byte, error) {
