@@ -2,6 +2,7 @@ package access
 
 import (
 	"errors"
+	"math"
 	"math/bits"
 	"net/netip"
 	"strconv"
@@ -127,13 +128,16 @@ func parseLevelled(line string) (r Range, blocks bool, err error) {
 	}
 	lastText, gap, rest := column(rest, columnGaps)
 	levelText, afterLevel, name := column(rest, columnGaps)
-	level, levelErr := strconv.Atoi(levelText)
+	level, levelErr := strconv.ParseFloat(levelText, 64) // a spreadsheet may write 100.0
+	if math.IsNaN(level) || math.IsInf(level, 0) {
+		levelErr = errLevel
+	}
 	switch commented := strings.Contains(gap, ";") && !strings.Contains(gap, ","); {
 	case !parseAddr(lastText).IsValid(), levelText == "":
 		return Range{}, false, errNotRange
 	case strings.Count(gap, ",") > 1 && strings.Contains(dash, "-"):
 		level = 0 // an empty column
-	case commented && (len(levelText) > 3 || name != "" && name[0] != '#' && !strings.ContainsAny(afterLevel, ",;\t")):
+	case commented && (level > 999 || name != "" && name[0] != '#' && !strings.ContainsAny(afterLevel, ",;\t")):
 		return Range{}, false, errNotRange // a comment that starts with a number
 	case levelErr != nil && strings.Contains(gap, ",") && levelText[0] != '#':
 		return Range{}, false, errLevel

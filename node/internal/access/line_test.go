@@ -31,6 +31,7 @@ func TestEachLineBlocksJustWhatItLists(t *testing.T) {
 		"127.0.0.1;127.0.0.9;0;a": v4, "127.0.0.1 ; 127.0.0.9 ; 0 ; a": v4, "127.0.0.1\t127.0.0.9\t0": v4, `"` + v4 + `","0","a"`: v4,
 		v4 + " ; 200 hosts": v4, v4 + " ; 2019": v4, v4 + " , 0 , was:127.9.0.0-127.9.0.9": v4, v4 + " # a, b": v4,
 		v4 + " ; 200 ; a": letIn, v4 + ";127;a": letIn, v4 + "\t255\ta": letIn, v4 + " , 200 , was:127.9.0.0-127.9.0.9": letIn,
+		v4 + ",100.0,a": v4, v4 + " ; 200.0 ; a": letIn, v4 + ",NaN,a": bad,
 		v4 + " , high , a": bad, "127.0.0.1,127.0.0.9": bad, "127.0.0.300 ; was:" + v4: bad, "Your address: 127.0.0.1": bad,
 	} {
 		rules, problems, err := LoadRules(nil, []string{written(t, line+"\n")})
