@@ -107,6 +107,12 @@ func FuzzRequest(f *testing.F) {
 	f.Add("GET /get/1/%66/ HTTP/1.1", "bytes=1-2,3-")
 	f.Fuzz(func(t *testing.T, line, ranges string) {
 		r := parseRequest(wire.Head{Line: line, Fields: []wire.Field{{Name: "Range", Value: ranges}}})
+		for _, name := range []string{"If-Match", "If-None-Match", "If-Unmodified-Since", "If-Modified-Since"} {
+			asked := request{Head: wire.Head{Fields: []wire.Field{{Name: name, Value: ranges}}}}
+			if outcome, unmet := asked.unmetCondition(file); unmet && outcome != Changed && outcome != Unchanged {
+				t.Errorf("%s gives %v", name, outcome)
+			}
+		}
 		if found, ok := r.find(shared); ok && found != file {
 			t.Errorf("found %+v", found)
 		}
