@@ -234,3 +234,12 @@ func TestFilesThatAreNotAsListed(t *testing.T) {
 		}
 	}
 }
+
+func TestGivHasNoNameThatLimeWireCannotUnescape(t *testing.T) {
+	shared, _ := share(t, map[string]string{"100% pure": "pushed"})
+	s := New(Config{Library: shared})
+	head, err := wire.ReadHead(pipe(t, home, func(conn net.Conn) { s.Giv(t.Context(), conn, wire.NewGUID(), 1, nil) }))
+	if err != nil || !strings.HasSuffix(head.Line, "/file") {
+		t.Errorf("got %q, %v", head.Line, err)
+	}
+}

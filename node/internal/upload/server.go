@@ -11,6 +11,7 @@ import (
 	"io"
 	"net"
 	"net/netip"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -97,7 +98,8 @@ func (s *Server) Serve(ctx context.Context, conn net.Conn, r *bufio.Reader, firs
 // wanted, if set, is called when the other end first asks for a file that we have.
 func (s *Server) Giv(ctx context.Context, conn net.Conn, servent wire.GUID, index uint32, wanted func()) {
 	giv := wire.Giv{Index: index, Servent: servent, Name: "file"}
-	if file, ok := s.config.Library.ByIndex(index); ok {
+	// LimeWire unescapes the name, and hangs up if that fails. No client needs it.
+	if file, ok := s.config.Library.ByIndex(index); ok && !strings.Contains(string(file.Name), "%") {
 		giv.Name = file.Name
 	}
 	s.attend(ctx, conn, func(c *client) {
