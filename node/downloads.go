@@ -61,19 +61,28 @@ func progressOf(p download.Progress) Progress {
 	return out
 }
 
-func (n *Node) openDownloads() {
+func (n *Node) openDownloads() error {
 	options := download.Options{
 		Dir:      n.downloadDir(),
-		PartDir:  n.storage.path(incompleteFolder),
 		Agent:    userAgent(),
 		Network:  download.Network{Dial: tracked(&n.transfers, n.dial), DialIf: n.dialRedirect, Push: tracked(&n.transfers, n.pushFor), Find: n.findSources},
 		Received: func(bytes int) { n.counters.downloaded.Add(uint64(bytes)) },
 		Log:      n.log.Logger,
 	}
+	if options.Dir != "" {
+		options.Ready = n.readyDownloadDir
+	}
+	if n.storage.dir != nil {
+		options.FormerPartDirs = []string{n.storage.path(incompleteFolder)}
+		for _, dir := range n.folders.register.DownloadFolders() {
+			options.FormerPartDirs = append(options.FormerPartDirs, download.HiddenPartDir(dir))
+		}
+	}
 	n.downloads = dlqueue.Open(dlqueue.Config{
 		Options: options, File: n.storage.path(queueFile), Claim: n.storage.claim, MaxActive: n.config().MaxDownloads,
 		Finished: func(string) { n.shareDownloads() },
 	})
+	return nil
 }
 
 // downloadDir returns where finished downloads go, or "" if there is no such place.
@@ -89,7 +98,7 @@ func (n *Node) shareDownloads() {
 	n.reloading.Lock()
 	defer n.reloading.Unlock()
 	if n.downloadsUnshared.Load() {
-		if err := n.library.SetShares(n.shares(n.config()), n.config().ShareExt); err != nil {
+		if err := n.setShares(n.config()); err != nil {
 			n.log.Warn().Err(err).Msg("cannot share the download folder")
 		}
 	}

@@ -24,7 +24,8 @@ const progressInterval = 100 * time.Millisecond
 type GetOptions struct {
 	// Dir takes the finished file.
 	Dir string
-	// DataDir keeps it while unfinished; if empty, a hidden folder in Dir does. A node may be running on it.
+	// DataDir may have the start of it, which is then moved to a hidden folder in Dir. It also spools
+	// a stream, if it can be written. A node may be running on it.
 	DataDir string
 	// Stream, if set, is given the bytes in order, and no file is kept.
 	Stream io.Writer
@@ -99,7 +100,10 @@ func getFile(ctx context.Context, link filelink.Link, o GetOptions) (path string
 	})
 	options := download.Options{Dir: o.Dir, Stream: o.Stream, Agent: userAgent(), Network: networkOf(leaf, o.Connect), Log: o.Log}
 	if o.DataDir != "" {
-		options.PartDir = filepath.Join(o.DataDir, incompleteFolder)
+		incomplete := filepath.Join(o.DataDir, incompleteFolder)
+		if options.FormerPartDirs = []string{incomplete}; o.Stream != nil {
+			options.PartDir = incomplete
+		}
 	}
 	d, done := download.New(link, options), make(chan struct{})
 	defer close(done)

@@ -34,6 +34,14 @@ type Status struct {
 	Health   Health  `json:"health"`
 	// Blocklists is nil if there are none.
 	Blocklists *Blocklists `json:"blocklists,omitempty"`
+	// Warnings is nil if there are none. It is a pointer so that a Status can be compared.
+	Warnings *[]Warning `json:"warnings,omitempty"`
+}
+
+// Warning is something for the operator to mend, which stops nothing else.
+type Warning struct {
+	Cause  string `json:"cause"`
+	Remedy string `json:"remedy"`
 }
 
 // Health answers "is my node healthy?" for a person.
@@ -55,6 +63,9 @@ func (n *Node) Status() Status {
 		Health: n.health(len(links)),
 	}
 	s.Blocklists = n.blocklists()
+	if warnings := n.folderWarnings(); len(warnings) > 0 {
+		s.Warnings = &warnings
+	}
 	if n.relays() {
 		s.Role = RoleHub
 	}

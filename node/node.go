@@ -62,6 +62,7 @@ type Node struct {
 	hostNames   []string // from the operator's lists, not yet looked up
 
 	storage   storage
+	folders   folders
 	library   *library.Library
 	questions backlog.Backlog[*link]
 	asked     chan struct{} // never closed
@@ -114,14 +115,13 @@ func New(config Config) (*Node, error) {
 	if n.pings = newCachedPings(n); config.PingScheme == PingBroadcast {
 		n.pings = broadcastPings{n}
 	}
-	for _, open := range []func() error{n.listen, n.openStorage, n.openAccess, n.loadHosts, n.openShares} {
+	for _, open := range []func() error{n.listen, n.openStorage, n.loadFolders, n.openAccess, n.loadHosts, n.openDownloads, n.openShares} {
 		if err := open(); err != nil {
 			n.release()
 			return nil, err
 		}
 	}
 	n.loadServent()
-	n.openDownloads()
 	n.dialler.init(n)
 	return n, nil
 }
@@ -159,7 +159,7 @@ func (n *Node) Run(ctx context.Context) error {
 	}
 	defer n.release()
 	for _, task := range []func(context.Context){
-		n.accept, n.dialler.run, n.lookUpHosts, n.keepSaving, n.bootstrap, n.library.Run, n.answerQueries, n.downloads.Run, n.publishTables,
+		n.accept, n.dialler.run, n.lookUpHosts, n.keepSaving, n.bootstrap, n.library.Run, n.followFolders, n.answerQueries, n.downloads.Run, n.publishTables,
 	} {
 		n.tasks.Go(func() { task(n.life) })
 	}

@@ -19,12 +19,12 @@ func (n *Node) Reload(config Config) (needRestart []string, err error) {
 	}
 	rules, err := n.loadRules(&next)
 	if err == nil {
-		err = named("share", n.library.SetShares(n.shares(&next), next.ShareExt))
+		err = n.setShares(&next)
 	}
 	if err == nil {
 		err = n.access.Reload()
 		if err != nil {
-			_ = n.library.SetShares(n.shares(n.config()), n.config().ShareExt) // they were good a moment ago
+			_ = n.setShares(n.config()) // they were good a moment ago
 		}
 	}
 	if err != nil {

@@ -2,12 +2,16 @@ package node
 
 import (
 	"context"
+	"errors"
 	"math"
 	"net/netip"
-	"os"
+	"path/filepath"
 	"slices"
+	"strings"
 	"time"
 
+	"github.com/filbert-p2p/filbert/node/internal/download"
+	"github.com/filbert-p2p/filbert/node/internal/drive"
 	"github.com/filbert-p2p/filbert/node/internal/library"
 	"github.com/filbert-p2p/filbert/node/internal/upload"
 	"github.com/filbert-p2p/filbert/node/wire"
@@ -35,15 +39,20 @@ type Upload struct {
 
 func (n *Node) openShares() (err error) {
 	n.library, err = library.New(library.Config{
-		Shares:     n.shares(n.config()),
-		Extensions: n.config().ShareExt,
-		Exclude:    slices.DeleteFunc([]string{n.config().DataDir}, func(path string) bool { return path == "" }),
-		Store:      n.storage.path(libraryFile),
-		Log:        n.log.Logger,
+		Exclude: slices.DeleteFunc([]string{n.config().DataDir}, func(path string) bool { return path == "" }),
+		Sealed:  holdsUnfinished(n.storage.path(incompleteFolder)),
+		Away:    n.shareIsAway,
+		Store:   n.storage.path(libraryFile),
+		Log:     n.log.Logger,
 	})
 	if err != nil {
-		return named("share", err)
+		return err
 	}
+	n.folders.register.Earlier = n.usedEarlier()
+	if err := n.setShares(n.config()); err != nil {
+		return err
+	}
+	n.folders.atStart = n.lookAtFolders()
 	n.uploads = upload.New(upload.Config{
 		Limits:  n.config().uploadLimits(),
 		Library: n.library,
@@ -62,18 +71,33 @@ func (n *Node) openShares() (err error) {
 	return nil
 }
 
-// shares returns the folders that a config offers.
-func (n *Node) shares(config *Config) []string {
-	dir := n.downloadDir()
-	if dir == "" || config.NoShareDownloads {
-		return config.Share
+// holdsUnfinished returns a test for the folders of unfinished downloads, old and new.
+func holdsUnfinished(incomplete string) func(folder string) bool {
+	const separator = string(filepath.Separator)
+	if absolute, err := filepath.Abs(incomplete); err == nil && incomplete != "" {
+		incomplete = drive.Resolve(absolute) + separator
 	}
-	err := os.MkdirAll(dir, 0o777)
-	if n.downloadsUnshared.Store(err != nil); err != nil {
-		n.log.Warn().Err(err).Msg("cannot make the download folder; mend that, or pick another with --download-dir")
-		return config.Share
+	return func(folder string) bool {
+		folder += separator
+		return strings.Contains(folder, download.HiddenPartDir(separator)+separator) || incomplete != "" && strings.HasPrefix(folder, incomplete)
 	}
-	return append(slices.Clip(config.Share), dir)
+}
+
+// setShares has the library offer what a config says.
+func (n *Node) setShares(config *Config) error {
+	shares := config.Share
+	if dir := n.downloadDir(); dir != "" && !config.NoShareDownloads {
+		err := n.readyDownloadDir() // lookAtFolders tells
+		unusable := err != nil && !errors.As(err, new(*drive.AwayError))
+		if n.downloadsUnshared.Store(unusable); !unusable {
+			shares = append(slices.Clip(shares), dir)
+		}
+	}
+	err := n.library.SetShares(shares, config.ShareExt, config.ShareExclude...)
+	if errors.Is(err, library.ErrPattern) {
+		return named("share-exclude", err)
+	}
+	return named("share", err)
 }
 
 // Rescan has the shares walked again, and returns at once.

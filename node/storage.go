@@ -17,6 +17,7 @@ const (
 	libraryFile      = "library.db"
 	bansFile         = "bans.json"
 	cachesFile       = "webcaches.txt"
+	foldersFile      = "folders.json"
 	queueFile        = "downloads.json"
 	downloadsFolder  = "downloads"
 	incompleteFolder = "incomplete"
@@ -24,9 +25,9 @@ const (
 
 // storage is the data folder, and the state files that have no package of their own.
 type storage struct {
-	dir            *datadir.Dir // nil if nothing is stored
-	unreadable     error        // why, if there was to be one
-	servent, hosts datadir.StateFile
+	dir                     *datadir.Dir // nil if nothing is stored
+	unreadable              error        // why, if there was to be one
+	servent, hosts, folders datadir.StateFile
 }
 
 // openStorage takes the data folder. One that cannot be written is still read and obeyed.
@@ -46,6 +47,7 @@ func (n *Node) openStorage() error {
 		n.log.Warn().Str("kept_as", s.dir.DamagedFormat).Msg("the data folder's format file was damaged, and is set aside")
 	}
 	s.servent.Path, s.servent.Claim = s.path(serventFile), s.claim
+	s.folders.Path, s.folders.Claim = s.path(foldersFile), s.claim
 	s.hosts.Path, s.hosts.Claim = s.path(hostsFile), s.claim
 	return nil
 }

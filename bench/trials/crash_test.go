@@ -3,6 +3,7 @@
 package trials
 
 import (
+	"cmp"
 	"context"
 	"flag"
 	"fmt"
@@ -25,10 +26,11 @@ var (
 
 // victim is one data folder, and all that the nodes that ran on it have promised.
 type victim struct {
-	t      *testing.T
-	data   string
-	share  *restlessShare
-	orders *orders
+	t         *testing.T
+	data      string
+	elsewhere bool // the download folder is on another file system
+	share     *restlessShare
+	orders    *orders
 
 	servent string
 	startUp time.Duration  // of the last start, until the node listened
@@ -37,12 +39,35 @@ type victim struct {
 
 func TestCrashLosesNothing(t *testing.T) {
 	needBinary(t)
+	var trials sync.WaitGroup
+	defer trials.Wait()
+	trials.Go(func() { t.Run("on one file system", func(t *testing.T) { crashOften(t, "") }) })
+	trials.Go(func() {
+		t.Run("with the download folder on another", func(t *testing.T) { crashOften(t, onAnotherFileSystem(t)) })
+	})
+}
+
+// onAnotherFileSystem returns a folder that no link or rename from t.TempDir can reach.
+func onAnotherFileSystem(t *testing.T) string {
+	device := func(path string) uint64 { return must(os.Stat(path)).Sys().(*syscall.Stat_t).Dev }
+	for _, parent := range []string{"/dev/shm", "/var/tmp"} {
+		if dir, err := os.MkdirTemp(parent, "filbert-crash-"); err == nil {
+			if t.Cleanup(func() { os.RemoveAll(dir) }); device(dir) != device(t.TempDir()) {
+				return filepath.Join(dir, "downloads")
+			}
+		}
+	}
+	t.Skip("neither /dev/shm nor /var/tmp is another file system")
+	return ""
+}
+
+func crashOften(t *testing.T, downloads string) {
 	random := rand.New(rand.NewPCG(*killSeed, 0))
-	v := &victim{t: t, data: filepath.Join(t.TempDir(), "data"), share: newRestlessShare(t), landed: map[string]int{}}
+	v := &victim{t: t, data: filepath.Join(t.TempDir(), "data"), elsewhere: downloads != "", share: newRestlessShare(t), landed: map[string]int{}}
 	began := time.Now()
 	source := newStockist(t, random, 60, "--upload-rate=4MiB")
 	v.startUp = source.startUp
-	v.orders = newOrders(t, source, filepath.Join(v.data, "downloads"))
+	v.orders = newOrders(t, source, cmp.Or(downloads, filepath.Join(v.data, "downloads")))
 
 	for kill := range *kills {
 		if kill < 5 || random.IntN(5) == 0 { // the first find no folder, or half of one
@@ -80,7 +105,13 @@ func TestCrashLosesNothing(t *testing.T) {
 	}
 }
 
-func (v *victim) flags() []string { return []string{"--data-dir=" + v.data, "--share=" + v.share.dir} }
+func (v *victim) flags() []string {
+	flags := []string{"--data-dir=" + v.data, "--share=" + v.share.dir}
+	if v.elsewhere {
+		flags = append(flags, "--download-dir="+v.orders.dir)
+	}
+	return flags
+}
 
 // awaitFolder returns at a random moment of the start-up. Most of that passes before the folder is
 // touched, so every other moment is counted from when it is.
@@ -157,7 +188,7 @@ func (v *victim) kill(p *process) {
 			doing["saving "+saved[1:]] = true
 		case folder == v.share.dir, folder == v.orders.dir:
 			doing["hashing"] = true
-		case name == "data" && filepath.Dir(folder) == filepath.Join(v.data, "incomplete"):
+		case name == "data.part" && filepath.Dir(folder) == filepath.Join(v.orders.dir, ".filbert-unfinished"):
 			doing["downloading"] = true
 		case name == "lock" && folder == v.data && !p.Listening():
 			doing["start-up"] = true
@@ -175,18 +206,22 @@ func (v *victim) kill(p *process) {
 // checkFolder runs while no node does.
 func (v *victim) checkFolder() (leftovers []string) {
 	v.orders.checkFiles()
-	_ = filepath.WalkDir(v.data, func(path string, entry fs.DirEntry, err error) error { // the first kills leave no folder
+	inspect := func(path string, entry fs.DirEntry, err error) error {
 		if err != nil {
 			return err
 		}
 		if strings.Contains(entry.Name(), ".damaged") {
 			v.t.Errorf("set aside as damaged: %s", path)
 		}
-		if entry.Name()[0] == '.' || filepath.Base(filepath.Dir(path)) == "incomplete" {
+		if entry.Name()[0] == '.' || filepath.Base(filepath.Dir(path)) == ".filbert-unfinished" {
 			leftovers = append(leftovers, path)
 		}
 		return nil
-	})
+	}
+	_ = filepath.WalkDir(v.data, inspect) // the first kills leave no folder
+	if v.elsewhere {
+		_ = filepath.WalkDir(v.orders.dir, inspect)
+	}
 	// A folder and a draft for each unfinished download, and a draft for each state file.
 	if len(leftovers) > 2*mostUnfinished+6 {
 		v.t.Errorf("temporary files pile up: %q", leftovers)

@@ -89,7 +89,7 @@ func (p *patient) breakMidDownload(restart bool) {
 	must(p.Ban(ctx, "127.0.0.9", 0, ""))
 	must(p.AddDownload(ctx, file.link))
 	await(p.t, "a record of the download", time.Minute, func() bool {
-		return len(must(filepath.Glob(p.volume.outside(p.data+"/incomplete/*/record.json")))) > 0
+		return len(must(filepath.Glob(p.volume.outside(p.data+"/downloads/.filbert-unfinished/*/record.json")))) > 0
 	})
 	servent, old := must(p.Status(ctx)).Servent, libraryOf(p.process)["old.txt"]
 	if restart {

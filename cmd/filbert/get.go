@@ -17,7 +17,7 @@ import (
 type getCommand struct {
 	Link      string   `arg:"" help:"A link that search printed, a magnet link, or http://host:port/get/index/name."`
 	Out       string   `default:"." placeholder:"DIR" help:"Where the file goes; - streams it in order to standard output."`
-	DataDir   string   `env:"FILBERT_DATA_DIR" placeholder:"DIR" help:"Where it is kept while unfinished, if not in the user's state folder."`
+	DataDir   string   `env:"FILBERT_DATA_DIR" placeholder:"DIR" help:"Where to spool a stream and to look for an earlier start, if not in the user's state folder."`
 	Connect   []string `placeholder:"HOST[:PORT]" help:"A hub through which to find more sources by hash. Repeatable."`
 	Listen    string   `placeholder:"ADDR" help:"Where to take a pushed file, if not on a free port."`
 	Advertise string   `placeholder:"IP[:PORT]" help:"That address as the source must dial it, if not the socket's."`

@@ -28,6 +28,11 @@ func (c *statusCommand) Run(ctx context.Context) error {
 		t.row("Cause", status.Health.Cause)
 		t.row("Remedy", status.Health.Remedy)
 	}
+	if status.Warnings != nil {
+		for _, w := range *status.Warnings {
+			t.row("Warning", w.Cause+" "+w.Remedy)
+		}
+	}
 	far := s.Horizon[len(s.Horizon)-1]
 	t.row("Node", fmt.Sprintf("Filbert %s, a %s on %s, up %s", status.Version, status.Role, status.Listen, span(s.UptimeSeconds)))
 	t.row("Links", fmt.Sprintf("%d of %d (ultrapeer %d, leaf %d, cached %d, old %d); known hosts %d, bans %d", status.Peers, status.MaxPeers,

@@ -91,7 +91,7 @@ func (q *Queue) Trouble() error {
 	defer q.mu.Unlock()
 	for _, e := range q.entries {
 		// One that only waits for a slot has not tried the disk since.
-		if r := q.runs[e.key]; e.stuck != nil && (e.State == Waiting || r != nil && r.Progress().Done <= e.Done) {
+		if r := q.runs[e.key]; e.stuck != nil && !e.awaitsDrive() && (e.State == Waiting || r != nil && r.Progress().Done <= e.Done) {
 			return e.stuck.Err
 		}
 	}

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/filbert-p2p/filbert/node/internal/download"
+	"github.com/filbert-p2p/filbert/node/internal/drive"
 )
 
 const (
@@ -84,6 +85,18 @@ func (q *Queue) Hurry() {
 	q.signal()
 }
 
+// RetryStuck has the downloads that wait for the disk tried at once.
+func (q *Queue) RetryStuck() {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	for i := range q.entries {
+		if e := &q.entries[i]; e.State == Waiting && e.stuck != nil {
+			e.RetryAt = time.Now()
+		}
+	}
+	q.signal()
+}
+
 // conclude puts the outcome of a run on record.
 func (q *Queue) conclude(id int, r *run, path string, err error, stopped bool) {
 	q.mu.Lock()
@@ -108,6 +121,8 @@ func (q *Queue) conclude(id int, r *run, path string, err error, stopped bool) {
 		q.config.Log.Info().Int("id", id).Str("path", e.Path).Msg("download finished")
 	case stopped || e.State == Paused:
 		e.stuck = nil
+	case e.awaitsDrive(): // which is told once for all downloads
+		e.awaitDisk(maxDiskRetry)
 	case e.stuck != nil && wasStuck && !gained:
 		e.awaitDisk(max(min(2*e.diskWait, maxDiskRetry), min(diskRest*time.Since(r.began), maxRetry)))
 	default:
@@ -124,6 +139,10 @@ func (q *Queue) conclude(id int, r *run, path string, err error, stopped bool) {
 	} else {
 		_ = q.save(q.entries) // Trouble tells, and Flush tries again
 	}
+}
+
+func (e *entry) awaitsDrive() bool {
+	return e.stuck != nil && errors.As(e.stuck, new(*drive.AwayError))
 }
 
 func (e *entry) awaitDisk(wait time.Duration) {

@@ -15,7 +15,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"os"
 	"slices"
 	"sync"
 	"time"
@@ -89,7 +88,7 @@ func (d *Download) Run(ctx context.Context) (path string, err error) {
 		return "", fmt.Errorf("link: %w", err)
 	}
 	if d.options.Stream == nil {
-		if err := os.MkdirAll(d.options.Dir, 0o777); err != nil {
+		if err := d.options.ready(); err != nil {
 			return "", diskError(err)
 		}
 		if path, ok := d.findFinished(ctx); ok {
@@ -101,7 +100,7 @@ func (d *Download) Run(ctx context.Context) (path string, err error) {
 		defer d.options.Hosts.CloseKept()
 	}
 	defer d.options.tidy()
-	if err := d.open(); err != nil {
+	if err := d.open(ctx); err != nil {
 		return "", diskError(err)
 	}
 	defer func() {
@@ -116,6 +115,9 @@ func (d *Download) Run(ctx context.Context) (path string, err error) {
 	}
 	if err := d.supervise(ctx); err != nil {
 		return "", err
+	}
+	if err := d.options.ready(); err != nil {
+		return "", diskError(err)
 	}
 	d.finish(d.size())
 	if path, err = d.part.Publish(ctx, d.options.Dir, d.nameToPublish()); err != nil {

@@ -10,6 +10,7 @@ import (
 	"github.com/filbert-p2p/filbert/node/internal/datadir"
 	"github.com/filbert-p2p/filbert/node/internal/download/httpget"
 	"github.com/filbert-p2p/filbert/node/internal/download/partfile"
+	"github.com/filbert-p2p/filbert/node/internal/drive"
 )
 
 // ExhaustedError ends a download that has no source left. Its text says what failed at each.
@@ -58,6 +59,9 @@ func (e busyError) Error() string {
 type DiskError struct{ Err error }
 
 func (e *DiskError) Error() string {
+	if away, ok := errors.AsType[*drive.AwayError](e.Err); ok {
+		return fmt.Sprintf("waiting for the download folder: %v; %s", away, away.Remedy)
+	}
 	return fmt.Sprintf("cannot store the file: %v; %s, and the download can resume", e.Err, datadir.Remedy(e.Err))
 }
 

@@ -32,8 +32,12 @@ type Network struct {
 
 // Options say where a file goes and how it is reached.
 type Options struct {
-	Dir     string    // for the finished file
-	PartDir string    // for unfinished ones, on any file system; if empty, a hidden folder in Dir
+	Dir     string // for the finished file
+	PartDir string // for unfinished ones, on any file system; if empty, a hidden folder in Dir
+	// FormerPartDirs may hold what an earlier run began, which is then moved to PartDir.
+	FormerPartDirs []string
+	// Ready, if set, makes Dir, or says why nothing may be written there.
+	Ready   func() error
 	Stream  io.Writer // if set, it is given the bytes in order, and no file is kept
 	Agent   string    // the User-Agent
 	Network Network

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/sha1"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -32,7 +33,47 @@ func Key(link filelink.Link) string {
 }
 
 func (o Options) partDir() string {
-	return cmp.Or(o.PartDir, filepath.Join(o.Dir, ".filbert-unfinished"))
+	return cmp.Or(o.PartDir, HiddenPartDir(o.Dir))
+}
+
+// HiddenPartDir returns where the unfinished files that are bound for dir are kept.
+func HiddenPartDir(dir string) string { return filepath.Join(dir, partfile.HiddenFolder) }
+
+func (o Options) ready() error {
+	if o.Ready != nil {
+		return o.Ready()
+	}
+	return os.MkdirAll(o.Dir, 0o777)
+}
+
+// formerFolders returns the other places that have something of a download.
+func (o Options) formerFolders(link filelink.Link) (folders []string) {
+	own, _ := os.Stat(o.partFolder(link))
+	for _, dir := range o.FormerPartDirs {
+		folder := filepath.Join(dir, Key(link))
+		if info, err := os.Stat(folder); err == nil && !os.SameFile(info, own) {
+			folders = append(folders, folder)
+		}
+	}
+	return folders
+}
+
+// openPart takes over what an earlier run left elsewhere.
+func (o Options) openPart(ctx context.Context, link filelink.Link) (*partfile.File, error) {
+	for _, former := range o.formerFolders(link) {
+		if err := partfile.Move(ctx, former, o.partFolder(link)); err != nil {
+			return nil, err
+		}
+	}
+	return partfile.Open(o.partFolder(link))
+}
+
+// scratch uses the system's folder for temporary files if PartDir cannot be written.
+func (o Options) scratch() (*partfile.File, error) {
+	if part, err := partfile.Scratch(o.PartDir); err == nil {
+		return part, nil
+	}
+	return partfile.Scratch(os.TempDir())
 }
 
 // tidy removes the hidden folder in Dir, if that is in use and empty.
@@ -58,12 +99,12 @@ func (d *Download) findFinished(ctx context.Context) (string, bool) {
 	return path, true
 }
 
-func (d *Download) open() (err error) {
+func (d *Download) open(ctx context.Context) (err error) {
 	var part *partfile.File
 	if d.options.Stream != nil {
-		part, err = partfile.Scratch(cmp.Or(d.options.PartDir, os.TempDir()))
+		part, err = d.options.scratch()
 	} else {
-		part, err = partfile.Open(d.options.partFolder(d.link))
+		part, err = d.options.openPart(ctx, d.link)
 	}
 	if err != nil {
 		return err
@@ -112,5 +153,12 @@ func Discard(link filelink.Link, options Options) error {
 		return err
 	}
 	defer options.tidy()
-	return partfile.Discard(options.partFolder(link), options.Dir)
+	var err error
+	for _, folder := range append(options.formerFolders(link), options.partFolder(link)) {
+		err = errors.Join(err, partfile.Discard(folder, options.Dir))
+	}
+	if err == nil && options.Ready != nil {
+		return options.Ready() // else the bytes are still on a drive that is away
+	}
+	return err
 }

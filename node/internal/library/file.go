@@ -90,6 +90,7 @@ type entry struct {
 	name   string
 	target string // for a link, the path below the share that it leads to
 	stamp  stamp
+	id     identity
 	hash   atomic.Pointer[wire.SHA1]
 	index  uint32
 	denied atomic.Bool // we may not read it
@@ -125,7 +126,7 @@ func (e *entry) open() (*os.File, error) {
 
 func (e *entry) verify(content *os.File) error {
 	info, err := content.Stat()
-	if err == nil && (!info.Mode().IsRegular() || stampOf(info) != e.stamp) {
+	if err == nil && (!info.Mode().IsRegular() || stampOf(info) != e.stamp || e.id.inode != 0 && identityOf(info).inode != e.id.inode) {
 		return fmt.Errorf("%s: %w", e.path(), ErrChanged)
 	}
 	return err

@@ -9,8 +9,10 @@ package library
 import (
 	"context"
 	"iter"
+	"os"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/rs/zerolog"
 	"golang.org/x/text/unicode/norm"
@@ -24,18 +26,28 @@ type Config struct {
 	Extensions []string // "mp3", ".mp3" or "*.mp3", in any case; none means all
 	Exclude    []string // files and folders to pass over; a share may still lie below one
 	Store      string   // where indexes and hashes outlive the process; "" keeps nothing
-	Log        zerolog.Logger
+	Patterns   []string // names and paths to pass over
+	// Sealed reports whether a folder, named without links, is never offered, even as a share. It may be nil.
+	Sealed func(folder string) bool
+	// Away reports whether a share is on a drive that is not there. That is no error, its records are
+	// kept, and telling of it is left to the caller. It may be nil.
+	Away func(share string) bool
+	Log  zerolog.Logger
 }
 
 // Library is safe for concurrent use.
 type Library struct {
-	exclude   []string
-	storePath string
-	log       zerolog.Logger
+	exclude      []string
+	storePath    string
+	sealed, away func(string) bool
+	log          zerolog.Logger
 
 	rules   atomic.Pointer[rules]
 	changes changes
 	version atomic.Uint64
+	links   atomic.Pointer[[]Link]
+
+	opening sync.Mutex            // held to open the store
 	opened  atomic.Pointer[store] // nil until Run has opened it
 
 	publishing sync.Mutex // held to replace the catalog or to add a hash to it
@@ -52,19 +64,26 @@ type Stats struct {
 
 // New checks the shares. They are offered once Run has walked them.
 func New(config Config) (*Library, error) {
-	l := &Library{exclude: config.Exclude, storePath: config.Store, log: config.Log}
+	l := &Library{exclude: config.Exclude, storePath: config.Store, log: config.Log, sealed: config.Sealed, away: config.Away}
+	never := func(string) bool { return false }
+	if l.sealed == nil {
+		l.sealed = never
+	}
+	if l.away == nil {
+		l.away = never
+	}
 	l.changes.wake = make(chan struct{}, 1)
 	l.catalog.Store(newCatalog(nil, nil))
 	l.rules.Store(new(rules))
-	if err := l.SetShares(config.Shares, config.Extensions); err != nil {
+	if err := l.SetShares(config.Shares, config.Extensions, config.Patterns...); err != nil {
 		return nil, err
 	}
 	return l, nil
 }
 
-// SetShares replaces the shares and the extension filter. After an error nothing has changed.
-func (l *Library) SetShares(shares, extensions []string) error {
-	next, err := newRules(shares, extensions, l.exclude)
+// SetShares replaces the shares and their filters. After an error nothing has changed.
+func (l *Library) SetShares(shares, extensions []string, patterns ...string) error {
+	next, err := l.newRules(shares, extensions, patterns)
 	if err != nil {
 		return err
 	}
@@ -88,15 +107,32 @@ func (l *Library) Run(ctx context.Context) {
 		return
 	case <-l.changes.wake: // not before there is a share
 	}
+	l.opening.Lock()
 	store := openStore(l.storePath, l.log)
 	defer store.close()
 	l.opened.Store(store)
+	l.opening.Unlock()
 	scanned := make(chan struct{}, 1)
 	var hashing sync.WaitGroup
 	hashing.Go(func() { (&hasher{Library: l, store: store, scanned: scanned}).run(ctx) })
 	(&scanner{Library: l, store: store, scanned: scanned}).run(ctx)
 	hashing.Wait()
 	l.Flush()
+}
+
+// LastChange returns the latest change to a file that the store has below a folder, if it has any.
+func (l *Library) LastChange(folder string) (changed time.Time, known bool) {
+	l.opening.Lock()
+	defer l.opening.Unlock()
+	s := l.opened.Load()
+	if s == nil {
+		if _, err := os.Stat(l.storePath); err != nil {
+			return time.Time{}, false
+		}
+		s = openStore(l.storePath, l.log)
+		defer s.close()
+	}
+	return s.lastChange(folder)
 }
 
 // Search returns up to limit files in whose name or folder every word of query starts a word.

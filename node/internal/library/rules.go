@@ -12,26 +12,24 @@ import (
 	"unicode"
 )
 
-// unfinished are the endings that browsers and other downloaders give a file until it is whole.
-var unfinished = []string{
-	".part", ".partial", ".crdownload", ".download", ".opdownload", ".filepart", ".incomplete",
-	".tmp", ".aria2", ".!qb", ".!ut", ".bc!",
-}
-
-// litter is what Windows leaves in folders, which is no longer hidden once copied elsewhere.
-var litter = []string{"thumbs.db", "desktop.ini", "$recycle.bin", "system volume information"}
-
 // rules say what is offered. They do not change once made.
 type rules struct {
-	shares  []string // absolute
-	endings []string // lower case, with the dot
+	shares   []string // absolute
+	endings  []string // lower case, with the dot
+	patterns []pattern
 }
 
-func newRules(shares, extensions, exclude []string) (*rules, error) {
-	r, excluded := new(rules), findExcluded(exclude)
+func (l *Library) newRules(shares, extensions, patterns []string) (r *rules, err error) {
+	r, excluded := new(rules), findExcluded(l.exclude)
+	if r.patterns, err = parsePatterns(patterns); err != nil {
+		return nil, err
+	}
 	for _, share := range shares {
 		path, err := filepath.Abs(share)
-		if err = cmp.Or(err, checkShare(share, excluded)); err != nil {
+		if err == nil && (share == "" || !l.away(path)) {
+			err = checkShare(share, excluded)
+		}
+		if err != nil {
 			return nil, fmt.Errorf("share %q: %w", share, err)
 		}
 		r.shares = append(r.shares, path)
@@ -68,16 +66,6 @@ func checkShare(path string, excluded excluded) error {
 
 func (r *rules) admitsFile(name string) bool {
 	return len(r.endings) == 0 || endsInAny(strings.ToLower(name), r.endings)
-}
-
-// passedOver reports whether a file or folder is left out for its name alone.
-func passedOver(name string) bool {
-	name = strings.ToLower(name)
-	return strings.HasPrefix(name, ".") || endsInAny(name, unfinished) || slices.Contains(litter, name)
-}
-
-func endsInAny(name string, endings []string) bool {
-	return slices.ContainsFunc(endings, func(ending string) bool { return strings.HasSuffix(name, ending) })
 }
 
 // excluded knows files by identity, since links and case give one file many paths.

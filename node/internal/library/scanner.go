@@ -4,6 +4,8 @@ import (
 	"context"
 	"slices"
 	"time"
+
+	"github.com/filbert-p2p/filbert/node/internal/drive"
 )
 
 const (
@@ -33,6 +35,10 @@ func (s *scanner) run(ctx context.Context) {
 	period := time.NewTimer(watchedPeriod)
 	defer period.Stop()
 	for ctx.Err() == nil {
+		var moves map[string]move
+		if s.watcher != nil {
+			moves = s.watcher.moves.take()
+		}
 		start, request := time.Now(), s.changes.requested.Load()
 		all, touched := s.changes.take()
 		all = all || request != s.changes.answered.Load()
@@ -40,11 +46,15 @@ func (s *scanner) run(ctx context.Context) {
 			s.watcher.close()
 			s.watcher = &watcher{changes: &s.changes}
 		}
-		w := s.walk(ctx, all, touched)
+		w := s.walk(ctx, all, touched, moves)
 		if ctx.Err() != nil {
 			return
 		}
 		s.publish(w.entries)
+		s.Library.links.Store(new(w.links))
+		if len(w.troubles) == 0 {
+			s.watcher.moves.listed()
+		}
 		signal(s.scanned)
 		s.report(w, request)
 		s.changes.answered.Store(request)
@@ -63,13 +73,14 @@ func (s *scanner) run(ctx context.Context) {
 	}
 }
 
-func (s *scanner) walk(ctx context.Context, all bool, touched map[string]bool) *walk {
+func (s *scanner) walk(ctx context.Context, all bool, touched map[string]bool, moves map[string]move) *walk {
 	w := &walk{
 		scanner: s, all: all, touched: touched, rules: s.rules.Load(), excluded: findExcluded(s.exclude),
-		found: map[string]*listing{}, troubles: map[string]error{},
+		found: map[string]*listing{}, troubles: map[string]error{}, absent: map[string]bool{}, moves: moves,
 	}
 	for _, share := range w.rules.shares {
-		w.shares = append(w.shares, resolve(share))
+		path := drive.Resolve(share)
+		w.shares, w.absent[path] = append(w.shares, path), s.away(share)
 	}
 	slices.Sort(w.shares) // so that a share within another is met as a folder of that one
 	for _, share := range w.shares {
@@ -110,10 +121,21 @@ func (s *scanner) remember(ctx context.Context, w *walk) {
 		}
 		s.store.save(batch)
 	}
+	// An empty folder may be a disk that is not mounted, whose hashes took hours.
+	var bare []string
+	for path, l := range w.found {
+		if l.bare {
+			bare = append(bare, path)
+		}
+	}
+	for share, absent := range w.absent {
+		if absent || w.found[share] == nil {
+			bare = append(bare, share)
+		}
+	}
 	for _, share := range w.shares {
-		// An empty share may be a disk that is not mounted, whose hashes took hours.
-		if top := w.found[share]; top != nil && len(top.files)+len(top.folders) > 0 {
-			s.store.prune(share, func(index uint32) bool { return c.byIndex(index) != nil })
+		if top := w.found[share]; top != nil && !w.absent[share] && len(top.files)+len(top.folders) > 0 {
+			s.store.prune(share, func(index uint32) bool { return c.byIndex(index) != nil }, bare...)
 		}
 	}
 }

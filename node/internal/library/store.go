@@ -5,9 +5,9 @@ import (
 	"cmp"
 	"path/filepath"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/rs/zerolog"
 	"go.etcd.io/bbolt"
@@ -37,7 +37,7 @@ func (s *store) close() {
 	s.db.close()
 }
 
-// recall gives each entry the index that its path had, or else a new one, and its hash if the file
+// recall gives each entry that has none the index that its path had, or else a new one, and its hash if the file
 // is unchanged.
 func (s *store) recall(entries []*entry) {
 	if len(entries) == 0 {
@@ -49,16 +49,16 @@ func (s *store) recall(entries []*entry) {
 	_ = s.db.use(false, func(files *bbolt.Bucket) (bool, error) {
 		for _, e := range entries {
 			path := []byte(e.path())
-			value := files.Get(path)
-			if value == nil {
-				continue
+			var r record
+			if value := files.Get(path); value != nil {
+				var err error
+				if r, err = decodeRecord(path, value); err != nil {
+					return false, err
+				}
 			}
-			r, err := decodeRecord(path, value)
-			if err != nil {
-				return false, err
-			}
-			if e.index = r.index; r.stamp == e.stamp && !r.hash.IsZero() {
-				e.hash.Store(new(r.hash))
+			e.index = cmp.Or(e.index, r.index)
+			if hash := storedHash(files, e, r); !hash.IsZero() {
+				e.hash.Store(&hash)
 			}
 		}
 		return false, nil
@@ -105,30 +105,72 @@ func (s *store) write(entries []*entry) (ok bool) {
 }
 
 func putAll(files *bbolt.Bucket, entries []*entry) (changed bool, err error) {
-	type pair struct{ path, value []byte }
 	var pairs []pair
 	for _, e := range entries {
-		path := []byte(e.path())
-		value := record{e.index, e.stamp, e.file().SHA1}.encode(path)
-		if len(path) <= bbolt.MaxKeySize && !bytes.Equal(files.Get(path), value) {
-			pairs = append(pairs, pair{path, value})
+		if id, _ := storedIdentity(files, e.index); id != e.id && id != (identity{}) {
+			if err := deleteAll(files, identityKeys(files, e.index)); err != nil {
+				return false, err
+			}
+			changed = true
+		}
+	}
+	for _, e := range entries {
+		r := record{e.index, e.stamp, e.file().SHA1}
+		pairs = differing(pairs, files, []byte(e.path()), r)
+		if e.id != (identity{}) && !r.hash.IsZero() {
+			pairs = differing(pairs, files, e.id.key(), r)
+			pairs = differing(pairs, files, indexKey(e.index), record{e.index, e.stamp, e.id.packed()})
 		}
 	}
 	// bbolt splits a page only on commit, so keys out of order would take quadratic time.
-	slices.SortFunc(pairs, func(a, b pair) int { return bytes.Compare(a.path, b.path) })
+	slices.SortFunc(pairs, func(a, b pair) int { return bytes.Compare(a.key, b.key) })
 	files.FillPercent = 0.9
 	for _, p := range pairs {
-		if err := files.Put(p.path, p.value); err != nil {
+		if err := files.Put(p.key, p.value); err != nil {
 			return false, err
 		}
 	}
-	return len(pairs) > 0, nil
+	return changed || len(pairs) > 0, nil
 }
 
-// prune forgets the files below share whose index is no longer in use.
-func (s *store) prune(share string, inUse func(index uint32) bool) {
-	const separator = string(filepath.Separator)
-	prefix := []byte(strings.TrimSuffix(share, separator) + separator)
+func deleteAll(files *bbolt.Bucket, keys [][]byte) error {
+	for _, key := range keys {
+		if err := files.Delete(key); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *store) lastChange(folder string) (changed time.Time, known bool) {
+	prefix := []byte(withSeparator(folder))
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	// What cannot be read is not known.
+	_ = s.db.use(false, func(files *bbolt.Bucket) (bool, error) {
+		cursor := files.Cursor()
+		for path, value := cursor.Seek(prefix); bytes.HasPrefix(path, prefix); path, value = cursor.Next() {
+			if r, err := decodeRecord(path, value); err == nil {
+				if known = true; time.Unix(0, r.stamp.changed).After(changed) {
+					changed = time.Unix(0, r.stamp.changed)
+				}
+			}
+		}
+		return false, nil
+	})
+	return changed, known
+}
+
+// prune forgets the files below share whose index is no longer in use, but for those in a bare folder.
+func (s *store) prune(share string, inUse func(index uint32) bool, bare ...string) {
+	prefix := []byte(withSeparator(share))
+	slices.Sort(bare)
+	spared := func(path string) (found bool) {
+		for ; !found && len(path) > len(share); path = filepath.Dir(path) {
+			_, found = slices.BinarySearch(bare, path)
+		}
+		return found
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	// What cannot be deleted now goes after the next full walk.
@@ -136,15 +178,10 @@ func (s *store) prune(share string, inUse func(index uint32) bool) {
 		var gone [][]byte
 		cursor := files.Cursor()
 		for path, value := cursor.Seek(prefix); bytes.HasPrefix(path, prefix); path, value = cursor.Next() {
-			if r, err := decodeRecord(path, value); err != nil || !inUse(r.index) {
-				gone = append(gone, path)
+			if r, err := decodeRecord(path, value); err != nil || !inUse(r.index) && !spared(string(path)) {
+				gone = append(append(gone, path), identityKeys(files, r.index)...)
 			}
 		}
-		for _, path := range gone {
-			if err := files.Delete(path); err != nil {
-				return false, err
-			}
-		}
-		return len(gone) > 0, nil
+		return len(gone) > 0, deleteAll(files, gone)
 	})
 }

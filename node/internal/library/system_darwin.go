@@ -21,3 +21,13 @@ func changeTime(info fs.FileInfo) int64 { return info.Sys().(*syscall.Stat_t).Ct
 func markedHidden(info fs.FileInfo) bool {
 	return info.Sys().(*syscall.Stat_t).Flags&unix.UF_HIDDEN != 0
 }
+
+// keepsIdentities is false for file systems that may number their files anew at each mount.
+func keepsIdentities(folder *os.File) bool {
+	var stat unix.Statfs_t
+	if unix.Fstatfs(int(folder.Fd()), &stat) != nil {
+		return false
+	}
+	kind := unix.ByteSliceToString(stat.Fstypename[:])
+	return kind == "apfs" || kind == "hfs" || kind == "nfs"
+}

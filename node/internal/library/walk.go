@@ -18,6 +18,8 @@ type listing struct {
 	place   *place
 	files   []*entry // in order of name
 	folders []string
+	links   []Link // left out
+	bare    bool   // it holds nothing at all, as a mount point without its drive
 }
 
 // walk is one pass over the shares. It lists the folders that are new or touched, or else all, and
@@ -28,17 +30,26 @@ type walk struct {
 	touched  map[string]bool
 	rules    *rules
 	excluded excluded
-	shares   []string // without links
+	shares   []string        // without links
+	absent   map[string]bool // of shares
+
+	moves      map[string]move
+	byIdentity map[identity]*entry // the last scan's, made when first needed
 
 	found    map[string]*listing
 	entries  []*entry // all that is offered
 	fresh    []*entry // what is new or changed
+	links    []Link
 	troubles map[string]error
 }
 
 func (w *walk) visit(ctx context.Context, at place) {
 	path := at.path()
 	if ctx.Err() != nil || w.found[path] != nil || strings.Count(at.below, string(filepath.Separator)) >= maxDepth {
+		return
+	}
+	if w.sealed(path) {
+		w.found[path] = &listing{place: &at}
 		return
 	}
 	l := w.listings[path]
@@ -48,6 +59,7 @@ func (w *walk) visit(ctx context.Context, at place) {
 		}
 	}
 	w.found[path] = l
+	w.links = append(w.links, l.links[:min(len(l.links), maxLinksTold-len(w.links))]...)
 	for _, e := range l.files {
 		if !e.denied.Load() {
 			w.entries = append(w.entries, e)
@@ -68,13 +80,13 @@ func (w *walk) list(at place, old *listing) *listing {
 	if old != nil && *old.place != at {
 		old = nil
 	}
-	infos, err := w.read(at)
+	infos, identified, err := w.read(at)
 	if err != nil {
 		gone := errors.Is(err, fs.ErrNotExist)
-		if !gone || at.below == "" {
+		if (!gone || at.below == "") && !w.absent[at.share] {
 			w.troubles[at.path()] = err
 		}
-		if gone || errors.Is(err, fs.ErrPermission) {
+		if gone || w.absent[at.share] || errors.Is(err, fs.ErrPermission) {
 			return nil
 		}
 		return old
@@ -82,39 +94,41 @@ func (w *walk) list(at place, old *listing) *listing {
 	if old == nil {
 		old = &listing{place: &at}
 	}
-	l := &listing{place: old.place}
-	var unseen []*entry
+	l := &listing{place: old.place, bare: len(infos) == 0}
+	unseen := len(w.fresh)
 	for _, info := range infos {
-		if w.excluded.hides(info) {
+		if w.excluded.hides(info) || w.rules.keepsBack(at.share, filepath.Join(at.below, info.Name())) {
 			continue
 		}
 		if info.IsDir() {
 			l.folders = append(l.folders, info.Name())
-		} else if e := w.describe(l.place, info); e != nil {
-			if e = w.carryOver(e, old); e.index == 0 {
-				unseen = append(unseen, e)
+		} else if e := w.describe(l.place, info, identified); e != nil {
+			l.files = append(l.files, w.carryOver(e, old))
+		} else if info.Mode()&fs.ModeSymlink != 0 && len(l.links) < maxLinksTold {
+			if link, stray := w.strayLink(filepath.Join(at.path(), info.Name())); stray {
+				l.links = append(l.links, link)
 			}
-			l.files = append(l.files, e)
 		}
 	}
-	w.store.recall(unseen)
+	w.store.recall(w.fresh[unseen:])
+	w.inherit(w.fresh[unseen:])
 	return l
 }
 
-func (w *walk) read(at place) ([]fs.FileInfo, error) {
+func (w *walk) read(at place) (infos []fs.FileInfo, identified bool, err error) {
 	folder, err := at.open(at.below)
 	if err != nil {
-		return nil, err
+		return nil, false, err
 	}
 	defer folder.Close()
 	w.watcher.add(at.path())
-	infos, err := folder.Readdir(0)
+	infos, err = folder.Readdir(0)
 	slices.SortFunc(infos, func(a, b fs.FileInfo) int { return strings.Compare(a.Name(), b.Name()) })
-	return infos, err
+	return infos, keepsIdentities(folder), err
 }
 
 // describe returns an entry without index or hash, or nil for what is not offered.
-func (w *walk) describe(at *place, info fs.FileInfo) *entry {
+func (w *walk) describe(at *place, info fs.FileInfo, identified bool) *entry {
 	e := &entry{folder: at, name: info.Name()}
 	if !w.rules.admitsFile(e.name) {
 		return nil
@@ -125,7 +139,9 @@ func (w *walk) describe(at *place, info fs.FileInfo) *entry {
 	if info == nil || !info.Mode().IsRegular() {
 		return nil
 	}
-	e.stamp = stampOf(info)
+	if e.stamp = stampOf(info); identified {
+		e.id = identityOf(info)
+	}
 	return e
 }
 
@@ -133,7 +149,8 @@ func (w *walk) describe(at *place, info fs.FileInfo) *entry {
 func (w *walk) follow(link *entry) (below string, info fs.FileInfo) {
 	path := link.folder.share
 	below, err := filepath.Rel(path, resolve(link.path()))
-	if err != nil || !filepath.IsLocal(below) || !w.rules.admitsFile(below) {
+	if err != nil || !filepath.IsLocal(below) || !w.rules.admitsFile(below) ||
+		w.rules.keepsBack(path, below) || w.sealed(filepath.Dir(filepath.Join(path, below))) {
 		return "", nil
 	}
 	for name := range strings.SplitSeq(below, string(filepath.Separator)) {
@@ -152,7 +169,7 @@ func (w *walk) carryOver(e *entry, old *listing) *entry {
 	})
 	if found {
 		before := old.files[i]
-		if before.stamp == e.stamp && before.target == e.target {
+		if before.stamp == e.stamp && before.id == e.id && before.target == e.target {
 			before.retryIfDenied()
 			return before
 		}

@@ -16,6 +16,7 @@ type watcher struct {
 	system  *fsnotify.Watcher // nil until the first folder
 	reader  sync.WaitGroup
 	spent   int
+	moves   moveLog
 	failure error // the first reason why a folder is not watched
 
 	mu      sync.Mutex
@@ -72,6 +73,7 @@ func (w *watcher) read() {
 			if !open {
 				return
 			}
+			w.moves.lose()
 			w.changes.touchAll() // events were lost
 		}
 	}
@@ -79,6 +81,7 @@ func (w *watcher) read() {
 
 func (w *watcher) note(event fsnotify.Event) {
 	path := filepath.Clean(event.Name)
+	defer w.moves.note(event) // after the touch, so that a write is never forgotten before its folder is listed
 	isFolder := w.watches(path)
 	switch {
 	case isFolder && event.Has(fsnotify.Remove|fsnotify.Rename|fsnotify.Create):

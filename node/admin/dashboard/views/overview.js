@@ -16,6 +16,7 @@ export async function load() {
 export function render({ stats, history, peers }, status) {
   return [
     health(status.health),
+    ...(status.warnings ?? []).map((warning) => health({ summary: "Warning", ...warning })),
     tiles(stats, history),
     traffic(history),
     h("div", { class: "columns" }, pings(peers, status), h("div", { class: "view" }, drops(stats, history), horizon(stats.horizon ?? []))),

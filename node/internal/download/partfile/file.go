@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
 	"sync"
 
 	"github.com/filbert-p2p/filbert/node/internal/datadir"
@@ -23,8 +24,12 @@ const UnknownSize = -1
 
 const (
 	dataFile   = "data"
+	partFile   = "data.part" // the same in a HiddenFolder: no share offers such a name, even one of that folder
 	recordFile = "record.json"
 )
+
+// HiddenFolder holds the unfinished files within the folder that they are bound for.
+const HiddenFolder = ".filbert-unfinished"
 
 // ErrLocked says that the file is open elsewhere.
 var ErrLocked = errors.New("another Filbert is downloading this file")
@@ -64,6 +69,15 @@ func Open(folder string) (*File, error) {
 	return f, nil
 }
 
+// dataPath keeps to the name that a file was begun under.
+func dataPath(folder string) string {
+	plain := filepath.Join(folder, dataFile)
+	if _, err := os.Lstat(plain); err == nil || filepath.Base(filepath.Dir(folder)) != HiddenFolder {
+		return plain
+	}
+	return filepath.Join(folder, partFile)
+}
+
 func hold(folder string) (*datadir.Dir, error) {
 	lock, err := datadir.Open(folder)
 	if errors.Is(err, datadir.ErrLocked) {
@@ -77,7 +91,7 @@ func (f *File) open() (err error) {
 	if err := f.lock.Claim(); err != nil {
 		return errors.Unwrap(err)
 	}
-	if f.data, err = os.OpenFile(f.lock.Path(dataFile), os.O_RDWR|os.O_CREATE, 0o666); err != nil {
+	if f.data, err = os.OpenFile(dataPath(f.folder), os.O_RDWR|os.O_CREATE, 0o666); err != nil {
 		return err
 	}
 	if f.record, f.Damage = f.load(); datadir.FromSystem(f.Damage) {
@@ -131,10 +145,10 @@ func (f *File) Reset(size int64) (err error) {
 	}
 	// A new file, because a kill in Publish can leave the old one linked to a finished file.
 	f.data.Close()
-	if err := os.Remove(f.lock.Path(dataFile)); err != nil {
+	if err := os.Remove(dataPath(f.folder)); err != nil {
 		return err
 	}
-	f.data, err = os.OpenFile(f.lock.Path(dataFile), os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o666)
+	f.data, err = os.OpenFile(dataPath(f.folder), os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o666)
 	return err
 }
 
@@ -211,6 +225,7 @@ func Discard(folder, dir string) error {
 func erase(lock *datadir.Dir) error {
 	os.Remove(lock.Path(recordFile))
 	os.Remove(lock.Path(dataFile))
+	os.Remove(lock.Path(partFile))
 	lock.Close()
 	return os.RemoveAll(lock.Path(""))
 }

@@ -65,11 +65,14 @@ func (f *File) Publish(ctx context.Context, dir string, name wire.Text) (string,
 	return "", fmt.Errorf("%s has %d other files called %s", dir, maxNamesakes, safeName(name))
 }
 
-// place links, since a rename would replace a file that has just appeared. Across file systems, or
-// on one without links, it goes by way of a hidden copy.
+// place links, since a rename would replace a file that has just appeared. On a file system
+// without links it renames, and across file systems it goes by way of a hidden copy.
 func (f *File) place(ctx context.Context, path string) error {
-	if err := os.Link(f.lock.Path(dataFile), path); err == nil || errors.Is(err, os.ErrExist) {
+	if err := os.Link(dataPath(f.folder), path); err == nil || errors.Is(err, os.ErrExist) {
 		return err
+	}
+	if _, err := os.Lstat(path); errors.Is(err, os.ErrNotExist) && os.Rename(dataPath(f.folder), path) == nil {
+		return nil
 	}
 	draft := draftPath(f.folder, filepath.Dir(path))
 	out, err := os.OpenFile(draft, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)

@@ -1,0 +1,5 @@
+//go:build !linux
+
+package drive
+
+func isMountRoot(string) bool { return false }
