@@ -1,12 +1,14 @@
 LINT_VERSION := v2.15.0
 LINT := .bin/golangci-lint-$(LINT_VERSION)/golangci-lint
+APIDIFF_VERSION := v0.0.0-20261121134650-e1094eeca1b5
+APIDIFF := .bin/apidiff-$(APIDIFF_VERSION)/apidiff
 NFPM_VERSION := v2.48.0
 NFPM := .bin/nfpm-$(NFPM_VERSION)/nfpm
 
 # Property tests draw from this seed; pass another to explore.
 export RAPID_SEED ?= 1
 
-.PHONY: build run demo test fuzz lint soak soak-race faults crash interop bench bench-large dist
+.PHONY: build run demo test fuzz lint api api-record soak soak-race faults crash interop bench bench-large dist
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o .bin/ ./cmd/...
@@ -30,7 +32,7 @@ fuzz:
 		go test ./$$dir -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 20x || exit; \
 	done
 
-lint: $(LINT)
+lint: api $(LINT)
 	go vet ./...
 	GOOS=darwin go vet ./...
 	GOOS=windows go vet ./...
@@ -38,6 +40,15 @@ lint: $(LINT)
 
 $(LINT):
 	GOBIN=$(abspath $(@D)) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
+
+api: $(APIDIFF)
+	.ci/check-api $(APIDIFF)
+
+api-record: $(APIDIFF)
+	.ci/check-api $(APIDIFF) $(or $(RELEASE),$(error name the commit or tag to record: make api-record RELEASE=v1.2.0))
+
+$(APIDIFF):
+	GOBIN=$(abspath $(@D)) go install golang.org/x/exp/cmd/apidiff@$(APIDIFF_VERSION)
 
 TRIAL = go test ./bench/trials -count 1 -v -timeout 0 -filbert $(abspath .bin/filbert) $(ARGS)
 
