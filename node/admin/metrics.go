@@ -1,8 +1,6 @@
 package admin
 
 import (
-	"bufio"
-	"bytes"
 	"fmt"
 	"io"
 	"maps"
@@ -15,127 +13,126 @@ import (
 	"github.com/filbert-p2p/filbert/node"
 )
 
-// exposition writes Prometheus's text format from one snapshot. Label values are the node's own
-// fixed names, never a neighbour's text.
-type exposition struct{ *bufio.Writer }
+type metric struct {
+	name, kind, help string
+	samples          samples // nil if this system does not have the figure
+}
+
+// samples writes the lines of one metric. Label values are the node's own fixed names, never a
+// neighbour's text. The library writes a sample alike for every kind of metric.
+type samples func(w io.Writer, name string)
+
+// metricTable declares every metric, with its values in one snapshot.
+func metricTable(s node.Stats) []metric {
+	const counter, gauge, histogram = "counter", "gauge", "histogram"
+	memory, process := new(runtime.MemStats), processSamples()
+	runtime.ReadMemStats(memory)
+	system := func(name, kind, help string) metric { return metric{name, kind, help, process[name]} }
+	return []metric{
+		{"filbert_messages_total", counter, "Whole messages received from neighbours and sent to them.", traffic(s, func(t node.Traffic) uint64 { return t.Messages })},
+		{"filbert_bytes_total", counter, "Bytes of whole messages received and sent, before compression.", traffic(s, func(t node.Traffic) uint64 { return t.Bytes })},
+		{"filbert_handled_total", counter, "Messages received and not dropped.", per("type", s.Handled, one)},
+		{"filbert_dropped_total", counter, "Messages dropped on arrival or from a send queue.", per("type", s.Dropped, perReason)},
+		{"filbert_disconnects_total", counter, "Connections that ended, including those that ended in the handshake.", per("reason", s.Disconnects, one)},
+		{"filbert_peers", gauge, "Neighbours connected to this node.", per("kind", s.Peers, one)},
+		{"filbert_queue_bytes", gauge, "Bytes waiting in all send queues.", one(s.QueueBytes)},
+		{"filbert_queue_wait_seconds", histogram, "Time that messages waited in a send queue.", per("class", s.QueueWait, distribution)},
+		{"filbert_pong_cache_hits_total", counter, "Pings that the pong cache answered in full at once.", one(s.CacheHits)},
+		{"filbert_pong_cache_misses_total", counter, "Pings that the pong cache could not answer in full at once.", one(s.CacheMisses)},
+		{"filbert_pong_age_seconds", histogram, "Time that pongs had spent in the cache when they were served.", distribution(s.PongAge)},
+		{"filbert_routes", gauge, "Entries in the tables that route replies back to their askers.", per("table", s.Routes, one)},
+		{"filbert_known_hosts", gauge, "Addresses of other hosts that this node knows.", one(s.KnownHosts)},
+		{"filbert_bans", gauge, "Bans that are in force.", one(s.Bans)},
+		{"filbert_socket_bytes_total", counter, "Bytes received from neighbours and sent to them, after compression.", per("direction", s.SocketBytes, one)},
+		{"filbert_horizon_hosts", gauge, "Hosts within the given number of hops.", horizon(s, func(r node.Reach) float64 { return float64(r.Hosts) })},
+		{"filbert_horizon_files", gauge, "Files shared within the given number of hops.", horizon(s, func(r node.Reach) float64 { return float64(r.Files) })},
+		{"filbert_horizon_bytes", gauge, "Total size of the files shared within the given number of hops.", horizon(s, func(r node.Reach) float64 { return r.Bytes })},
+		{"filbert_shared_files", gauge, "Files that this node shares.", one(s.Library.Files)},
+		{"filbert_shared_bytes", gauge, "Total size of the shared files.", one(s.Library.Bytes)},
+		{"filbert_hashed_files", gauge, "Shared files whose SHA-1 hash is known.", one(s.Library.Hashed)},
+		{"filbert_local_queries_total", counter, "Queries put to this node's shared files.", per("outcome", s.LocalQueries, one)},
+		{"filbert_transfer_bytes_total", counter, "Bytes of files downloaded and uploaded.", per("direction", s.TransferBytes, one)},
+		{"filbert_upload_replies_total", counter, "Replies to other hosts' requests for files.", per("outcome", s.UploadReplies, one)},
+		system("process_cpu_seconds_total", counter, "User and system CPU time that the process has used."),
+		system("process_resident_memory_bytes", gauge, "Memory that the process holds in RAM."),
+		system("process_start_time_seconds", gauge, "Time at which the process started, in seconds since the Unix epoch."),
+		system("process_max_fds", gauge, "Most file descriptors that the process may have open."),
+		system("process_open_fds", gauge, "File descriptors that the process has open."),
+		{"go_goroutines", gauge, "Goroutines that exist in the process.", one(runtime.NumGoroutine())},
+		{"go_memstats_heap_inuse_bytes", gauge, "Bytes of the Go heap that are in use.", one(memory.HeapInuse)},
+		{"go_memstats_stack_inuse_bytes", gauge, "Bytes in use for goroutine stacks.", one(memory.StackInuse)},
+		{"go_memstats_mallocs_total", counter, "Heap objects allocated since the process started.", one(memory.Mallocs)},
+	}
+}
 
 func writeMetrics(w io.Writer, s node.Stats) {
-	e := exposition{bufio.NewWriter(w)}
-	defer e.Flush()
-
-	e.traffic("filbert_messages_total", "Whole messages that crossed the links.", s, func(t node.Traffic) uint64 { return t.Messages })
-	e.traffic("filbert_bytes_total", "Bytes of whole messages, before compression.", s, func(t node.Traffic) uint64 { return t.Bytes })
-	e.family("filbert_handled_total", "counter", "Messages received and not dropped.")
-	labelled(e, "filbert_handled_total", "type", s.Handled)
-	e.family("filbert_dropped_total", "counter", "Messages that went no further.")
-	for _, kind := range sortedKeys(s.Dropped) {
-		labelled(e, "filbert_dropped_total", `type="`+kind+`",reason`, s.Dropped[kind])
-	}
-	e.family("filbert_disconnects_total", "counter", "Connections that ended, handshakes included.")
-	labelled(e, "filbert_disconnects_total", "reason", s.Disconnects)
-	e.family("filbert_peers", "gauge", "Links that are up.")
-	labelled(e, "filbert_peers", "kind", s.Peers)
-
-	e.single("filbert_queue_bytes", "gauge", "Bytes waiting in all send queues.", uint64(s.QueueBytes))
-	e.family("filbert_queue_wait_seconds", "histogram", "How long messages waited to be sent.")
-	for _, class := range sortedKeys(s.QueueWait) {
-		e.histogram("filbert_queue_wait_seconds", `class="`+class+`"`, s.QueueWait[class])
-	}
-	e.single("filbert_pong_cache_hits_total", "counter", "Pings answered in full at once.", s.CacheHits)
-	e.single("filbert_pong_cache_misses_total", "counter", "Pings that had to wait for pongs.", s.CacheMisses)
-	e.family("filbert_pong_age_seconds", "histogram", "How long pongs had been in the cache when served.")
-	e.histogram("filbert_pong_age_seconds", "", s.PongAge)
-	e.family("filbert_routes", "gauge", "Entries in the route tables.")
-	labelled(e, "filbert_routes", "table", s.Routes)
-	e.single("filbert_known_hosts", "gauge", "Addresses in the host catcher.", uint64(s.KnownHosts))
-	e.single("filbert_bans", "gauge", "Bans in force.", uint64(s.Bans))
-	e.family("filbert_socket_bytes_total", "counter", "Bytes that crossed the links' sockets, after compression.")
-	labelled(e, "filbert_socket_bytes_total", "direction", s.SocketBytes)
-	e.horizon("filbert_horizon_hosts", "Hosts within so many hops.", s, func(r node.Reach) float64 { return float64(r.Hosts) })
-	e.horizon("filbert_horizon_files", "Files within so many hops.", s, func(r node.Reach) float64 { return float64(r.Files) })
-	e.horizon("filbert_horizon_bytes", "Bytes of files within so many hops.", s, func(r node.Reach) float64 { return r.Bytes })
-
-	e.single("filbert_shared_files", "gauge", "Files in the library.", uint64(s.Library.Files))
-	e.single("filbert_shared_bytes", "gauge", "Their size.", uint64(s.Library.Bytes))
-	e.single("filbert_hashed_files", "gauge", "Those whose SHA-1 is known.", uint64(s.Library.Hashed))
-	e.family("filbert_local_queries_total", "counter", "Queries put to the library.")
-	labelled(e, "filbert_local_queries_total", "outcome", s.LocalQueries)
-	e.family("filbert_transfer_bytes_total", "counter", "Bytes of files downloaded and uploaded.")
-	labelled(e, "filbert_transfer_bytes_total", "direction", s.TransferBytes)
-	e.family("filbert_upload_replies_total", "counter", "Requests for files.")
-	labelled(e, "filbert_upload_replies_total", "outcome", s.UploadReplies)
-	e.process()
-}
-
-func (e exposition) horizon(name, help string, s node.Stats, value func(node.Reach) float64) {
-	e.family(name, "gauge", help)
-	for _, reach := range s.Horizon {
-		fmt.Fprintf(e, "%s{hops=\"%d\"} %.0f\n", name, reach.Hops, value(reach))
-	}
-}
-
-func (e exposition) family(name, kind, help string) {
-	fmt.Fprintf(e, "# HELP %s %s\n# TYPE %s %s\n", name, help, name, kind)
-}
-
-func (e exposition) single(name, kind, help string, value uint64) {
-	e.family(name, kind, help)
-	fmt.Fprintf(e, "%s %d\n", name, value)
-}
-
-func labelled[V int | uint64](e exposition, name, label string, values map[string]V) {
-	for _, key := range sortedKeys(values) {
-		fmt.Fprintf(e, "%s{%s=%q} %d\n", name, label, key, values[key])
-	}
-}
-
-func (e exposition) traffic(name, help string, s node.Stats, value func(node.Traffic) uint64) {
-	e.family(name, "counter", help)
-	for _, kind := range sortedKeys(s.In) {
-		fmt.Fprintf(e, "%s{direction=\"in\",type=%q} %d\n", name, kind, value(s.In[kind]))
-		fmt.Fprintf(e, "%s{direction=\"out\",type=%q} %d\n", name, kind, value(s.Out[kind]))
-	}
-}
-
-func (e exposition) histogram(name, label string, h node.Histogram) {
-	before, alone := "", ""
-	if label != "" {
-		before, alone = label+",", "{"+label+"}"
-	}
-	for _, b := range h.Buckets {
-		fmt.Fprintf(e, "%s_bucket{%sle=\"%g\"} %d\n", name, before, b.UpToSeconds, b.Count)
-	}
-	fmt.Fprintf(e, "%s_bucket{%sle=\"+Inf\"} %d\n", name, before, h.Count)
-	fmt.Fprintf(e, "%s_sum%s %g\n%s_count%s %d\n", name, alone, h.SumSeconds, name, alone, h.Count)
-}
-
-// processFamilies are the library's figures that have a standard name. It writes them without the
-// help text that Prometheus's tools ask for.
-var processFamilies = map[string]struct{ kind, help string }{
-	"process_cpu_seconds_total":     {"counter", "User and system CPU time."},
-	"process_resident_memory_bytes": {"gauge", "Resident memory."},
-	"process_start_time_seconds":    {"gauge", "When the process started, since the Unix epoch."},
-	"process_open_fds":              {"gauge", "Open file descriptors."},
-	"process_max_fds":               {"gauge", "The limit on file descriptors."},
-}
-
-func (e exposition) process() {
-	var all bytes.Buffer
-	metrics.WriteProcMetrics(&all)
-	metrics.WriteFDMetrics(&all)
-	for line := range strings.Lines(all.String()) {
-		name, _, _ := strings.Cut(line, " ")
-		if family, ok := processFamilies[name]; ok {
-			e.family(name, family.kind, family.help)
-			fmt.Fprint(e, line)
+	for _, m := range metricTable(s) {
+		if m.samples != nil {
+			fmt.Fprintf(w, "# HELP %s %s\n# TYPE %s %s\n", m.name, m.help, m.name, m.kind)
+			m.samples(w, m.name)
 		}
 	}
-	var memory runtime.MemStats
-	runtime.ReadMemStats(&memory)
-	e.single("go_goroutines", "gauge", "Goroutines that exist.", uint64(runtime.NumGoroutine()))
-	e.single("go_memstats_heap_inuse_bytes", "gauge", "Heap in use.", memory.HeapInuse)
-	e.single("go_memstats_stack_inuse_bytes", "gauge", "Stacks in use.", memory.StackInuse)
-	e.single("go_memstats_mallocs_total", "counter", "Heap objects allocated.", memory.Mallocs)
+}
+
+func one[V int | int64 | uint64](value V) samples {
+	return func(w io.Writer, name string) { metrics.WriteGaugeUint64(w, name, uint64(value)) }
+}
+
+func per[V any](label string, values map[string]V, write func(V) samples) samples {
+	return func(w io.Writer, name string) {
+		for _, key := range sortedKeys(values) {
+			write(values[key])(w, labelled(name, label, key))
+		}
+	}
+}
+
+func perReason(counts map[string]uint64) samples { return per("reason", counts, one) }
+
+func traffic(s node.Stats, value func(node.Traffic) uint64) samples {
+	return per("direction", map[string]map[string]node.Traffic{"in": s.In, "out": s.Out}, func(byType map[string]node.Traffic) samples {
+		return per("type", byType, func(t node.Traffic) samples { return one(value(t)) })
+	})
+}
+
+func horizon(s node.Stats, value func(node.Reach) float64) samples {
+	return func(w io.Writer, name string) {
+		for _, reach := range s.Horizon {
+			metrics.WriteGaugeFloat64(w, labelled(name, "hops", fmt.Sprint(reach.Hops)), value(reach))
+		}
+	}
+}
+
+// distribution writes bucket by bucket, since the library's histograms cannot be set from a snapshot.
+func distribution(h node.Histogram) samples {
+	return func(w io.Writer, name string) {
+		family, _, _ := strings.Cut(name, "{")
+		labels := name[len(family):]
+		for _, b := range h.Buckets {
+			one(b.Count)(w, labelled(family+"_bucket"+labels, "le", fmt.Sprint(b.UpToSeconds)))
+		}
+		one(h.Count)(w, labelled(family+"_bucket"+labels, "le", "+Inf"))
+		metrics.WriteGaugeFloat64(w, family+"_sum"+labels, h.SumSeconds)
+		one(h.Count)(w, family+"_count"+labels)
+	}
+}
+
+func processSamples() map[string]samples {
+	var all strings.Builder
+	metrics.WriteProcMetrics(&all)
+	metrics.WriteFDMetrics(&all)
+	byName := map[string]samples{}
+	for line := range strings.Lines(all.String()) {
+		name, _, _ := strings.Cut(line, " ")
+		byName[name] = func(w io.Writer, _ string) { fmt.Fprint(w, line) }
+	}
+	return byName
+}
+
+func labelled(name, label, value string) string {
+	if open, ok := strings.CutSuffix(name, "}"); ok {
+		return fmt.Sprintf("%s,%s=%q}", open, label, value)
+	}
+	return fmt.Sprintf("%s{%s=%q}", name, label, value)
 }
 
 func sortedKeys[V any](m map[string]V) []string { return slices.Sorted(maps.Keys(m)) }
