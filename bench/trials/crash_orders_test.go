@@ -189,7 +189,8 @@ func (o *orders) check(p *process) {
 // checkFiles wants each finished download there once, and whatever is there whole and right.
 func (o *orders) checkFiles() {
 	present := map[string]bool{}
-	files, _ := os.ReadDir(o.dir) // the first kills leave no folder
+	files, _ := os.ReadDir(o.dir)                                                                                 // the first kills leave no folder
+	files = slices.DeleteFunc(files, func(file os.DirEntry) bool { return file.Name() == ".filbert-unfinished" }) // checkFolder counts those
 	for _, file := range files {
 		present[file.Name()] = true
 		if d := o.named(file.Name()); d == nil {
