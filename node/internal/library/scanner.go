@@ -51,7 +51,7 @@ func (s *scanner) run(ctx context.Context) {
 			return
 		}
 		s.publish(w.entries)
-		s.Library.links.Store(new(w.links))
+		s.links.Store(new(w.links))
 		if len(w.troubles) == 0 {
 			s.watcher.moves.listed()
 		}
