@@ -12,47 +12,77 @@ import (
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
-const burstSize = 60
+const (
+	burstSize      = 60
+	burstsPerRound = 3
+	burstWords     = 10
+)
 
-// planBursts sends queries through a hub in one write, which the hub compresses. The last query
-// has an answer at each servent, which shows that it inflated them all.
-func (w *world) planBursts(hub *filbert, servents []*servent) {
-	visitor := w.network.newSeat(w.T, "visitor", serventRange)
-	// Two of these words pass every servent's table, and match none of its files.
-	var words []string
-	for range 20 {
-		words = append(words, newWord())
-		for _, s := range servents {
-			shareSmall(s, words[len(words)-1]+".txt")
-		}
-	}
-	w.plan("bursts", func() []step {
-		var texts []string
-		for _, pair := range rand.Perm(len(words) * len(words) / 4)[:burstSize] {
-			texts = append(texts, words[pair/(len(words)/2)]+" "+words[len(words)/2+pair%(len(words)/2)])
-		}
-		texts = append(texts, "last "+newWord())
-		for _, s := range servents {
-			shareSmall(s, fmt.Sprintf("The %s of %s.txt", texts[burstSize], s))
-		}
-		return []step{{"a burst", func() error { return burst(w.Context(), visitor, hub, servents, texts) }}}
-	})
+// bursts sends queries through a hub in one write, which the hub compresses. The last query has
+// an answer at each servent, which shows that it inflated them all.
+type bursts struct {
+	visitor  seat
+	hub      *filbert
+	servents []*servent
+	// A query has one word of each list. It passes every servent's table, and matches no file.
+	firsts, seconds []string
+	// shrunk has those to whom a burst went compressed, and not in stored blocks.
+	shrunk map[*servent]bool
 }
 
-func burst(ctx context.Context, visitor seat, hub *filbert, servents []*servent, texts []string) (err error) {
+func (w *world) planBursts(hub *filbert, servents []*servent) {
+	b := &bursts{visitor: w.network.newSeat(w.T, "visitor", serventRange), hub: hub, servents: servents, shrunk: map[*servent]bool{}}
+	for range burstWords {
+		b.firsts, b.seconds = append(b.firsts, b.sharedWord()), append(b.seconds, b.sharedWord())
+	}
+	w.plan("bursts", func() (steps []step) {
+		for range burstsPerRound {
+			var texts []string
+			for _, pair := range rand.Perm(burstWords * burstWords)[:burstSize-1] {
+				texts = append(texts, b.firsts[pair/burstWords]+" "+b.seconds[pair%burstWords])
+			}
+			texts = append(texts, b.sharedWord())
+			steps = append(steps, step{"a burst", func() error { return b.send(w.Context(), texts) }})
+		}
+		return steps
+	})
+	planned := &w.activities[len(w.activities)-1]
+	planned.steps = append(planned.steps, step{"compression", b.checkShrunk})
+}
+
+// sharedWord returns a word for which every servent has a file.
+func (b *bursts) sharedWord() string {
+	word := newWord()
+	for _, s := range b.servents {
+		shareSmall(s, fmt.Sprintf("Word %s of %v.txt", word, s))
+	}
+	return word
+}
+
+// checkShrunk asks for one burst of the run, since a hub that is short of time does not compress.
+func (b *bursts) checkShrunk() (err error) {
+	for _, s := range b.servents {
+		if !s.old && !b.shrunk[s] {
+			err = errors.Join(err, fmt.Errorf("no burst to %v shrank by a tenth", s))
+		}
+	}
+	return err
+}
+
+func (b *bursts) send(ctx context.Context, texts []string) error {
 	ctx, cancel := context.WithTimeout(ctx, findPatience)
 	defer cancel()
-	link, err := client.Dial(ctx, visitor.dialer(), hub.addr)
+	link, err := client.Dial(ctx, b.visitor.dialer(), b.hub.addr)
 	if err != nil {
 		return err
 	}
 	defer link.Close()
 	saved := func(s *servent) int64 {
-		out := hub.peer(s).Out
+		out := b.hub.peer(s).Out
 		return int64(out.Bytes) - int64(out.SocketBytes)
 	}
 	savedBefore, silent := map[*servent]int64{}, map[string]bool{}
-	for _, s := range servents {
+	for _, s := range b.servents {
 		savedBefore[s], silent[s.addr.String()] = saved(s), true
 	}
 	var queries []byte
@@ -74,11 +104,11 @@ func burst(ctx context.Context, visitor seat, hub *filbert, servents []*servent,
 			break
 		}
 	}
-	for _, s := range servents {
+	for _, s := range b.servents {
 		if silent[s.addr.String()] {
 			err = errors.Join(err, fmt.Errorf("%v did not answer the last query", s))
-		} else if gain := saved(s) - savedBefore[s]; !s.old && gain < int64(len(queries)/10) {
-			err = errors.Join(err, fmt.Errorf("compression saved %d of %d bytes to %v, so the blocks were merely stored", gain, len(queries), s))
+		} else if saved(s)-savedBefore[s] > int64(len(queries)/10) {
+			b.shrunk[s] = true
 		}
 	}
 	return err

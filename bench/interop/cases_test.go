@@ -24,6 +24,19 @@ func refusedByGtkg(w *world) {
 	}
 }
 
+// severalFromGtkg fetches files that take long enough to overlap. gtk-gnutella has a second
+// download from one address wait for minutes.
+func severalFromGtkg(w *world) {
+	owner, leaf := w.servent("gtkg", gtkg, asHub), w.filbert("leaf", "--role=leaf")
+	var films []file
+	for i := range 4 {
+		films = append(films, share(owner, fmt.Sprintf("Long Film %d.avi", i), 16<<20))
+	}
+	w.start()
+	leaf.dial(owner)
+	w.must(download(leaf, "long film", fetchPatience, films...))
+}
+
 // queuedByLimeWire has Filbert wait for LimeWire's only slot, in which it must keep its place.
 func queuedByLimeWire(w *world) {
 	lime, leaf := w.servent("limewire", limeWire, asHub), w.filbert("leaf", "--role=leaf")

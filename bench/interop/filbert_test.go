@@ -17,27 +17,28 @@ import (
 type filbert struct {
 	seat
 	*subject.Node // nil until the world starts
+	flags         []string
 	w             *world
 }
 
 func (w *world) filbert(name string, flags ...string) *filbert {
-	f := &filbert{seat: w.network.newSeat(w.T, name, filbertRange), w: w}
+	f := &filbert{seat: w.network.newSeat(w.T, name, filbertRange), flags: flags, w: w}
 	shareSignposts(f)
-	flags = append([]string{
-		"--listen=" + f.addr.String(), "--data-dir=" + filepath.Join(f.dir, "data"),
-		"--share=" + f.shareDir(), "--download-dir=" + f.downloadDir(),
-	}, flags...)
-	w.starts = append(w.starts, func() func() bool {
-		f.Node = subject.Serve(w.T, f.command(w.network.binary), flags...)
-		w.Cleanup(func() { w.keepLog(f.seat, f.Log()) })
-		return f.ready
-	})
+	w.filberts = append(w.filberts, f)
 	return f
 }
 
 // firewalled does not listen at its address, so that only a push reaches it.
 func (w *world) firewalled() *filbert {
 	return w.filbert("firewalled", "--firewalled", "--listen=127.0.0.1:0")
+}
+
+func (f *filbert) start() {
+	f.Node = subject.Serve(f.w.T, f.command(f.w.network.binary), append([]string{
+		"--listen=" + f.addr.String(), "--data-dir=" + filepath.Join(f.dir, "data"),
+		"--share=" + f.shareDir(), "--download-dir=" + f.downloadDir(),
+	}, f.flags...)...)
+	f.w.Cleanup(func() { f.w.keepLog(f.seat, f.Log()) })
 }
 
 func (f *filbert) ready() bool {

@@ -15,6 +15,7 @@ var cases = []struct {
 	{"together", together},
 	{"gtkg-hub", belowGtkg},
 	{"gtkg-refuses", refusedByGtkg},
+	{"gtkg-queues", severalFromGtkg},
 	{"limewire-hub", belowLimeWire},
 	{"limewire-queues", queuedByLimeWire},
 	{"0.13-waits", busyFor013},

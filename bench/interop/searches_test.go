@@ -35,7 +35,7 @@ func (w *world) planSearches(asker, owner host) {
 		if s, ok := owner.(*servent); !ok || !s.old {
 			spellings = slices.Concat(spellings[:1], oddSpellings)
 			if _, ok := asker.(*filbert); ok {
-				spellings = append(spellings, unrulySpellings...)
+				spellings = slices.Concat(unrulySpellings, spellings)
 			}
 		}
 		for _, s := range spellings {

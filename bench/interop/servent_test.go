@@ -43,12 +43,17 @@ const (
 type servent struct {
 	seat
 	brand
+	role role
+	// uploadSlots is ample unless a case says otherwise: a full LimeWire answers no search.
 	uploadSlots int
 	// excuses are the complaints that this case brings about on purpose, or cannot avoid.
 	excuses []excuse
 
 	w     *world
 	input io.WriteCloser
+
+	// searching is held by gtk-gnutella's one search. It sends the newest first, which would starve others.
+	searching sync.Mutex
 
 	mu       sync.Mutex // guards the rest
 	events   []event
@@ -68,15 +73,14 @@ func (w *world) servent(name string, b brand, r role) *servent {
 	if b.program() == "" {
 		w.Skipf("%s names no program", b.variable)
 	}
-	s := &servent{seat: w.network.newSeat(w.T, name, serventRange), brand: b, uploadSlots: 4, w: w}
+	s := &servent{seat: w.network.newSeat(w.T, name, serventRange), brand: b, role: r, uploadSlots: 20, w: w}
 	shareSignposts(s)
 	w.servents = append(w.servents, s)
-	w.starts = append(w.starts, func() func() bool { return s.start(r) })
 	return s
 }
 
-func (s *servent) start(r role) (ready func() bool) {
-	words := append(s.command(s.program()), string(r), s.addr.Addr().String(), fmt.Sprint(s.addr.Port()), fmt.Sprint(s.uploadSlots), s.dir)
+func (s *servent) start() {
+	words := append(s.command(s.program()), string(s.role), s.addr.Addr().String(), fmt.Sprint(s.addr.Port()), fmt.Sprint(s.uploadSlots), s.dir)
 	command := exec.Command(words[0], words[1:]...)
 	command.Dir, command.SysProcAttr = s.dir, &syscall.SysProcAttr{Setpgid: true}
 	command.Stderr, s.input = serventLog{s}, must(command.StdinPipe())
@@ -95,7 +99,13 @@ func (s *servent) start(r role) (ready func() bool) {
 		<-ended
 		s.w.keepLog(s.seat, s.log.String())
 	})
-	return func() bool { return len(s.said("ready")) > 0 || len(s.said("ended")) > 0 }
+}
+
+func (s *servent) ready() bool {
+	if len(s.said("ended")) > 0 {
+		s.w.Fatalf("%v ended as it started:\n%s", s, s.log.String())
+	}
+	return len(s.said("ready")) > 0
 }
 
 type serventLog struct{ *servent }
@@ -146,6 +156,10 @@ func (s *servent) awaitLink(f *filbert) {
 }
 
 func (s *servent) search(q query, enough func([]result) bool) (found []result) {
+	if s.brand == gtkg {
+		s.searching.Lock()
+		defer s.searching.Unlock()
+	}
 	s.mu.Lock()
 	s.searches++
 	id := strconv.Itoa(s.searches)

@@ -25,6 +25,8 @@ const (
 type host interface {
 	fmt.Stringer
 	place() seat
+	start()
+	ready() bool
 	// search returns what has been found, as soon as that is enough or the patience has run out.
 	search(q query, enough func([]result) bool) []result
 	// fetch starts a download into the seat's folder.
@@ -47,7 +49,7 @@ type result struct {
 type world struct {
 	*testing.T
 	network    *network
-	starts     []func() (ready func() bool)
+	filberts   []*filbert
 	servents   []*servent
 	activities []activity
 }
@@ -67,27 +69,31 @@ type activity struct {
 // plan adds an activity. Each round has files and words of its own, since servents refuse repeats.
 func (w *world) plan(name string, round func() []step) {
 	a := activity{name: name}
-	for planned := time.Duration(0); planned < max(*duration, 1); planned += roundTime {
+	for range max(*duration/roundTime, 1) {
 		a.steps = append(a.steps, round()...)
 	}
 	w.activities = append(w.activities, a)
 }
 
-// start returns once every host offers its whole share.
+// start returns once every host offers its whole share. Filberts come last, since some dial at once.
 func (w *world) start() {
-	var checks []func() bool
-	for _, start := range w.starts {
-		checks = append(checks, start())
-	}
+	startAll(w, w.servents)
+	startAll(w, w.filberts)
 	// This runs before any host is stopped, which its neighbours would complain of.
 	w.Cleanup(func() {
 		for _, s := range w.servents {
 			s.judge()
 		}
 	})
-	for _, ready := range checks {
-		if !within(startPatience, ready) {
-			w.Fatal("a host did not get ready")
+}
+
+func startAll[H host](w *world, hosts []H) {
+	for _, h := range hosts {
+		h.start()
+	}
+	for _, h := range hosts {
+		if !within(startPatience, h.ready) {
+			w.Fatalf("%v did not get ready", h)
 		}
 	}
 }
