@@ -6,6 +6,7 @@ linters:
   enable:
     - bodyclose
     - copyloopvar
+    - depguard
     - durationcheck
     - errorlint
     - gocritic
@@ -21,6 +22,64 @@ linters:
     - wastedassign
     - zerologlint
   settings:
+    depguard:
+      # Each rule names the packages of this project that some files may import. See docs/architecture.md.
+      rules:
+        bottom:
+          list-mode: lax
+          files: ["**/ratelimit/*.go", "**/node/internal/task/*.go", "**/node/internal/ggep/*.go", "!$test"]
+          deny: &project
+            - {pkg: github.com/filbert-p2p/filbert, desc: a package may import only those below it}
+        wire:
+          list-mode: lax
+          files: ["**/node/wire/*.go", "!$test"]
+          deny: *project
+          allow: [&ggep "github.com/filbert-p2p/filbert/node/internal/ggep"]
+        machines:
+          list-mode: lax
+          files: ["**/flowctl/*.go", "**/pongcache/*.go", "!$test"]
+          deny: *project
+          allow: [&wire "github.com/filbert-p2p/filbert/node/wire"]
+        store:
+          list-mode: lax
+          files: ["**/node/internal/store/**"]
+          deny: *project
+          allow: [*wire, &task "github.com/filbert-p2p/filbert/node/internal/task", &store "github.com/filbert-p2p/filbert/node/internal/store"]
+        link:
+          list-mode: lax
+          files: ["**/node/internal/link/**"]
+          deny: *project
+          allow: [*wire, *task, &flowctl "github.com/filbert-p2p/filbert/flowctl", &ratelimit "github.com/filbert-p2p/filbert/ratelimit", &link "github.com/filbert-p2p/filbert/node/internal/link"]
+        mesh:
+          list-mode: lax
+          files: ["**/node/internal/mesh/**"]
+          deny: *project
+          allow: [*wire, *task, *flowctl, *ratelimit, *store, *link, &mesh "github.com/filbert-p2p/filbert/node/internal/mesh"]
+        relay:
+          list-mode: lax
+          files: ["**/node/internal/relay/**"]
+          deny: *project
+          allow: [*wire, *task, *flowctl, *ratelimit, *link, &relay "github.com/filbert-p2p/filbert/node/internal/relay"]
+        discovery:
+          list-mode: lax
+          files: ["**/node/internal/discovery/**"]
+          deny: *project
+          allow: [*wire, *task, *flowctl, *ratelimit, &pongcache "github.com/filbert-p2p/filbert/pongcache", *store, *link, *relay, &discovery "github.com/filbert-p2p/filbert/node/internal/discovery"]
+        files:
+          list-mode: lax
+          files: ["**/node/internal/files/**"]
+          deny: *project
+          allow: [*wire, *task, *flowctl, *ratelimit, *store, *link, *relay, *discovery, &files "github.com/filbert-p2p/filbert/node/internal/files"]
+        node:
+          list-mode: lax
+          files: ["**/node/*.go", "!$test"]
+          deny:
+            - {pkg: github.com/filbert-p2p/filbert/node/admin, desc: the admin port is built on the node}
+            - &bench {pkg: github.com/filbert-p2p/filbert/bench, desc: the daemon carries no benchmark}
+        daemon:
+          list-mode: lax
+          files: ["**/node/admin/*.go", "**/cmd/filbert/**"]
+          deny: [*bench]
     errcheck:
       # A failed deadline shows in the next read or write; a failed print has no one to tell.
       exclude-functions:

@@ -3,11 +3,10 @@ package node
 import (
 	"errors"
 	"fmt"
-	"net/netip"
 	"time"
 
-	"github.com/filbert-p2p/filbert/node/internal/access"
-	"github.com/filbert-p2p/filbert/node/wire"
+	"github.com/filbert-p2p/filbert/node/internal/mesh/access"
+	"github.com/filbert-p2p/filbert/node/internal/store"
 )
 
 // Ban keeps a range of addresses out.
@@ -43,7 +42,7 @@ func (n *Node) Ban(addresses string, duration time.Duration, reason string) (Ban
 	if duration > 0 {
 		ban.Until = ban.Since.Add(duration)
 	}
-	defer n.expel()
+	defer n.mesh.Expel()
 	return ban, n.banError(n.access.Ban(ban.Since, r, ban.Until, reason, false))
 }
 
@@ -66,33 +65,8 @@ func (n *Node) banError(err error) error {
 		return notSaved(err, "the node saves it by itself")
 	case err != nil:
 		return invalid(err)
-	case n.storage.unreadable != nil:
-		return classified{fmt.Errorf("%w: %w; %s", access.ErrNotSaved, n.storage.unreadable, unreadableRemedy), ErrNotSaved}
+	case n.store.Unreadable != nil:
+		return classified{fmt.Errorf("%w: %w; %s", access.ErrNotSaved, n.store.Unreadable, store.UnreadableRemedy), ErrNotSaved}
 	}
 	return nil
-}
-
-func (n *Node) openAccess() error {
-	rules, err := n.loadRules(n.config())
-	n.access = access.Open(n.storage.path(bansFile), n.log.Logger)
-	n.access.SaveAfter(n.storage.claim)
-	n.access.SetRules(rules)
-	n.access.Expire(n.started)
-	return err
-}
-
-// expel closes the links and the transfers of those who may no longer get in.
-func (n *Node) expel() {
-	for _, l := range n.links.everyone() {
-		if !n.access.Allows(l.remote.Addr()) {
-			l.close(closedBanned)
-		}
-	}
-	n.transfers.closeUnless(n.access.Allows)
-}
-
-// shuns reports whether a message that names this host is to be dropped. A servent with no address
-// is outside every allowed range, yet may be inside the network.
-func (n *Node) shuns(host netip.AddrPort) bool {
-	return !n.access.Allows(host.Addr()) && wire.ScopeOf(host.Addr()) != wire.Unusable
 }

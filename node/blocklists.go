@@ -1,6 +1,6 @@
 package node
 
-import "github.com/filbert-p2p/filbert/node/internal/access"
+import "github.com/filbert-p2p/filbert/node/internal/mesh/access"
 
 // Blocklists are the files of [Config.Blocklist], as they were last loaded.
 type Blocklists struct {
@@ -26,16 +26,16 @@ func (n *Node) blocklists() *Blocklists {
 	return &Blocklists{files}
 }
 
-func (n *Node) loadRules(config *Config) (*access.Rules, error) {
+func loadRules(config *Config) (*access.Rules, error) {
 	rules, problems, err := access.LoadRules(config.Allow, config.Blocklist)
 	if err != nil {
 		return nil, named("blocklist", err)
 	}
 	for _, problem := range problems {
-		n.log.Warn().Err(problem).Msg("skipping a bad line in a blocklist")
+		config.Log.Warn().Err(problem).Msg("skipping a bad line in a blocklist")
 	}
 	for _, list := range rules.Blocklists {
-		log := n.log.With().Str("file", list.File).Int("ranges", list.Ranges).Int("bad_lines", list.BadLines).Logger()
+		log := config.Log.With().Str("file", list.File).Int("ranges", list.Ranges).Int("bad_lines", list.BadLines).Logger()
 		if list.Ranges == 0 {
 			log.Warn().Msg("a blocklist has no ranges to block, so it keeps no one out")
 		} else {

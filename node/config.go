@@ -7,10 +7,6 @@ import (
 
 	"github.com/alecthomas/kong"
 	"github.com/rs/zerolog"
-
-	"github.com/filbert-p2p/filbert/node/internal/upload"
-	"github.com/filbert-p2p/filbert/pongcache"
-	"github.com/filbert-p2p/filbert/ratelimit"
 )
 
 // The ping schemes.
@@ -105,16 +101,4 @@ func DefaultConfig() Config {
 		panic(err) // the tags above are wrong
 	}
 	return config
-}
-
-func (c *Config) limits() ratelimit.Limits {
-	return ratelimit.Limits{Queries: c.QueryRate, BytesIn: int(c.PeerRateIn), BytesOut: int(c.PeerRate), TotalOut: int(c.TotalRate)}
-}
-
-func (c *Config) uploadLimits() upload.Limits {
-	return upload.Limits{Slots: c.UploadSlots, SlotsPerAddress: c.UploadSlotsPerAddress, Rate: int64(c.UploadRate), RefuseBrowsers: c.NoBrowsers}
-}
-
-func (c *Config) pongcache() pongcache.Config {
-	return pongcache.Config{Period: c.PingPeriod, Pongs: c.PingPongs, MaxTTL: uint8(c.PingTTL)}
 }

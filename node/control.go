@@ -5,11 +5,12 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/filbert-p2p/filbert/node/internal/hosts"
+	"github.com/filbert-p2p/filbert/node/internal/discovery/hosts"
+	"github.com/filbert-p2p/filbert/node/internal/link"
 )
 
 // Ping asks the network for hosts, as the node does by itself when it lacks some.
-func (n *Node) Ping() { n.pings.want(time.Now()) }
+func (n *Node) Ping() { n.discovery.Want(time.Now()) }
 
 // Connect makes a link to HOST[:PORT], or finds the one that there is. It is not dialled again if it closes.
 func (n *Node) Connect(ctx context.Context, host string) (Peer, error) {
@@ -17,32 +18,18 @@ func (n *Node) Connect(ctx context.Context, host string) (Peer, error) {
 	if err != nil {
 		return Peer{}, invalid(err)
 	}
-	l := n.links.linkToHost(host)
-	if l == nil {
-		if l, err = n.dialAnother(ctx, host); err != nil {
-			return Peer{}, fmt.Errorf("%w to %s: %w", ErrUnreachable, host, err)
-		}
+	p, err := n.mesh.Connect(ctx, host)
+	if err != nil {
+		return Peer{}, fmt.Errorf("%w to %s: %w", ErrUnreachable, host, err)
 	}
-	l.borrowed.Store(nil)
-	peer := Peer{Listens: n.links.listenAddr(l)}
-	l.describe(time.Now(), &peer)
-	return peer, nil
-}
-
-func (n *Node) dialAnother(ctx context.Context, host string) (*link, error) {
-	if !n.namesSelf(ctx, host) {
-		if l, err := n.dialLink(ctx, host, requested); err != nil || !l.leadsToSelf() {
-			return l, err
-		}
-	}
-	return nil, fmt.Errorf("that is this node itself (%w)", closedSelf)
+	return n.describe(time.Now(), p.Link), nil
 }
 
 // Disconnect closes the link with this [Peer.ID]. A host in [Config.Connect] is dialled again.
 func (n *Node) Disconnect(id uint32) error {
-	for _, l := range n.links.snapshot().all {
-		if uint32(l.id) == id {
-			l.close(closedOperator)
+	for _, l := range n.mesh.Peers() {
+		if uint32(l.ID) == id {
+			l.Close(link.Operator)
 			return nil
 		}
 	}

@@ -1,25 +1,16 @@
 package node
 
 import (
-	"context"
 	"errors"
 	"fmt"
-	"net"
-	"net/netip"
 	"time"
 
 	"github.com/rs/zerolog"
 
-	"github.com/filbert-p2p/filbert/node/internal/dlqueue"
-	"github.com/filbert-p2p/filbert/node/internal/download"
-	"github.com/filbert-p2p/filbert/node/internal/filelink"
-	"github.com/filbert-p2p/filbert/node/internal/question"
-)
-
-// A search for further sources lasts this long, or this much longer once it has found one.
-const (
-	findTime   = 8 * time.Second
-	findLinger = time.Second
+	"github.com/filbert-p2p/filbert/node/internal/files/dlqueue"
+	"github.com/filbert-p2p/filbert/node/internal/files/download"
+	"github.com/filbert-p2p/filbert/node/internal/files/filelink"
+	"github.com/filbert-p2p/filbert/node/internal/store"
 )
 
 // Progress is how far a download has come.
@@ -61,53 +52,10 @@ func progressOf(p download.Progress) Progress {
 	return out
 }
 
-func (n *Node) openDownloads() error {
-	options := download.Options{
-		Dir:      n.downloadDir(),
-		Agent:    userAgent(),
-		Network:  download.Network{Dial: tracked(&n.transfers, n.dial), DialIf: n.dialRedirect, Push: tracked(&n.transfers, n.pushFor), Find: n.findSources},
-		Received: func(bytes int) { n.counters.downloaded.Add(uint64(bytes)) },
-		Log:      n.log.Logger,
-	}
-	if options.Dir != "" {
-		options.Ready = n.readyDownloadDir
-	}
-	if n.storage.dir != nil {
-		options.FormerPartDirs = []string{n.storage.path(incompleteFolder)}
-		for _, dir := range n.folders.register.DownloadFolders() {
-			options.FormerPartDirs = append(options.FormerPartDirs, download.HiddenPartDir(dir))
-		}
-	}
-	n.downloads = dlqueue.Open(dlqueue.Config{
-		Options: options, File: n.storage.path(queueFile), Claim: n.storage.claim, MaxActive: n.config().MaxDownloads,
-		Finished: func(string) { n.shareDownloads() },
-	})
-	return nil
-}
-
-// downloadDir returns where finished downloads go, or "" if there is no such place.
-func (n *Node) downloadDir() string {
-	if n.config().DownloadDir != "" {
-		return n.config().DownloadDir
-	}
-	return n.storage.path(downloadsFolder)
-}
-
-// shareDownloads offers the download folder, if it has only now been made.
-func (n *Node) shareDownloads() {
-	n.reloading.Lock()
-	defer n.reloading.Unlock()
-	if n.downloadsUnshared.Load() {
-		if err := n.setShares(n.config()); err != nil {
-			n.log.Warn().Err(err).Msg("cannot share the download folder")
-		}
-	}
-}
-
 // Downloads returns the queue.
 func (n *Node) Downloads() []Download {
 	var all []Download
-	for _, e := range n.downloads.List() {
+	for _, e := range n.files.Downloads.List() {
 		all = append(all, Download{e.ID, e.Name, e.Link.String(), string(e.State), progressOf(e.Progress), e.Path, e.Error, e.RetryAt})
 	}
 	return all
@@ -133,15 +81,15 @@ func (n *Node) AddLink(link string) (Added, error) {
 	if err != nil {
 		return Added{}, invalid(err)
 	}
-	if err := n.storage.unreadable; err != nil {
-		return Added{}, classified{fmt.Errorf("%w: %w; %s", dlqueue.ErrNotSaved, err, unreadableRemedy), ErrNotSaved}
+	if err := n.store.Unreadable; err != nil {
+		return Added{}, classified{fmt.Errorf("%w: %w; %s", dlqueue.ErrNotSaved, err, store.UnreadableRemedy), ErrNotSaved}
 	}
-	if n.downloadDir() == "" {
+	if n.files.DownloadDir() == "" {
 		return Added{}, errors.New("there is nowhere to put a download; start the node with --download-dir")
 	}
 	var queued []Download
 	for i, file := range pasted.Files {
-		id, err := n.downloads.Add(file)
+		id, err := n.files.Downloads.Add(file)
 		if err != nil && i > 0 {
 			err = fmt.Errorf("only the first %d of the link's %d files are queued: %w", i, len(pasted.Files), err)
 		}
@@ -157,7 +105,7 @@ func (n *Node) AddLink(link string) (Added, error) {
 			}
 		}
 	}
-	logSkipped(n.log.Logger, pasted.Skipped)
+	logSkipped(n.config().Log, pasted.Skipped)
 	return Added{queued[0], queued[1:], pasted.Skipped}, nil
 }
 
@@ -168,13 +116,13 @@ func logSkipped(log zerolog.Logger, skipped []string) {
 }
 
 // PauseDownload stops a download, and keeps what it has.
-func (n *Node) PauseDownload(id int) error { return queueError(n.downloads.Pause(id)) }
+func (n *Node) PauseDownload(id int) error { return queueError(n.files.Downloads.Pause(id)) }
 
 // ResumeDownload has a paused, waiting or failed download tried at once.
-func (n *Node) ResumeDownload(id int) error { return queueError(n.downloads.Resume(id)) }
+func (n *Node) ResumeDownload(id int) error { return queueError(n.files.Downloads.Resume(id)) }
 
 // CancelDownload takes a download off the list, and deletes its unfinished file. A finished file stays.
-func (n *Node) CancelDownload(id int) error { return queueError(n.downloads.Cancel(id)) }
+func (n *Node) CancelDownload(id int) error { return queueError(n.files.Downloads.Cancel(id)) }
 
 func queueError(err error) error {
 	switch {
@@ -189,30 +137,4 @@ func queueError(err error) error {
 	default:
 		return err
 	}
-}
-
-func (n *Node) dialRedirect(ctx context.Context, addr string, allowed func(netip.AddrPort) error) (net.Conn, error) {
-	dial := func(ctx context.Context, addr string) (net.Conn, error) { return n.dialIf(ctx, addr, allowed) }
-	return tracked(&n.transfers, dial)(ctx, addr)
-}
-
-func (n *Node) pushFor(ctx context.Context, s filelink.Source) (net.Conn, error) {
-	return n.requestPush(ctx, s.Servent, s.Index, s.Hub)
-}
-
-// findSources searches by hash, with the file's name for those whose tables hold no hashes.
-func (n *Node) findSources(ctx context.Context, link filelink.Link) (sources []filelink.Source) {
-	ctx, cancel := context.WithTimeout(ctx, findTime)
-	defer cancel()
-	err := n.search(ctx, question.ForFile(link.SHA1, link.Name), findTime, func(r Result) {
-		if r.SHA1 == link.SHA1 && len(sources) < filelink.MaxSources {
-			if sources = append(sources, r.source()); len(sources) == 1 {
-				time.AfterFunc(findLinger, cancel)
-			}
-		}
-	})
-	if err != nil {
-		n.log.Debug().Err(err).Msg("cannot search for more sources")
-	}
-	return sources
 }

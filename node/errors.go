@@ -1,6 +1,11 @@
 package node
 
-import "errors"
+import (
+	"errors"
+	"fmt"
+
+	"github.com/filbert-p2p/filbert/node/internal/store/datadir"
+)
 
 // The kinds of error that a caller can act on, for [errors.Is].
 var (
@@ -23,3 +28,12 @@ type classified struct {
 func (c classified) Unwrap() []error { return []error{c.error, c.kind} }
 
 func invalid(err error) error { return classified{err, ErrInvalid} }
+
+// notSaved adds the remedy to the error of a change that could not be saved.
+func notSaved(err error, then string) error {
+	remedy := datadir.Remedy(err)
+	if !errors.Is(err, datadir.ErrUnread) {
+		remedy += ", and " + then
+	}
+	return classified{fmt.Errorf("%w; %s", err, remedy), ErrNotSaved}
+}

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/filbert-p2p/filbert/node/internal/qrp"
+	"github.com/filbert-p2p/filbert/node/internal/relay/qrp"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 

@@ -14,8 +14,10 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"github.com/filbert-p2p/filbert/node/internal/download"
-	"github.com/filbert-p2p/filbert/node/internal/filelink"
+	"github.com/filbert-p2p/filbert/node/internal/files/download"
+	"github.com/filbert-p2p/filbert/node/internal/files/filelink"
+	"github.com/filbert-p2p/filbert/node/internal/store"
+	"github.com/filbert-p2p/filbert/node/internal/task"
 )
 
 const progressInterval = 100 * time.Millisecond
@@ -100,7 +102,7 @@ func getFile(ctx context.Context, link filelink.Link, o GetOptions) (path string
 	})
 	options := download.Options{Dir: o.Dir, Stream: o.Stream, Agent: userAgent(), Network: networkOf(leaf, o.Connect), Log: o.Log}
 	if o.DataDir != "" {
-		incomplete := filepath.Join(o.DataDir, incompleteFolder)
+		incomplete := filepath.Join(o.DataDir, store.IncompleteFolder)
 		if options.FormerPartDirs = []string{incomplete}; o.Stream != nil {
 			options.PartDir = incomplete
 		}
@@ -109,7 +111,7 @@ func getFile(ctx context.Context, link filelink.Link, o GetOptions) (path string
 	defer close(done)
 	tasks.Go(func() {
 		for running := o.Progress != nil; running; o.Progress(progressOf(d.Progress())) {
-			running = sleep(done, progressInterval)
+			running = task.Sleep(done, progressInterval)
 		}
 	})
 	return d.Run(ctx)
@@ -122,7 +124,7 @@ func networkOf(leaf func() (*Node, error), hubs []string) download.Network {
 			if err != nil {
 				return nil, err
 			}
-			return n.pushFor(ctx, s)
+			return n.files.Push(ctx, s)
 		},
 		Find: func(ctx context.Context, link filelink.Link) []filelink.Source {
 			candidates := slices.Clip(hubs)
@@ -133,8 +135,8 @@ func networkOf(leaf func() (*Node, error), hubs []string) download.Network {
 			}
 			for _, hub := range candidates {
 				if n, err := leaf(); err == nil {
-					if _, err := n.borrowLink(ctx, hub); err == nil {
-						return n.findSources(ctx, link)
+					if _, err := n.files.BorrowLink(ctx, hub); err == nil {
+						return n.files.FindSources(ctx, link)
 					}
 				}
 			}

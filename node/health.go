@@ -5,6 +5,8 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/filbert-p2p/filbert/node/internal/store"
+	"github.com/filbert-p2p/filbert/node/internal/store/datadir"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -56,24 +58,26 @@ type Health struct {
 
 // Status returns the node's status.
 func (n *Node) Status() Status {
-	config, links := n.config(), n.links.snapshot().all
+	config, links := n.config(), n.mesh.Peers()
 	s := Status{
-		Version: Version(), Role: RoleLeaf, Listen: n.addr, Servent: n.servent, Firewalled: config.Firewalled,
+		Version: Version(), Role: RoleLeaf, Listen: n.Addr(), Servent: n.servent, Firewalled: config.Firewalled,
 		PingScheme: config.PingScheme, PingCap: config.pongcache().Rate(), Peers: len(links), MaxPeers: config.MaxPeers,
 		Health: n.health(len(links)),
 	}
 	s.Blocklists = n.blocklists()
-	if warnings := n.folderWarnings(); len(warnings) > 0 {
+	var warnings []Warning
+	for _, w := range n.files.Warnings() {
+		warnings = append(warnings, Warning(w))
 		s.Warnings = &warnings
 	}
-	if n.relays() {
+	if n.config().isHub() {
 		s.Role = RoleHub
 	}
 	return s
 }
 
 func (n *Node) health(peers int) Health {
-	switch shedding, trouble := int(n.shedding.Load()), n.savingTrouble(); {
+	switch shedding, trouble := n.mesh.Shedding(), n.store.Trouble(); {
 	case trouble != nil:
 		return n.notSaving(trouble, peers)
 	case peers == 0:
@@ -82,9 +86,9 @@ func (n *Node) health(peers int) Health {
 			Cause:  "No host has been tried, and none is linked to us.",
 			Remedy: "Name a host that is up with `filbert connect HOST`, or start with --connect, --hosts-file or --bootstrap.",
 		}
-		if tried := n.dialler.failures.all(); len(tried) > 0 {
+		if tried := n.mesh.Failures(); len(tried) > 0 {
 			last := tried[len(tried)-1]
-			h.Cause = fmt.Sprintf("%s failed; the last was %s: %s.", plural(len(tried), "host"), last.target, last.err)
+			h.Cause = fmt.Sprintf("%s failed; the last was %s: %s.", plural(len(tried), "host"), last.Target, last.Err)
 		}
 		return h
 	case shedding > 0:
@@ -93,15 +97,27 @@ func (n *Node) health(peers int) Health {
 			Cause:  "More is offered than the neighbour reads, or than our own rate limits let out. Queries are shed before hits and pushes.",
 			Remedy: "A few slow neighbours do no harm. If most links shed, lower --query-rate or --max-peers, or raise --peer-rate and --total-rate.",
 		}
-	case n.relays() && !n.dialledIn.Load() && time.Since(n.started) > dialInPatience:
+	case n.config().isHub() && !n.mesh.DialledIn() && time.Since(n.started) > dialInPatience:
 		return Health{
 			Summary: fmt.Sprintf("Linked to %s, but nobody has ever dialled in.", plural(peers, "neighbour")), Problem: ProblemNoIncoming,
 			Cause:  "A firewall or a NAT may be closing our port, or our pongs may name the wrong address.",
-			Remedy: fmt.Sprintf("Open or forward TCP port %d and set --advertise; if that cannot be done, start with --firewalled.", n.addr.Port()),
+			Remedy: fmt.Sprintf("Open or forward TCP port %d and set --advertise; if that cannot be done, start with --firewalled.", n.Addr().Port()),
 		}
 	default:
 		return Health{OK: true, Summary: fmt.Sprintf("Healthy, with %s.", plural(peers, "neighbour"))}
 	}
+}
+
+func (n *Node) notSaving(trouble error, peers int) Health {
+	h := Health{
+		Summary: fmt.Sprintf("Cannot save to disk; linked to %s.", plural(peers, "neighbour")), Problem: ProblemNotSaving,
+		Cause:  fmt.Sprintf("The last try failed: %v.", trouble),
+		Remedy: fmt.Sprintf("To mend it, %s; the node then saves and downloads again by itself.", datadir.Remedy(trouble)),
+	}
+	if n.store.Unreadable != nil {
+		h.Remedy = fmt.Sprintf("To mend it, %s.", store.UnreadableRemedy)
+	}
+	return h
 }
 
 func plural(n int, noun string) string {

@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/filbert-p2p/filbert/node/internal/link"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -50,3 +51,8 @@ func (r *recent[T]) newestFirst() []T {
 
 // Disconnections returns the last 200 links to have ended, newest first.
 func (n *Node) Disconnections() []Disconnection { return n.departed.newestFirst() }
+
+func (n *Node) noteDeparture(l *link.Link) {
+	now, cause := time.Now(), l.Wait()
+	n.departed.add(Disconnection{now, l.Remote, l.Kind(), l.Agent, now.Sub(l.Since).Seconds(), link.ReasonOf(cause).Name(), wire.Text(cause.Error())})
+}

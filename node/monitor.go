@@ -5,6 +5,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/filbert-p2p/filbert/node/internal/link"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -42,7 +43,7 @@ func (n *Node) Monitor() (on bool, queries []Sighting) {
 	return false, nil
 }
 
-func (m *monitor) see(now time.Time, from *link, queries []byte) {
+func (m *monitor) see(now time.Time, from *link.Link, queries []byte) {
 	seen, count := m.Load(), 0
 	if seen == nil {
 		return
@@ -52,6 +53,6 @@ func (m *monitor) see(now time.Time, from *link, queries []byte) {
 			return
 		}
 		query, _ := wire.ParseQuery(message.Payload())
-		seen.add(Sighting{now, from.remote, query.WholeText(), message.TTL(), message.Hops()})
+		seen.add(Sighting{now, from.Remote, query.WholeText(), message.TTL(), message.Hops()})
 	}
 }

@@ -11,83 +11,44 @@ import (
 	"syscall"
 	"time"
 
-	lru "github.com/hashicorp/golang-lru/v2"
-	"golang.org/x/time/rate"
-
-	"github.com/filbert-p2p/filbert/flowctl"
-	"github.com/filbert-p2p/filbert/node/internal/access"
-	"github.com/filbert-p2p/filbert/node/internal/backlog"
-	"github.com/filbert-p2p/filbert/node/internal/dlqueue"
-	"github.com/filbert-p2p/filbert/node/internal/gate"
-	"github.com/filbert-p2p/filbert/node/internal/hosts"
-	"github.com/filbert-p2p/filbert/node/internal/library"
-	"github.com/filbert-p2p/filbert/node/internal/push"
-	"github.com/filbert-p2p/filbert/node/internal/redial"
-	"github.com/filbert-p2p/filbert/node/internal/upload"
+	"github.com/filbert-p2p/filbert/node/internal/discovery"
+	"github.com/filbert-p2p/filbert/node/internal/discovery/hosts"
+	"github.com/filbert-p2p/filbert/node/internal/files"
+	"github.com/filbert-p2p/filbert/node/internal/link"
+	"github.com/filbert-p2p/filbert/node/internal/mesh"
+	"github.com/filbert-p2p/filbert/node/internal/mesh/access"
+	"github.com/filbert-p2p/filbert/node/internal/relay"
+	"github.com/filbert-p2p/filbert/node/internal/store"
+	"github.com/filbert-p2p/filbert/node/internal/task"
 	"github.com/filbert-p2p/filbert/node/wire"
 	"github.com/filbert-p2p/filbert/ratelimit"
 )
 
 // Node is one servent. Its methods are safe for concurrent use.
 type Node struct {
-	settings    atomic.Pointer[Config] // replaced whole by Reload
-	reloading   sync.Mutex
-	log         logs
-	listener    net.Listener
-	addr        netip.AddrPort // the listener's
-	advertised  netip.AddrPort
-	mayBeSilent ranges
-	trusted     ranges
-	started     time.Time
-	servent     wire.GUID
-	seenAs      seenAs
+	settings  atomic.Pointer[Config] // replaced whole by Reload
+	reloading sync.Mutex
+	ran       atomic.Bool
+	started   time.Time
+	servent   wire.GUID
+	listener  net.Listener
 
-	gate        *gate.Gate
-	links       registry
-	routes      routes
-	greetings   greetings
-	fanout      fanout
-	pings       pingScheme
-	dialler     dialler
-	hosts       *hosts.List
-	limits      *ratelimit.Node
-	queues      *flowctl.Pool
-	buffers     bufferPools
-	counters    counters
-	tables      tables
-	horizon     horizon
-	suggestions suggestions
-	oldHosts    *lru.Cache[string, struct{}] // those that speak only 0.4
-	redials     *redial.Ledger
-	hostNames   []string // from the operator's lists, not yet looked up
+	// The rooms.
+	store     *store.Store
+	links     *link.Group
+	mesh      *mesh.Mesh
+	relay     *relay.Relay
+	discovery *discovery.Discovery
+	files     *files.Files
 
-	storage   storage
-	folders   folders
-	library   *library.Library
-	questions backlog.Backlog[*link]
-	asked     chan struct{} // never closed
-	uploads   *upload.Server
-	dialBacks push.DialBacks
-	searches  searches
-	givs      push.Givs
+	// What more than one of them is handed.
+	access *access.List
+	hosts  *hosts.List
+	limits *ratelimit.Node
+	panics *task.Panics
 
-	downloads         *dlqueue.Queue
-	downloadsUnshared atomic.Bool // their folder could not be made
-	transfers         transfers
-
-	access     *access.List
-	offenders  offenders
-	departed   recent[Disconnection]
-	monitor    monitor
-	dialledIn  atomic.Bool
-	struggling atomic.Pointer[[]*link] // as of the last tick
-	byes       atomic.Int64            // being said
-	shedding   atomic.Int64            // links, as of the last tick
-
-	ran   atomic.Bool
-	life  context.Context // ends when Run is to return
-	end   context.CancelFunc
-	tasks sync.WaitGroup // every goroutine that Run waits for
+	departed recent[Disconnection]
+	monitor  monitor
 }
 
 // New checks the settings and starts to listen. Nothing is accepted or dialled until Run.
@@ -95,61 +56,41 @@ func New(config Config) (*Node, error) {
 	if err := config.Validate(); err != nil {
 		return nil, invalid(err)
 	}
-	n := &Node{log: newLogs(config.Log), listener: config.Listener, started: time.Now()}
+	n := &Node{started: time.Now(), listener: config.Listener}
 	n.settings.Store(&config)
-	n.struggling.Store(new([]*link))
-	n.advertised, _ = parseAdvertised(config.Advertise)
-	n.mayBeSilent, _ = parseRanges(config.MayBeSilent)
-	n.trusted, _ = parseRanges(config.Trust)
-	n.life, n.end = context.WithCancel(context.Background())
-	n.hosts, n.limits, n.queues = hosts.New(), ratelimit.New(config.limits()), flowctl.NewPool(int(config.TotalQueueBytes))
-	n.redials = redial.New()
-	n.gate = gate.New(config.MaxHandshakes)
-	n.links.init()
-	n.routes.init(n.started)
-	n.fanout.init(n)
-	n.tables.init()
-	n.asked = make(chan struct{}, 1)
-	n.horizon.pace = rate.NewLimiter(rate.Every(horizonGap), horizonBurst)
-	n.oldHosts, _ = lru.New[string, struct{}](maxOldHosts)
-	if n.pings = newCachedPings(n); config.PingScheme == PingBroadcast {
-		n.pings = broadcastPings{n}
-	}
-	for _, open := range []func() error{n.listen, n.openStorage, n.loadFolders, n.openAccess, n.loadHosts, n.openDownloads, n.openShares} {
-		if err := open(); err != nil {
+	for _, open := range []func(*Config) error{n.listen, n.openStore, n.openAccess, n.openNetwork, n.openFiles} {
+		if err := open(&config); err != nil {
 			n.release()
 			return nil, err
 		}
 	}
-	n.loadServent()
-	n.dialler.init(n)
 	return n, nil
 }
 
 func (n *Node) release() {
-	n.end()
 	if n.listener != nil {
 		n.listener.Close()
 	}
-	n.storage.close()
+	if n.store != nil {
+		n.store.Close()
+	}
 }
 
-func (n *Node) listen() (err error) {
+func (n *Node) listen(config *Config) (err error) {
 	if n.listener == nil {
 		// Liveness pings do the work of TCP's keep-alives.
-		n.listener, err = (&net.ListenConfig{KeepAlive: -1}).Listen(context.Background(), "tcp", n.config().Listen)
+		n.listener, err = (&net.ListenConfig{KeepAlive: -1}).Listen(context.Background(), "tcp", config.Listen)
 	}
 	if errors.Is(err, syscall.EADDRINUSE) {
-		return fmt.Errorf("listen on %s: address in use; pick another with --listen", n.config().Listen)
+		return fmt.Errorf("listen on %s: address in use; pick another with --listen", config.Listen)
 	} else if err != nil {
 		return fmt.Errorf("%w; pick another address with --listen", err)
 	}
-	n.addr = addrOf(n.listener.Addr())
 	return nil
 }
 
 // Addr returns where the node listens.
-func (n *Node) Addr() netip.AddrPort { return n.addr }
+func (n *Node) Addr() netip.AddrPort { return n.mesh.Addr() }
 
 // Run serves until ctx ends, then closes every connection and waits for its goroutines.
 // A node runs once. To release one that is not needed after all, run it with a context that has ended.
@@ -158,23 +99,38 @@ func (n *Node) Run(ctx context.Context) error {
 		return errors.New("this node has already run")
 	}
 	defer n.release()
-	for _, task := range []func(context.Context){
-		n.accept, n.dialler.run, n.lookUpHosts, n.keepSaving, n.bootstrap, n.library.Run, n.followFolders, n.answerQueries, n.downloads.Run, n.publishTables,
-	} {
-		n.tasks.Go(func() { task(n.life) })
+	var rooms, relaying sync.WaitGroup
+	relayLife, endRelay := context.WithCancel(context.WithoutCancel(ctx))
+	relaying.Go(func() { n.relay.Run(relayLife) })
+	for _, run := range []func(context.Context){n.mesh.Run, n.discovery.Run, n.files.Run, n.store.Run} {
+		rooms.Go(func() { run(ctx) })
 	}
 	n.keepTime(ctx)
-
-	n.end()
-	n.listener.Close()
-	n.links.shut()
-	for _, l := range n.links.everyone() {
-		l.close(closedShutdown)
-	}
-	n.tasks.Wait()
-	n.pings.stop()
-	n.saveAtLast()
+	rooms.Wait()
+	endRelay() // last, since a link's reader may be waiting for a round
+	relaying.Wait()
+	n.store.SaveAtLast()
 	return nil
+}
+
+// keepTime is the one timer that serves all links.
+func (n *Node) keepTime(ctx context.Context) {
+	ticker := time.NewTicker(time.Second)
+	defer ticker.Stop()
+	for alone := true; ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		}
+		now, wasAlone := time.Now(), alone
+		n.mesh.Tick(now)
+		n.relay.Tick(now)
+		n.discovery.Tick(now, n.config().PingInterval)
+		if alone = n.mesh.Alone(); wasAlone && !alone {
+			n.files.Downloads.Hurry() // it may be we who were cut off, and not their sources
+		}
+	}
 }
 
 func (n *Node) config() *Config { return n.settings.Load() }

@@ -6,7 +6,7 @@ import (
 	"io"
 	"strings"
 
-	"github.com/filbert-p2p/filbert/node/internal/qrp"
+	"github.com/filbert-p2p/filbert/node/internal/relay/qrp"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/filbert-p2p/filbert/flowctl"
+	"github.com/filbert-p2p/filbert/node/internal/link"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -79,43 +80,40 @@ type Backlog struct {
 
 // Peers returns the links that are up, oldest first.
 func (n *Node) Peers() []Peer {
-	links := slices.Clone(n.links.snapshot().all)
-	slices.SortFunc(links, func(a, b *link) int { return cmp.Compare(a.id, b.id) })
-	peers, now := make([]Peer, len(links)), time.Now()
-	for i, l := range links {
-		l.describe(now, &peers[i])
+	peers, now := []Peer{}, time.Now()
+	for _, p := range n.mesh.Peers() {
+		peers = append(peers, n.describe(now, p.Link))
 	}
-	n.links.mu.Lock()
-	defer n.links.mu.Unlock()
-	for i, l := range links {
-		peers[i].Listens = l.listens
-	}
+	slices.SortFunc(peers, func(a, b Peer) int { return cmp.Compare(a.ID, b.ID) })
 	return peers
 }
 
-func (l *link) describe(now time.Time, p *Peer) {
-	p.ID, p.Addr, p.Kind, p.Protocol = uint32(l.id), l.remote, l.kind(), l.handshake.String()
-	p.Agent, p.Compressed = l.agent, l.deflateIn || l.deflateOut
-	p.Dialled, p.UptimeSeconds = l.origin != accepted, now.Sub(l.since).Seconds()
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	p.RoundTripSeconds = l.rtt.Seconds()
-	l.meter.in.describe(&p.In)
-	l.meter.out.describe(&p.Out)
-	waiting := l.queue.ClassBytes
-	p.Queue = Backlog{
-		Bytes: l.queue.Bytes(), Control: waiting(flowctl.Control), Push: waiting(flowctl.Push), Hit: waiting(flowctl.Hit),
-		Query: waiting(flowctl.OwnQuery) + waiting(flowctl.Query), Pong: waiting(flowctl.Pong), Ping: waiting(flowctl.Ping),
+func (n *Node) describe(now time.Time, l *link.Link) Peer {
+	figures := l.Figures()
+	queued := figures.Queued
+	p := Peer{
+		ID: uint32(l.ID), Addr: l.Remote, Listens: n.mesh.ListenAddr(l), Kind: l.Kind(), Protocol: l.Handshake.String(), Agent: l.Agent,
+		Compressed: l.DeflateIn || l.DeflateOut, Dialled: l.Origin != link.Accepted,
+		UptimeSeconds: now.Sub(l.Since).Seconds(), RoundTripSeconds: figures.RoundTrip.Seconds(), In: flowOf(figures.In), Out: flowOf(figures.Out),
+		Queue: Backlog{
+			Control: queued[flowctl.Control], Push: queued[flowctl.Push], Hit: queued[flowctl.Hit],
+			Query: queued[flowctl.OwnQuery] + queued[flowctl.Query], Pong: queued[flowctl.Pong], Ping: queued[flowctl.Ping],
+		},
 	}
+	for _, bytes := range queued {
+		p.Queue.Bytes += bytes
+	}
+	return p
 }
 
-func (f *flow) describe(out *Flow) {
+func flowOf(f link.Flow) (out Flow) {
 	by, rate := &out.ByType, 0.0
 	for kind, t := range [wire.Kinds]*Throughput{&by.Ping, &by.Pong, &by.Query, &by.Hit, &by.Push, &by.Other} {
-		*t = Throughput{Traffic{f.messages[kind], f.bytes[kind]}, tenths(float64(f.rates[kind]))}
-		out.Messages, out.Bytes, rate = out.Messages+t.Messages, out.Bytes+t.Bytes, rate+float64(f.rates[kind])
+		*t = Throughput{Traffic{f.Messages[kind], f.Bytes[kind]}, tenths(float64(f.BytesPerSecond[kind]))}
+		out.Messages, out.Bytes, rate = out.Messages+t.Messages, out.Bytes+t.Bytes, rate+float64(f.BytesPerSecond[kind])
 	}
-	out.BytesPerSecond, out.Dropped, out.SocketBytes = tenths(rate), f.dropped, f.socket
+	out.BytesPerSecond, out.Dropped, out.SocketBytes = tenths(rate), f.Dropped, f.Socket
+	return out
 }
 
 func tenths(x float64) float64 { return math.Round(10*x) / 10 }

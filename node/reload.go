@@ -17,14 +17,14 @@ func (n *Node) Reload(config Config) (needRestart []string, err error) {
 	if err := next.Validate(); err != nil {
 		return nil, invalid(err)
 	}
-	rules, err := n.loadRules(&next)
+	rules, err := loadRules(&next)
 	if err == nil {
-		err = n.setShares(&next)
+		err = n.files.Set(next.filesSettings())
 	}
 	if err == nil {
 		err = n.access.Reload()
 		if err != nil {
-			_ = n.setShares(n.config()) // they were good a moment ago
+			_ = n.files.Set(n.config().filesSettings()) // they were good a moment ago
 		}
 	}
 	if err != nil {
@@ -33,9 +33,10 @@ func (n *Node) Reload(config Config) (needRestart []string, err error) {
 	n.settings.Store(&next)
 	n.access.SetRules(rules)
 	n.limits.Set(next.limits())
-	n.uploads.SetLimits(next.uploadLimits())
-	n.expel()
-	n.dialler.wake()
+	n.links.Set(next.linkSettings())
+	n.relay.SetPushRate(next.QueryRate)
+	n.mesh.Set(next.meshSettings())
+	n.mesh.Expel()
 	return needRestart, nil
 }
 

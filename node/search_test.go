@@ -8,7 +8,7 @@ import (
 
 	"github.com/filbert-p2p/filbert/node"
 	"github.com/filbert-p2p/filbert/node/internal/ggep"
-	"github.com/filbert-p2p/filbert/node/internal/qrp"
+	"github.com/filbert-p2p/filbert/node/internal/relay/qrp"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 

@@ -4,7 +4,8 @@ import (
 	"time"
 
 	"github.com/filbert-p2p/filbert/flowctl"
-	"github.com/filbert-p2p/filbert/node/internal/upload"
+	"github.com/filbert-p2p/filbert/node/internal/files/upload"
+	"github.com/filbert-p2p/filbert/node/internal/link"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -47,6 +48,8 @@ type Stats struct {
 	TransferBytes map[string]uint64 `json:"transfer_bytes"`
 	// UploadReplies counts requests for files by how they ended.
 	UploadReplies map[string]uint64 `json:"upload_replies"`
+	// Panics counts the internal errors that cost only what they touched, by the kind of work.
+	Panics map[string]uint64 `json:"panics"`
 }
 
 // LibraryStats describes the shared files.
@@ -55,6 +58,14 @@ type LibraryStats struct {
 	Bytes    int64 `json:"bytes"`
 	Hashed   int   `json:"hashed"`
 	Scanning bool  `json:"scanning"`
+}
+
+// Reach is what lies within a number of hops, this node aside. It is exact on a tree; cycles make it high.
+type Reach struct {
+	Hops  int     `json:"hops"`
+	Hosts uint64  `json:"hosts"`
+	Files uint64  `json:"files"`
+	Bytes float64 `json:"bytes"`
 }
 
 // Traffic is an amount of messages.
@@ -79,65 +90,62 @@ type Bucket struct {
 
 // Stats returns the current figures. Every key is always present, with zero if need be.
 func (n *Node) Stats() Stats {
-	c := &n.counters
+	links, pongs, files := &n.links.Counters, &n.discovery.Counters, &n.files.Counters
 	s := Stats{
 		UptimeSeconds: time.Since(n.started).Seconds(),
-		In:            c.in.export(),
-		Out:           c.out.export(),
+		In:            trafficOf(&links.In),
+		Out:           trafficOf(&links.Out),
 		Handled:       map[string]uint64{},
 		Dropped:       map[string]map[string]uint64{},
-		Disconnects:   map[string]uint64{},
+		Disconnects:   n.mesh.Disconnects(),
 		Peers:         map[string]int{KindOld: 0, KindCached: 0, KindUltrapeer: 0, KindLeaf: 0},
-		QueueBytes:    n.queues.Bytes(),
+		QueueBytes:    n.links.QueuedBytes(),
 		QueueWait:     map[string]Histogram{},
-		CacheHits:     c.cacheHits.Load(),
-		CacheMisses:   c.cacheMisses.Load(),
-		PongAge:       c.pongAge.export(),
-		Routes:        n.routes.sizes(),
+		CacheHits:     pongs.Hits.Load(),
+		CacheMisses:   pongs.Misses.Load(),
+		PongAge:       histogramOf(&pongs.PongAge),
+		Routes:        n.relay.Routes(),
 		KnownHosts:    n.hosts.Len(),
-		SocketBytes:   map[string]uint64{"in": c.in.socket.Load(), "out": c.out.socket.Load()},
+		SocketBytes:   map[string]uint64{"in": links.In.Socket.Load(), "out": links.Out.Socket.Load()},
 		Bans:          n.access.Len(),
-		Horizon:       n.horizon.reach(),
-		Library:       LibraryStats(n.library.Stats()),
-		LocalQueries:  map[string]uint64{"answered": c.answered.Load(), "unmatched": c.unmatched.Load(), "skipped": c.skipped.Load()},
-		TransferBytes: map[string]uint64{"in": c.downloaded.Load(), "out": c.uploaded.Load()},
+		Library:       LibraryStats(n.files.Library.Stats()),
+		LocalQueries:  map[string]uint64{"answered": files.Answered.Load(), "unmatched": files.Unmatched.Load(), "skipped": files.Skipped.Load()},
+		TransferBytes: map[string]uint64{"in": files.Downloaded.Load(), "out": files.Uploaded.Load()},
 		UploadReplies: map[string]uint64{},
+		Panics:        n.panics.Counts(),
+	}
+	s.Routes["ping"] = n.discovery.Routes()
+	for i, sum := range n.discovery.Horizon() {
+		s.Horizon = append(s.Horizon, Reach{i + 1, sum.Hosts, sum.Files, 1024 * float64(sum.KiB)})
 	}
 	for _, outcome := range upload.Outcomes() {
-		s.UploadReplies[outcome.String()] = n.uploads.Replies(outcome)
+		s.UploadReplies[outcome.String()] = n.files.Uploads.Replies(outcome)
 	}
 	for kind := range wire.Kinds {
-		s.Handled[kind.String()] = c.handled[kind].Load()
-		s.Dropped[kind.String()] = map[string]uint64{}
-		for reason, name := range dropReasonNames {
-			s.Dropped[kind.String()][name] = c.dropped[kind][reason].Load()
-		}
-	}
-	for reason := range closeReasons {
-		s.Disconnects[reason.name()] = c.disconnects[reason].Load()
+		s.Handled[kind.String()], s.Dropped[kind.String()] = links.Handled[kind].Load(), links.Dropped(kind)
 	}
 	for class := range flowctl.Classes {
-		s.QueueWait[class.String()] = c.queueWait[class].export()
+		s.QueueWait[class.String()] = histogramOf(&links.QueueWait[class])
 	}
-	for _, l := range n.links.snapshot().all {
-		s.Peers[l.kind()]++
+	for _, p := range n.mesh.Peers() {
+		s.Peers[p.Kind()]++
 	}
 	return s
 }
 
-func (s *sharedTally) export() map[string]Traffic {
+func trafficOf(totals *link.Totals) map[string]Traffic {
 	byType := map[string]Traffic{}
 	for kind := range wire.Kinds {
-		byType[kind.String()] = Traffic{s.messages[kind].Load(), s.bytes[kind].Load()}
+		byType[kind.String()] = Traffic{totals.Messages[kind].Load(), totals.Bytes[kind].Load()}
 	}
 	return byType
 }
 
-func (h *histogram) export() Histogram {
-	out := Histogram{SumSeconds: float64(h.micros.Load()) / 1e6}
-	for i := range h.counts {
-		if out.Count += h.counts[i].Load(); i < len(histogramBounds) {
-			out.Buckets = append(out.Buckets, Bucket{histogramBounds[i].Seconds(), out.Count})
+func histogramOf(h *link.Histogram) Histogram {
+	out := Histogram{SumSeconds: h.SumSeconds()}
+	for bound, count := range h.Buckets() {
+		if out.Count = count; bound > 0 {
+			out.Buckets = append(out.Buckets, Bucket{bound.Seconds(), count})
 		}
 	}
 	return out

@@ -19,7 +19,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/filbert-p2p/filbert/node"
-	"github.com/filbert-p2p/filbert/node/internal/webcache"
+	"github.com/filbert-p2p/filbert/node/internal/discovery/webcache"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 

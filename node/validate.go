@@ -5,8 +5,10 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/filbert-p2p/filbert/node/internal/hosts"
-	"github.com/filbert-p2p/filbert/node/internal/webcache"
+	"github.com/filbert-p2p/filbert/node/internal/discovery/hosts"
+	"github.com/filbert-p2p/filbert/node/internal/discovery/webcache"
+	"github.com/filbert-p2p/filbert/node/internal/mesh/access"
+	"github.com/filbert-p2p/filbert/node/internal/relay/route"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -28,7 +30,7 @@ func (c *Config) Validate() error {
 		within("ping-interval", c.PingInterval, 0, 24*time.Hour),
 		within("ping-period", c.PingPeriod, 100*time.Millisecond, time.Minute),
 		within("ping-pongs", c.PingPongs, 1, 100),
-		within("ping-ttl", c.PingTTL, 3, maxReach), // 1 and 2 mean liveness and crawler
+		within("ping-ttl", c.PingTTL, 3, route.MaxReach), // 1 and 2 mean liveness and crawler
 		within("query-rate", c.QueryRate, 0, 1_000_000_000),
 		rateOrNone("peer-rate", c.PeerRate),
 		rateOrNone("peer-rate-in", c.PeerRateIn),
@@ -59,7 +61,7 @@ func (c *Config) Validate() error {
 }
 
 func checkRanges(flag string, texts []string) error {
-	_, err := parseRanges(texts)
+	_, err := access.ParseRanges(texts)
 	return named(flag, err)
 }
 

@@ -8,11 +8,6 @@ import (
 // version is set by the linker in packaged builds.
 var version string
 
-const (
-	vendorCode = "FILB"
-	agentName  = "Filbert/"
-)
-
 // Version returns the release that this program was built from, or "dev".
 func Version() string {
 	if version != "" {
@@ -24,4 +19,4 @@ func Version() string {
 	return "dev"
 }
 
-func userAgent() string { return agentName + Version() }
+func userAgent() string { return "Filbert/" + Version() }

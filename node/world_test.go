@@ -30,6 +30,7 @@ type world struct {
 	pipes  *pipeNet // nil over real sockets
 	binary string   // if set, hubs are processes
 	hosts  byte
+	panics map[string]uint64 // that the test brings about
 	dials  dialCritic
 	tasks  sync.WaitGroup
 }
@@ -189,6 +190,11 @@ func (w *world) hubAt(host netip.Addr, flags ...string) *hub {
 		defer close(done)
 		if err := h.node.Run(ctx); err != nil {
 			w.Error(err)
+		}
+		for kind, count := range h.node.Stats().Panics {
+			if count != w.panics[kind] {
+				w.Errorf("%d panics in %s, want %d:\n%s", count, kind, w.panics[kind], h.log.String())
+			}
 		}
 	})
 	return h

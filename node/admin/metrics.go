@@ -53,6 +53,7 @@ func metricTable(s node.Stats) []metric {
 		{"filbert_local_queries_total", counter, "Queries put to this node's shared files.", per("outcome", s.LocalQueries, one)},
 		{"filbert_transfer_bytes_total", counter, "Bytes of files downloaded and uploaded.", per("direction", s.TransferBytes, one)},
 		{"filbert_upload_replies_total", counter, "Replies to other hosts' requests for files.", per("outcome", s.UploadReplies, one)},
+		{"filbert_panics_total", counter, "Internal errors that cost only the work in which they happened.", per("in", s.Panics, one)},
 		system("process_cpu_seconds_total", counter, "User and system CPU time that the process has used."),
 		system("process_resident_memory_bytes", gauge, "Memory that the process holds in RAM."),
 		system("process_start_time_seconds", gauge, "Time at which the process started, in seconds since the Unix epoch."),

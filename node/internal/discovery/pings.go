@@ -1,0 +1,68 @@
+package discovery
+
+import (
+	"time"
+
+	"github.com/filbert-p2p/filbert/node/internal/link"
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+// How long a visitor stays after its ping, for pongs that are still on their way to us.
+const visitTime = time.Second
+
+// pingScheme is what differs between a servent that caches pongs and one that floods pings.
+type pingScheme interface {
+	join(now time.Time, p *Peer)
+	leave(p *Peer)
+	locate(p *Peer, host wire.Pong)
+	ping(read *link.Read, from *Peer, m wire.Message) link.Drop
+	pong(read *link.Read, from *Peer, m wire.Message, pong wire.Pong) link.Drop
+	probe(now time.Time, p *Peer)
+	want(now time.Time)
+	expire(now time.Time)
+	routes() int
+	stop()
+}
+
+// Ping takes a ping. An error closes the link.
+func (p *Peer) Ping(read *link.Read, m wire.Message) (link.Drop, error) {
+	if !p.pinged {
+		if p.pinged = true; p.member.IsOwnGreeting(m.Header()) {
+			return link.Handled, link.Self
+		}
+		if p.Visitor {
+			p.Conn().SetReadDeadline(read.Now.Add(visitTime))
+		}
+	}
+	return p.discovery.pings.ping(read, p, m), nil
+}
+
+// Pong takes a pong.
+func (p *Peer) Pong(read *link.Read, m wire.Message) link.Drop {
+	d := p.discovery
+	pong, err := wire.ParsePong(m.Payload())
+	if err != nil {
+		return link.DropMalformed
+	}
+	own := p.member.Ponged(read.Now, m.Header(), pong)
+	if own && !p.TakesHSEP {
+		d.horizon.assume(p, pong)
+	}
+	if d.config.Dialler.Shuns(pong.Addr) {
+		return link.DropBlocked
+	}
+	outcome := d.pings.pong(read, p, m, pong)
+	if p.member.Catch(read.Now, pong.Addr); own {
+		return link.Handled
+	}
+	if outcome != link.Handled && !p.Scope.Admits(pong.Addr) {
+		return link.DropScope
+	}
+	return outcome
+}
+
+// Probe sends a liveness ping.
+func (p *Peer) Probe(now time.Time) { p.discovery.pings.probe(now, p) }
+
+// Locate records where the neighbour listens.
+func (p *Peer) Locate(host wire.Pong) { p.discovery.pings.locate(p, host) }

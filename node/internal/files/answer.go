@@ -1,0 +1,74 @@
+package files
+
+import (
+	"context"
+	"time"
+
+	"github.com/filbert-p2p/filbert/node/internal/files/answer"
+	"github.com/filbert-p2p/filbert/node/internal/link"
+	"github.com/filbert-p2p/filbert/node/internal/task"
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+const vendorCode = "FILB"
+
+// The size of the hits that we make, which every client takes.
+const ownHitPayload = 4<<10 - wire.HeaderSize
+
+// Asked leaves queries for the answering goroutine, so that matching never holds up relaying.
+func (f *Files) Asked(now time.Time, from *link.Link, queries []byte) {
+	if f.Library.Stats().Files > 0 {
+		f.Counters.Skipped.Add(uint64(f.questions.Add(now, from, queries)))
+		task.Signal(f.asked)
+	}
+}
+
+func (f *Files) answerQueries(ctx context.Context) {
+	for ctx.Err() == nil {
+		switch from, query, stale := f.questions.Next(time.Now()); {
+		case query == nil:
+			select {
+			case <-ctx.Done():
+			case <-f.asked:
+			}
+		case stale:
+			f.Counters.Skipped.Add(1)
+		case f.answer(from, query):
+			f.Counters.Answered.Add(1)
+		default:
+			f.Counters.Unmatched.Add(1)
+		}
+	}
+}
+
+// answer reports whether there was anything to say.
+func (f *Files) answer(to *link.Link, m wire.Message) bool {
+	defer f.config.Panics.Contain(task.Answer, to.Close)
+	query, _ := wire.ParseQuery(m.Payload())
+	isSpeed := to.Dialect == wire.V04 || query.Flags&wire.QueryHasFlags == 0
+	if isSpeed && int(query.MinSpeed()) > f.settings.Load().Speed {
+		return false
+	}
+	if !isSpeed && query.Flags&wire.QueryFirewalled != 0 && f.config.Firewalled {
+		return false // neither could reach the other
+	}
+	hit := wire.Hit{Addr: f.config.Mesh.NamedAddr(to.Local.Addr()), Speed: uint32(f.settings.Load().Speed), Servent: f.config.Servent}
+	neighbour := answer.Neighbour{Dialect: to.Dialect, Agent: to.Agent, IsAsker: m.Hops() == 0}
+	batches := answer.Results(f.Library, query, neighbour, f.settings.Load().MaxResults)
+	if len(batches) == 0 {
+		return false
+	}
+	if to.Dialect == wire.V06 {
+		hit.Trailer = wire.Trailer{Vendor: vendorCode, Firewalled: f.config.Firewalled}.Bytes()
+	}
+	var data []byte
+	results := 0
+	for _, hit.Results = range batches {
+		results += len(hit.Results)
+		for _, payload := range hit.Payloads(ownHitPayload) {
+			data = wire.Header{GUID: m.GUID(), Type: wire.TypeHit, TTL: m.Hops() + 3}.Append(data, payload)
+		}
+	}
+	f.config.Relay.Answer(time.Now(), to, data, results)
+	return true
+}

@@ -1,0 +1,146 @@
+package download
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"strings"
+	"time"
+
+	"github.com/filbert-p2p/filbert/node/internal/files/download/turns"
+	"github.com/filbert-p2p/filbert/node/internal/files/filelink"
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+const (
+	dialTimeout = 10 * time.Second
+	pushTimeout = 20 * time.Second
+	headStart   = time.Second // of the likelier way to connect over the other
+)
+
+// connection is one source's use of a connection.
+type connection struct {
+	*turns.Conn
+	scope    wire.Scope       // of the server
+	detour   *filelink.Source // where redirects have led, or nil
+	compared bool             // what it sends is known to continue what is stored
+	unwatch  func() bool      // set while a reply is due
+	cut      bool             // the download's end has closed it
+}
+
+// watch has the end of ctx interrupt the next reply.
+func (c *connection) watch(ctx context.Context) {
+	c.unwatch = context.AfterFunc(ctx, func() { c.Socket.Close() })
+}
+
+// release ends the watch. Once a reply has been read whole, this must come before its last bytes
+// are stored: they may end the download, and the next one wants the connection.
+func (c *connection) release() {
+	if c.unwatch != nil {
+		c.cut, c.unwatch = !c.unwatch(), nil
+	}
+}
+
+// way is a means of reaching a source, and then its outcome.
+type way struct {
+	push bool
+	conn net.Conn
+	err  error
+}
+
+func (d *Download) connect(ctx context.Context, s *source) error {
+	var ways []way
+	if s.Addr != "" {
+		ways = append(ways, way{})
+	}
+	if s.CanPush() && d.options.Network.Push != nil {
+		if ways = append(ways, way{push: true}); s.Firewalled || s.pushed {
+			ways[0], ways[len(ways)-1] = ways[len(ways)-1], ways[0]
+		}
+	}
+	if len(ways) == 0 {
+		return refusal{errors.New("only a push reaches it, and none can be sent")}
+	}
+	won, err := d.race(ctx, s, ways)
+	if err != nil {
+		return err
+	}
+	return s.adopt(ctx, won, s.Source)
+}
+
+func (s *source) use(conn *turns.Conn) {
+	remote, _ := netip.ParseAddrPort(conn.Socket.RemoteAddr().String())
+	s.pushed, s.conn = conn.Pushed, &connection{Conn: conn, scope: wire.ScopeOf(remote.Addr())}
+}
+
+// shared returns the part of its connection that outlasts the source, or nil.
+func (s *source) shared() *turns.Conn {
+	if s.conn == nil || s.conn.detour != nil {
+		return nil
+	}
+	return s.conn.Conn
+}
+
+// race starts each way when the one before it has failed or had its head start. The first to
+// connect wins.
+func (d *Download) race(ctx context.Context, s *source, ways []way) (won way, err error) {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	outcomes := make(chan way)
+	var faults []string
+	for running := 0; running > 0 || len(ways) > 0; {
+		var next <-chan time.Time
+		if len(ways) > 0 {
+			go func(w way) { outcomes <- d.try(ctx, s, w) }(ways[0])
+			ways, next = ways[1:], time.After(headStart)
+			running++
+		}
+		select {
+		case <-next:
+		case outcome := <-outcomes:
+			switch running--; {
+			case outcome.err != nil:
+				faults = append(faults, outcome.err.Error())
+			case won.conn != nil:
+				outcome.conn.Close()
+			default:
+				won, ways = outcome, nil
+				cancel()
+			}
+		}
+	}
+	if won.conn == nil {
+		return way{}, errors.New(strings.Join(faults, "; "))
+	}
+	return won, nil
+}
+
+func (d *Download) try(ctx context.Context, s *source, w way) way {
+	name, timeout := "connect", dialTimeout
+	if w.push {
+		name, timeout = "push", pushTimeout
+	}
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	if w.push {
+		began := time.Now()
+		// A push that fails before its time is up was never sent.
+		if w.conn, w.err = d.options.Network.Push(ctx, s.Source); w.err == nil || ctx.Err() != nil {
+			s.turn.Pushed(1+int(time.Since(began)/PushAgain), began)
+		}
+	} else if w.conn, w.err = d.options.Network.Dial(ctx, s.Addr); w.err == nil {
+		s.turn.Dialled()
+	}
+	if op, ok := errors.AsType[*net.OpError](w.err); ok && !w.push {
+		w.err = op.Err // the rest repeats the address
+	}
+	switch {
+	case errors.Is(w.err, context.DeadlineExceeded):
+		w.err = fmt.Errorf("%s: no answer within %v", name, timeout)
+	case w.err != nil:
+		w.err = fmt.Errorf("%s: %s", name, strings.TrimPrefix(w.err.Error(), name+": "))
+	}
+	return w
+}

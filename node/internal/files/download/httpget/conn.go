@@ -1,0 +1,157 @@
+// Package httpget asks a servent for part of a file. net/http cannot: it refuses the first
+// servents' status lines, cannot send their raw names, and takes a 200 for the whole file.
+package httpget
+
+import (
+	"bufio"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/http/httputil"
+	"net/netip"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/filbert-p2p/filbert/node/internal/files/download/span"
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+const (
+	// Timeout is how long a server may take over a reply's head, or be silent within its body.
+	Timeout = 30 * time.Second
+
+	maxInterim   = 8
+	maxErrorBody = 16 << 10
+)
+
+// Request asks for bytes of one file.
+type Request struct {
+	Host, Target, Agent string
+	Want                span.Span // empty for the whole file
+	Size                int64     // negative if not known
+	SHA1                wire.SHA1
+	Alts                []netip.AddrPort // others who have the file
+	Web                 bool             // the link names a web server, not a servent
+}
+
+// Conn is a connection to a servent, over which requests go one after another.
+type Conn struct {
+	conn   net.Conn
+	reader *bufio.Reader
+	body   io.LimitedReader
+	keep   bool
+}
+
+// NewConn takes over conn, but leaves closing it to the caller.
+func NewConn(conn net.Conn) *Conn { return &Conn{conn: conn, reader: bufio.NewReader(conn)} }
+
+// Get sends a request and reads the head of the reply. Read then gives the bytes of its Span.
+func (c *Conn) Get(request Request) (Reply, error) {
+	c.keep = false
+	c.conn.SetDeadline(time.Now().Add(Timeout))
+	if _, err := c.conn.Write(request.head().Bytes()); err != nil {
+		return Reply{}, plainly(err)
+	}
+	head, err := c.finalHead()
+	if err != nil {
+		return Reply{}, err
+	}
+	if request.needsWhole(head) {
+		return c.readWhole(head, request)
+	}
+	reply, err := parseReply(head, request)
+	if err != nil {
+		return Reply{}, err
+	}
+	length := contentLength(head)
+	c.body = io.LimitedReader{R: c.reader, N: reply.Span.Len()}
+	if chunked(head) {
+		c.body.R = httputil.NewChunkedReader(c.reader)
+	}
+	if reply.Position > 0 && length < 0 && !chunked(head) {
+		length = 0 // LimeWire states none when it queues us, and the place lasts as long as the connection
+	}
+	if c.keep = keepsAlive(head); reply.OK() {
+		c.keep = c.keep && length == reply.Span.Len()
+	} else if c.keep = c.keep && length >= 0 && length <= maxErrorBody; c.keep {
+		_, err := c.reader.Discard(int(length))
+		c.keep = err == nil
+	}
+	return reply, nil
+}
+
+// finalHead passes over interim replies, such as 103 Early Hints.
+func (c *Conn) finalHead() (wire.Head, error) {
+	for range maxInterim + 1 {
+		head, err := wire.ReadHead(c.reader)
+		if code, _ := head.Status(); err != nil || code/100 != 1 || code == http.StatusSwitchingProtocols {
+			return head, plainly(err)
+		}
+	}
+	return wire.Head{}, fmt.Errorf("sent more than %d interim (1xx) replies", maxInterim)
+}
+
+// Read reads the body of the last reply. It never goes beyond that reply's Span.
+func (c *Conn) Read(p []byte) (int, error) {
+	if c.body.N == 0 {
+		return 0, io.EOF
+	}
+	c.conn.SetReadDeadline(time.Now().Add(Timeout))
+	n, err := c.body.Read(p)
+	if err != nil && c.body.N > 0 {
+		return n, plainly(err)
+	}
+	return n, nil
+}
+
+// Reusable reports whether another request may follow.
+func (c *Conn) Reusable() bool { return c.keep && c.body.N == 0 }
+
+func (r Request) head() wire.Head {
+	head := wire.Head{Line: "GET " + r.Target + " HTTP/1.1"}
+	head.Add("Host", r.Host)
+	head.Add("User-Agent", r.Agent)
+	head.Add("Connection", "Keep-Alive")
+	head.Add("X-Queue", "0.1")
+	if r.Web {
+		head.Add("Accept-Encoding", "identity")
+	}
+	// The first servents know only the form that is open at the end.
+	switch {
+	case r.Want.Empty():
+	case r.Want.End == r.Size:
+		head.Add("Range", fmt.Sprintf("bytes=%d-", r.Want.Start))
+	default:
+		head.Add("Range", fmt.Sprintf("bytes=%d-%d", r.Want.Start, r.Want.End-1))
+	}
+	if !r.SHA1.IsZero() {
+		head.Add("X-Gnutella-Content-URN", r.SHA1.String())
+	}
+	if len(r.Alts) > 0 {
+		alts := make([]string, len(r.Alts))
+		for i, alt := range r.Alts {
+			alts[i] = alt.String()
+		}
+		head.Add("X-Alt", strings.Join(alts, ", "))
+	}
+	return head
+}
+
+func keepsAlive(head wire.Head) bool {
+	connection := strings.ToLower(head.Get("Connection"))
+	return strings.Contains(connection, "keep-alive") ||
+		strings.HasPrefix(head.Line, "HTTP/1.1") && !strings.Contains(connection, "close")
+}
+
+func plainly(err error) error {
+	switch {
+	case errors.Is(err, os.ErrDeadlineExceeded):
+		return fmt.Errorf("silent for %v", Timeout)
+	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF), errors.Is(err, io.ErrClosedPipe):
+		return errors.New("closed the connection")
+	}
+	return err
+}

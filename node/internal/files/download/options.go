@@ -1,0 +1,48 @@
+package download
+
+import (
+	"context"
+	"io"
+	"net"
+	"net/netip"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"github.com/filbert-p2p/filbert/node/internal/files/download/turns"
+	"github.com/filbert-p2p/filbert/node/internal/files/filelink"
+)
+
+// PushAgain is how often Network.Push may repeat a push that has no answer.
+const PushAgain = 5 * time.Second
+
+// Network is how sources are reached. Each function must return when its context ends, and a
+// connection must outlive the context that it was made under.
+type Network struct {
+	// Dial connects to host:port. If nil, it is plain TCP.
+	Dial func(ctx context.Context, addr string) (net.Conn, error)
+	// DialIf is Dial for a redirect. It asks allowed of each address that the host resolves to,
+	// before it connects there. If nil, it is plain TCP.
+	DialIf func(ctx context.Context, addr string, allowed func(netip.AddrPort) error) (net.Conn, error)
+	// Push has the source dial back, and returns that connection with its GIV read. It may be nil.
+	Push func(ctx context.Context, source filelink.Source) (net.Conn, error)
+	// Find searches for other sources of a file that has a hash. It may be nil.
+	Find func(ctx context.Context, link filelink.Link) []filelink.Source
+}
+
+// Options say where a file goes and how it is reached.
+type Options struct {
+	Dir     string // for the finished file
+	PartDir string // for unfinished ones, on any file system; if empty, a hidden folder in Dir
+	// FormerPartDirs may hold what an earlier run began, which is then moved to PartDir.
+	FormerPartDirs []string
+	// Ready, if set, makes Dir, or says why nothing may be written there.
+	Ready   func() error
+	Stream  io.Writer // if set, it is given the bytes in order, and no file is kept
+	Agent   string    // the User-Agent
+	Network Network
+	Hosts   *turns.Hosts // shared by the downloads that run side by side; if nil, this one is alone
+	// Received, if set, is told of every byte of a file that arrives. Calls may be concurrent.
+	Received func(n int)
+	Log      zerolog.Logger
+}

@@ -1,0 +1,138 @@
+// Package files is what we share, seek and fetch.
+//
+// The library (share.go, folders.go) answers queries (answer.go) and is served to those who dial
+// or push for it. Our own searches (search.go) find sources for the downloads (downloads.go), which
+// reach a firewalled one by a push (push.go).
+//
+// It needs the data folder, a [Mesh] to make connections, and a [Relay] to send messages.
+package files
+
+import (
+	"context"
+	"net"
+	"net/netip"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"github.com/filbert-p2p/filbert/node/internal/files/backlog"
+	"github.com/filbert-p2p/filbert/node/internal/files/dlqueue"
+	"github.com/filbert-p2p/filbert/node/internal/files/library"
+	"github.com/filbert-p2p/filbert/node/internal/files/push"
+	"github.com/filbert-p2p/filbert/node/internal/files/upload"
+	"github.com/filbert-p2p/filbert/node/internal/link"
+	"github.com/filbert-p2p/filbert/node/internal/store"
+	"github.com/filbert-p2p/filbert/node/internal/task"
+	"github.com/filbert-p2p/filbert/node/wire"
+	"github.com/filbert-p2p/filbert/ratelimit"
+)
+
+// Mesh makes connections, and knows addresses.
+type Mesh interface {
+	// Dial asks allowed, if it is set, of each address that the host resolves to.
+	Dial(ctx context.Context, host string, allowed func(netip.AddrPort) error) (net.Conn, error)
+	// Borrow returns a link to a hub, which lasts a minute from the last Renew if it had to be made.
+	Borrow(ctx context.Context, hub string) (*link.Link, error)
+	Renew(l *link.Link)
+	OwnAddr(local netip.Addr) netip.AddrPort
+	NamedAddr(local netip.Addr) netip.AddrPort
+	ListenAddr(l *link.Link) netip.AddrPort
+}
+
+// Relay carries our messages.
+type Relay interface {
+	// Search returns a channel that is closed once the last neighbour has been asked, or nil if there is none.
+	Search(now time.Time, ended <-chan struct{}, guid wire.GUID, wording func(wire.Dialect) wire.Query) <-chan struct{}
+	Answer(now time.Time, to *link.Link, hits []byte, results int)
+	// LinkTo returns the link on which a servent's hit came, or nil.
+	LinkTo(servent wire.GUID) *link.Link
+}
+
+// Config is fixed for the life of a Files.
+type Config struct {
+	Servent              wire.GUID
+	Agent                string
+	Hub, Firewalled      bool
+	DataDir, DownloadDir string // as the operator named them; either may be ""
+	MaxDownloads         int
+
+	Mesh   Mesh
+	Relay  Relay
+	Store  *store.Store
+	Limits *ratelimit.Node
+	Allows func(netip.Addr) bool
+	// DroppedPush counts a push that was taken, and then waited too long for its turn.
+	DroppedPush func()
+	Log         zerolog.Logger
+	Panics      *task.Panics
+}
+
+// Settings may change while it runs.
+type Settings struct {
+	Share, ShareExt, ShareExclude []string
+	ShareDownloads                bool
+	MaxResults, Speed             int
+	Uploads                       upload.Limits
+}
+
+// Counters measures the room.
+type Counters struct {
+	Answered, Unmatched, Skipped atomic.Uint64 // queries, by what the library made of them
+	Uploaded, Downloaded         atomic.Uint64 // bytes
+}
+
+// Files is safe for concurrent use, and so are its parts.
+type Files struct {
+	Library   *library.Library
+	Uploads   *upload.Server
+	Downloads *dlqueue.Queue
+	Counters  Counters
+
+	config   Config
+	settings atomic.Pointer[Settings]
+	tasks    *task.Group
+	dialLog  zerolog.Logger
+
+	sharing           sync.Mutex // held while the shares change
+	downloadsUnshared bool       // their folder could not be made
+	folders           folders
+
+	questions backlog.Backlog[*link.Link]
+	asked     chan struct{} // never closed
+	searches  searches
+	dialBacks push.DialBacks
+	givs      push.Givs
+	transfers transfers
+}
+
+// New opens the library and the queue of downloads. Nothing is scanned or fetched until Run.
+func New(config Config, settings Settings) (*Files, error) {
+	f := &Files{config: config, tasks: task.NewGroup(), dialLog: task.Rationed(config.Log), asked: make(chan struct{}, 1)}
+	f.settings.Store(&settings)
+	f.folders.register.Save = config.Store.Keep(store.FoldersFile, f.folders.register.Load)
+	f.openDownloads()
+	if err := f.openShares(); err != nil {
+		return nil, err
+	}
+	config.Store.Watch(f.Downloads, f.Library)
+	return f, nil
+}
+
+// Run works until ctx ends.
+func (f *Files) Run(ctx context.Context) {
+	f.tasks.Run(ctx, func() {}, f.Library.Run, f.followFolders, f.answerQueries, f.Downloads.Run)
+}
+
+// Set changes nothing if the shares are wrong.
+func (f *Files) Set(settings Settings) error {
+	f.sharing.Lock()
+	defer f.sharing.Unlock()
+	if err := f.setShares(&settings); err != nil {
+		return err
+	}
+	f.settings.Store(&settings)
+	f.Uploads.SetLimits(settings.Uploads)
+	return nil
+}

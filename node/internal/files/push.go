@@ -1,0 +1,98 @@
+package files
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"time"
+
+	"github.com/filbert-p2p/filbert/node/internal/discovery/hosts"
+	"github.com/filbert-p2p/filbert/node/internal/files/download"
+	"github.com/filbert-p2p/filbert/node/internal/files/filelink"
+	"github.com/filbert-p2p/filbert/node/internal/link"
+	"github.com/filbert-p2p/filbert/node/internal/relay"
+	"github.com/filbert-p2p/filbert/node/internal/task"
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+const pushTime = 20 * time.Second
+
+// Push asks a source to dial us, the way that its hit came or else through its hub, and returns
+// the connection with its GIV read.
+func (f *Files) Push(ctx context.Context, s filelink.Source) (net.Conn, error) {
+	if f.config.Firewalled {
+		return nil, errors.New("a push cannot reach us, since we are firewalled too")
+	}
+	ctx, cancel := context.WithTimeout(ctx, pushTime)
+	defer cancel()
+	arrival, forget := f.givs.Expect(s.Servent)
+	defer forget()
+	via := f.config.Relay.LinkTo(s.Servent)
+	if via == nil {
+		var err error
+		if via, err = f.BorrowLink(ctx, s.Hub); err != nil {
+			return nil, err
+		}
+	}
+	for f.config.Mesh.Renew(via); ; {
+		push := wire.Push{Servent: s.Servent, Index: s.Index, Addr: f.config.Mesh.OwnAddr(via.Local.Addr())}
+		relay.SendPush(time.Now(), via, push)
+		select {
+		case conn := <-arrival:
+			return conn, nil
+		case <-ctx.Done():
+			return nil, fmt.Errorf("no answer to a push through %s; it may have gone, or be unable to reach %s", via.Remote, push.Addr)
+		case <-time.After(download.PushAgain):
+		}
+	}
+}
+
+// BorrowLink returns a link to a hub, made for a minute if there is none.
+func (f *Files) BorrowLink(ctx context.Context, hub string) (*link.Link, error) {
+	hub, err := hosts.WithPort(hub)
+	if err != nil {
+		return nil, errors.New("no route is known for a push; search again")
+	}
+	l, err := f.config.Mesh.Borrow(ctx, hub)
+	if err != nil {
+		return nil, fmt.Errorf("push through %s: %w", hub, err)
+	}
+	return l, nil
+}
+
+// TakeGiv matches by servent id alone: gtk-gnutella 1.2.3 names no file in its GIV.
+func (f *Files) TakeGiv(conn net.Conn, line string) error {
+	giv, err := wire.ParseGiv(line)
+	if err != nil {
+		return fmt.Errorf("%w: %w", link.Protocol, err)
+	}
+	if conn.SetDeadline(time.Time{}); !f.givs.Deliver(giv.Servent, conn) {
+		return link.Unasked
+	}
+	return nil
+}
+
+// Pushed answers a push that names us.
+func (f *Files) Pushed(push wire.Push) link.Drop {
+	ticket := f.dialBacks.Join(push.Addr.Addr())
+	if ticket == nil || !f.tasks.Enter() {
+		return link.DropRateLimit
+	}
+	go func() {
+		defer f.tasks.Leave()
+		if !ticket.Wait(f.tasks.Life()) {
+			f.config.DroppedPush()
+			return
+		}
+		conn, err := f.config.Mesh.Dial(f.tasks.Life(), push.Addr.String(), nil)
+		if err != nil {
+			f.dialLog.Debug().Stringer("host", push.Addr).Err(err).Msg("cannot answer a push")
+			return
+		}
+		defer f.config.Panics.Contain(task.Upload, func(error) { conn.Close() })
+		defer f.transfers.track(conn)()
+		f.Uploads.Giv(f.tasks.Life(), conn, f.config.Servent, push.Index, ticket.Repay)
+	}()
+	return link.Handled
+}

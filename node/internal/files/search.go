@@ -1,0 +1,119 @@
+package files
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/filbert-p2p/filbert/node/internal/files/question"
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+const (
+	maxSearches = 64
+	// Hits beyond this many wait for no reader of a search, and are dropped.
+	searchBacklog = 1024
+)
+
+// The errors of a search.
+var (
+	ErrAlone = errors.New("no neighbour to ask")
+	ErrBusy  = fmt.Errorf("%d searches are running", maxSearches)
+)
+
+// Result is one copy of a file that a search found. Package node documents its fields.
+type Result struct {
+	Name          wire.Text
+	Size          int64
+	SHA1          wire.SHA1
+	Addr          netip.AddrPort
+	Index         uint32
+	Servent       wire.GUID
+	Firewalled    bool
+	Hub           netip.AddrPort
+	Speed         uint32
+	Vendor        wire.Text
+	Link          string
+	MissingWords  int
+	Group, Copies int
+	GroupLink     string
+}
+
+// searches holds our own searches, by GUID.
+type searches struct {
+	mu   sync.Mutex
+	open map[wire.GUID]chan ownHit // never closed
+}
+
+// Search calls found with each result, until ctx ends, or the last neighbour has been asked and
+// nothing new has come for the time wait.
+func (f *Files) Search(ctx context.Context, q question.Question, wait time.Duration, found func(Result)) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	guid := wire.NewGUID()
+	hits, err := f.searches.add(guid)
+	if err != nil {
+		return err
+	}
+	defer f.searches.remove(guid)
+	flags := wire.QueryHasFlags
+	if f.config.Firewalled {
+		flags |= wire.QueryFirewalled
+	}
+	asking := f.config.Relay.Search(time.Now(), ctx.Done(), guid, func(to wire.Dialect) wire.Query { return q.Query(to, flags) })
+	if asking == nil {
+		return ErrAlone
+	}
+	var files groups
+	for quiet := time.NewTimer(wait); ; {
+		select {
+		case <-asking:
+			asking = nil
+			quiet.Reset(wait)
+		case <-quiet.C:
+			if asking == nil {
+				return nil
+			}
+		case <-ctx.Done():
+			return nil
+		case <-f.tasks.Life().Done():
+			return nil
+		case hit := <-hits:
+			for _, result := range hit.results() {
+				if files.place(&result) {
+					result.MissingWords = q.Missing(result.Name)
+					found(result)
+					quiet.Reset(wait)
+				}
+			}
+		}
+	}
+}
+
+func (s *searches) add(guid wire.GUID) (chan ownHit, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if len(s.open) >= maxSearches {
+		return nil, ErrBusy
+	}
+	if s.open == nil {
+		s.open = map[wire.GUID]chan ownHit{}
+	}
+	s.open[guid] = make(chan ownHit, searchBacklog)
+	return s.open[guid], nil
+}
+
+func (s *searches) remove(guid wire.GUID) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	delete(s.open, guid)
+}
+
+func (s *searches) find(guid wire.GUID) chan<- ownHit {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.open[guid]
+}

@@ -1,0 +1,121 @@
+package files
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"iter"
+	"net"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/filbert-p2p/filbert/node/internal/files/download"
+	"github.com/filbert-p2p/filbert/node/internal/files/drive"
+	"github.com/filbert-p2p/filbert/node/internal/files/library"
+	"github.com/filbert-p2p/filbert/node/internal/files/upload"
+	"github.com/filbert-p2p/filbert/node/internal/relay/qrp"
+	"github.com/filbert-p2p/filbert/node/internal/store"
+	"github.com/filbert-p2p/filbert/node/internal/task"
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+func (f *Files) openShares() (err error) {
+	f.Library, err = library.New(library.Config{
+		Exclude: slices.DeleteFunc([]string{f.config.DataDir}, func(path string) bool { return path == "" }),
+		Sealed:  holdsUnfinished(f.config.Store.Path(store.IncompleteFolder)),
+		Away:    f.shareIsAway,
+		Store:   f.config.Store.Path(store.LibraryFile),
+		Log:     f.config.Log,
+	})
+	if err != nil {
+		return err
+	}
+	f.folders.register.Earlier = f.usedEarlier()
+	if err := f.setShares(f.settings.Load()); err != nil {
+		return err
+	}
+	f.folders.atStart = f.lookAtFolders()
+	f.Uploads = upload.New(upload.Config{
+		Limits:  f.settings.Load().Uploads,
+		Library: f.Library,
+		Agent:   f.config.Agent,
+		Sent:    func(bytes int) { f.Counters.Uploaded.Add(uint64(bytes)) },
+		Pace: func(ctx context.Context, bytes int) error {
+			if wait := f.config.Limits.Sent(time.Now(), bytes); wait > 0 {
+				task.Sleep(ctx.Done(), wait)
+			}
+			return ctx.Err()
+		},
+		Allow:    f.config.Allows,
+		PaceSize: f.config.Limits.SendSize,
+		Log:      f.config.Log,
+	})
+	return nil
+}
+
+// holdsUnfinished returns a test for the folders of unfinished downloads, old and new.
+func holdsUnfinished(incomplete string) func(folder string) bool {
+	const separator = string(filepath.Separator)
+	if absolute, err := filepath.Abs(incomplete); err == nil && incomplete != "" {
+		incomplete = drive.Resolve(absolute) + separator
+	}
+	return func(folder string) bool {
+		folder += separator
+		return strings.Contains(folder, download.HiddenPartDir(separator)+separator) || incomplete != "" && strings.HasPrefix(folder, incomplete)
+	}
+}
+
+// setShares has the library offer what the settings say.
+func (f *Files) setShares(settings *Settings) error {
+	shares := settings.Share
+	if dir := f.DownloadDir(); dir != "" && settings.ShareDownloads {
+		err := f.readyDownloadDir() // lookAtFolders tells
+		if f.downloadsUnshared = err != nil && !errors.As(err, new(*drive.AwayError)); !f.downloadsUnshared {
+			shares = append(slices.Clip(shares), dir)
+		}
+	}
+	err := f.Library.SetShares(shares, settings.ShareExt, settings.ShareExclude...)
+	if errors.Is(err, library.ErrPattern) {
+		return fmt.Errorf("--share-exclude: %w", err)
+	} else if err != nil {
+		return fmt.Errorf("--share: %w", err)
+	}
+	return nil
+}
+
+// shareDownloads offers the download folder, if it has only now been made.
+func (f *Files) shareDownloads() {
+	f.sharing.Lock()
+	defer f.sharing.Unlock()
+	if f.downloadsUnshared {
+		if err := f.setShares(f.settings.Load()); err != nil {
+			f.config.Log.Warn().Err(err).Msg("cannot share the download folder")
+		}
+	}
+}
+
+// ServeUpload answers a request for a file, and any that follow, and closes conn.
+func (f *Files) ServeUpload(ctx context.Context, conn net.Conn, r *bufio.Reader, request wire.Head) {
+	defer f.config.Panics.Contain(task.Upload, func(error) { conn.Close() })
+	defer f.transfers.track(conn)()
+	f.Uploads.Serve(ctx, conn, r, request)
+}
+
+// Keywords returns what a routing table must hold for queries to reach our files.
+func (f *Files) Keywords() (version uint64, keywords iter.Seq[string]) {
+	return f.Library.Version(), func(yield func(string) bool) {
+		for file := range f.Library.All() {
+			for keyword := range qrp.Keywords(file.Folder + "/" + file.Name) {
+				if !yield(keyword) {
+					return
+				}
+			}
+			if !file.SHA1.IsZero() && !yield(file.SHA1.String()) {
+				return
+			}
+		}
+	}
+}

@@ -1,0 +1,44 @@
+package link
+
+import (
+	"sync/atomic"
+
+	"github.com/filbert-p2p/filbert/flowctl"
+	"github.com/filbert-p2p/filbert/node/internal/task"
+	"github.com/filbert-p2p/filbert/ratelimit"
+)
+
+// Group is the links of one node, as far as they are limited and counted together.
+type Group struct {
+	Counters Counters
+
+	settings atomic.Pointer[Settings]
+	queue    flowctl.Config
+	limits   *ratelimit.Node
+	panics   *task.Panics
+	buffers  bufferPools
+	byes     atomic.Int64 // being said
+}
+
+// Settings may change while links are up.
+type Settings struct {
+	QueueBytes int
+	// MaxLeaving bounds the links that have given up their slots, and are still being told why.
+	MaxLeaving int
+}
+
+// NewGroup takes what all its queues have in common, with their pool.
+func NewGroup(settings Settings, queue flowctl.Config, limits *ratelimit.Node, panics *task.Panics) *Group {
+	g := &Group{Counters: Counters{dropped: make([]byKind, len(drops))}, queue: queue, limits: limits, panics: panics}
+	g.Set(settings)
+	return g
+}
+
+// Set takes effect within a second.
+func (g *Group) Set(settings Settings) { g.settings.Store(&settings) }
+
+// QueuedBytes returns what waits in all queues.
+func (g *Group) QueuedBytes() int { return g.queue.Pool.Bytes() }
+
+// ReadLimit is the most that a handler is given at once. Relaying that much cannot fill a queue.
+func (g *Group) ReadLimit() int { return min(128<<10, g.settings.Load().QueueBytes/4) }

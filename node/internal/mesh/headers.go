@@ -1,0 +1,112 @@
+package mesh
+
+import (
+	"net/netip"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/filbert-p2p/filbert/node/internal/link"
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+const (
+	// What LimeWire and gtk-gnutella ask of a good ultrapeer.
+	announcedDegree = 32
+	announcedMaxTTL = 4
+	highestMaxTTL   = 7 // no query of ours has more
+
+	maxAgent      = 128
+	crawlerListed = 250 // of each kind, which keeps the answer within a handshake's size
+)
+
+// ownHead returns the fields that we send in either direction.
+func (m *Mesh) ownHead(line string, local, remote netip.Addr, offerDeflate bool) wire.Head {
+	h := wire.Head{Line: line}
+	h.Add("User-Agent", m.config.Agent)
+	h.Add("X-Ultrapeer", titleBool(m.config.Hub))
+	h.Add("X-Degree", strconv.Itoa(announcedDegree))
+	h.Add("X-Max-TTL", strconv.Itoa(announcedMaxTTL))
+	h.Add("X-Query-Routing", "0.1")
+	h.Add("X-Ultrapeer-Query-Routing", "0.1")
+	h.Add("X-Dynamic-Querying", "0.1")
+	h.Add("X-Ext-Probes", "0.1")
+	h.Add("X-Requeries", "false")
+	h.Add("X-Features", "GGEP/0.5, HSEP/0.2") // gtk-gnutella 1.2.3 misreads the first of these
+	h.Add("GGEP", "0.5")
+	h.Add("Bye-Packet", "0.1")
+	if m.config.CachesPongs {
+		h.Add("Pong-Caching", "0.1")
+	}
+	if offerDeflate {
+		h.Add("Accept-Encoding", "deflate")
+	}
+	if !m.config.Firewalled {
+		h.Add("Listen-IP", m.OwnAddr(local).String())
+	}
+	h.Add("Remote-IP", remote.String())
+	return h
+}
+
+func titleBool(b bool) string {
+	if b {
+		return "True"
+	}
+	return "False"
+}
+
+func roleIn(h wire.Head, otherwise link.Role) link.Role {
+	switch strings.ToLower(h.Get("X-Ultrapeer")) {
+	case "true":
+		return link.Ultrapeer
+	case "false":
+		return link.Leaf
+	default:
+		return otherwise
+	}
+}
+
+func lists(h wire.Head, field, item string) bool {
+	return slices.ContainsFunc(h.List(field), func(listed string) bool { return strings.EqualFold(listed, item) })
+}
+
+// agree reads the neighbour's own fields.
+func (p *Peer) agree(h wire.Head) {
+	agent := h.Get("User-Agent")
+	p.Terms = link.Terms{Handshake: wire.V06, Dialect: wire.V06, Role: roleIn(h, link.Plain), TakesHSEP: lists(h, "X-Features", "HSEP/0.2")}
+	p.TakesProbes = h.Get("X-Ext-Probes") != ""
+	p.Agent = wire.Text(strings.Clone(agent[:min(len(agent), maxAgent)]))
+	// gtk-gnutella 0.80 has the new handshake and the old messages: it takes flags for a speed.
+	if p.Role == link.Plain && strings.HasPrefix(agent, "gtk-gnutella/0.") {
+		p.Dialect = wire.V04
+	}
+	// LimeWire counts a Bye as a bad packet. Others that do not announce it read it, or pass over it.
+	p.TakesBye = p.Dialect == wire.V06 && (h.Get("Bye-Packet") != "" || !strings.HasPrefix(agent, "LimeWire"))
+	if ttl, err := strconv.Atoi(h.Get("X-Max-TTL")); err == nil {
+		p.MaxTTL = uint8(min(max(ttl, 1), highestMaxTTL))
+	}
+	if p.mesh.config.Hub {
+		p.TakesTables = h.Get("X-Ultrapeer-Query-Routing") != ""
+	} else {
+		p.TakesTables = true // a hub sends a leaf nothing until it has one
+	}
+	p.Caches.Store(h.Get("Pong-Caching") != "")
+	for _, field := range []string{"Listen-IP", "Node", "X-My-Address"} {
+		if items := h.List(field); len(items) > 0 && !p.Claims.IsValid() {
+			claimed, _ := netip.ParseAddrPort(items[0])
+			p.Claims = netip.AddrPortFrom(claimed.Addr().WithZone(""), claimed.Port())
+		}
+	}
+	if seen, err := netip.ParseAddr(h.Get("Remote-IP")); err == nil && p.Origin != link.Accepted {
+		p.mesh.seenAs.report(p.Remote.Addr(), seen)
+	}
+}
+
+func (p *Peer) crawlerHead() wire.Head {
+	h := p.mesh.ownHead(accept06, p.Local.Addr(), p.Remote.Addr(), false)
+	for field, leaves := range map[string]bool{"Peers": false, "Leaves": true} {
+		hosts := p.mesh.registry.listeners(crawlerListed, func(other *Peer) bool { return (other.Role == link.Leaf) == leaves })
+		h.Add(field, p.listFor(hosts, crawlerListed))
+	}
+	return h
+}

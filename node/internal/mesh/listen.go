@@ -1,0 +1,120 @@
+package mesh
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"syscall"
+	"time"
+
+	"github.com/filbert-p2p/filbert/node/internal/link"
+	"github.com/filbert-p2p/filbert/node/internal/mesh/gate"
+	"github.com/filbert-p2p/filbert/node/internal/mesh/opening"
+	"github.com/filbert-p2p/filbert/node/internal/task"
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+const (
+	handshakeTime = 10 * time.Second
+	// What a handshake's reader takes beyond its end must fit a link's small buffer.
+	handshakeBuffer = link.MaxEarly
+	// Failures to accept are one episode, and logged once, until they have ceased for this long.
+	acceptEpisode = time.Minute
+)
+
+func (m *Mesh) accept(ctx context.Context) {
+	var pause time.Duration
+	var failed time.Time
+	for {
+		conn, err := m.config.Listener.Accept()
+		if errors.Is(err, net.ErrClosed) {
+			return
+		}
+		if err != nil {
+			if time.Since(failed) > acceptEpisode {
+				m.logAcceptError(err)
+			}
+			failed, pause = time.Now(), min(max(2*pause, 5*time.Millisecond), time.Second)
+			if !task.Sleep(ctx.Done(), pause) {
+				return
+			}
+			continue
+		}
+		pause = 0
+		remote := link.AddrOf(conn.RemoteAddr())
+		if !m.config.Access.Allows(remote.Addr()) {
+			conn.Close()
+			m.noteClose(remote, link.Banned)
+			continue
+		}
+		t := m.gate.Enter(ctx, subscriber(remote.Addr()), func() { conn.Close() })
+		if t == nil {
+			conn.Close()
+			m.noteClose(remote, link.HandshakeLimit)
+			continue
+		}
+		m.tasks.Go(func() {
+			if err := m.serveIncoming(ctx, conn, t); err != nil {
+				conn.Close()
+				m.noteClose(remote, err)
+			}
+		})
+	}
+}
+
+func (m *Mesh) logAcceptError(err error) {
+	if errors.Is(err, syscall.EMFILE) || errors.Is(err, syscall.ENFILE) {
+		m.config.Log.Warn().Err(err).Msg("out of file descriptors, so accepting slowly; raise the limit (ulimit -n) or lower --max-peers")
+	} else {
+		m.config.Log.Warn().Err(err).Msg("cannot accept connections; trying again")
+	}
+}
+
+// serveIncoming tells a connection's purpose by its first bytes, and hands it on.
+func (m *Mesh) serveIncoming(ctx context.Context, conn net.Conn, t *gate.Ticket) (err error) {
+	defer context.AfterFunc(ctx, func() { conn.Close() })()
+	defer func() {
+		if evicted := !m.gate.Leave(t); err != nil && ctx.Err() != nil {
+			err = link.Shutdown
+		} else if err != nil && evicted && link.ReasonOf(err) != link.Panic {
+			err = link.HandshakeLimit
+		}
+	}()
+	defer m.config.Panics.Contain(task.Handshake, func(cause error) { err = cause })
+	conn.SetDeadline(time.Now().Add(handshakeTime))
+	r := bufio.NewReaderSize(conn, handshakeBuffer)
+	purpose, err := opening.Peek(r)
+	if errors.Is(err, opening.ErrNoise) {
+		return fmt.Errorf("%w: %w", link.Noise, err)
+	} else if err != nil {
+		return err
+	}
+	head, err := wire.ReadHead(r)
+	if err != nil {
+		return err
+	}
+	switch purpose {
+	case opening.HTTP:
+		m.gate.Leave(t)
+		conn.SetDeadline(time.Time{})
+		m.config.Guests.ServeUpload(ctx, conn, r, head)
+		return nil
+	case opening.Giv:
+		return m.config.Guests.TakeGiv(conn, head.Line)
+	default:
+		return m.welcome(conn, r, head)
+	}
+}
+
+// subscriber is what limits per address count by: one customer has a whole IPv6 /64.
+func subscriber(addr netip.Addr) netip.Prefix {
+	bits := addr.BitLen()
+	if !addr.IsLoopback() {
+		bits = min(bits, 64)
+	}
+	prefix, _ := addr.Prefix(bits)
+	return prefix
+}

@@ -1,0 +1,79 @@
+package mesh
+
+import (
+	"net/netip"
+	"sync"
+	"sync/atomic"
+
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+// Self is what we tell others of ourselves.
+type Self struct {
+	// Agent is "Filbert/" and the version.
+	Agent                                string
+	Hub, Firewalled, Only04, CachesPongs bool
+	// Advertised is our address as the operator gives it: with port 0 for the listener's, or the zero value.
+	Advertised netip.AddrPort
+}
+
+// Addr returns where we listen.
+func (m *Mesh) Addr() netip.AddrPort { return m.addr }
+
+// OwnAddr returns our address as seen from a connection whose local end is local.
+func (m *Mesh) OwnAddr(local netip.Addr) netip.AddrPort {
+	if m.config.Firewalled {
+		return wire.NoAddr()
+	}
+	ip, port, advertised := local, m.addr.Port(), m.config.Advertised
+	if !m.addr.Addr().IsUnspecified() {
+		ip = m.addr.Addr()
+	}
+	if seen := m.seenAs.agreed.Load(); seen != nil && wire.ScopeOf(ip) == wire.Private {
+		ip = *seen
+	}
+	if advertised.IsValid() {
+		ip = advertised.Addr()
+	}
+	if advertised.Port() != 0 {
+		port = advertised.Port()
+	}
+	return netip.AddrPortFrom(ip, port)
+}
+
+// NamedAddr is OwnAddr for a pong or a hit, which have room only for IPv4.
+func (m *Mesh) NamedAddr(local netip.Addr) netip.AddrPort {
+	addr := m.OwnAddr(local)
+	if !addr.Addr().Is4() {
+		return netip.AddrPortFrom(wire.NoAddr().Addr(), addr.Port())
+	}
+	return addr
+}
+
+// Offer returns our address for a pong to this neighbour, and whether we have a slot for its kind.
+func (p *Peer) Offer() (addr netip.AddrPort, accepting bool) {
+	m := p.mesh
+	settings := m.settings.Load()
+	return m.NamedAddr(p.Local.Addr()), m.config.Hub && m.hasFreeSlot() && settings.hasRoomFor(p.Role, int(m.registry.byRole[p.Role].Load()))
+}
+
+// seenAs learns our public address, from behind a NAT, from the Remote-IP of the hosts that we dial.
+// Two in a row must agree, so that one cannot make us advertise a third party.
+type seenAs struct {
+	agreed atomic.Pointer[netip.Addr]
+
+	mu            sync.Mutex
+	witness, last netip.Addr
+}
+
+func (s *seenAs) report(witness, addr netip.Addr) {
+	if wire.ScopeOf(witness) != wire.Public || wire.ScopeOf(addr) != wire.Public || !addr.Is4() {
+		return
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if addr == s.last && witness != s.witness {
+		s.agreed.Store(&addr)
+	}
+	s.witness, s.last = witness, addr
+}

@@ -1,0 +1,125 @@
+// Package relay decides where a query, a hit or a push goes.
+//
+// A query floods in rounds (query.go), or goes to those whose tables match (tables.go); a leaf's, or
+// our own, goes link by link (spread.go). Hits and pushes follow the routes that it left (reply.go).
+// Hubs are told our own table (publish.go).
+//
+// It needs links, and a [Local] for what concerns this servent itself.
+package relay
+
+import (
+	"context"
+	"iter"
+	"net/netip"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"github.com/filbert-p2p/filbert/node/internal/link"
+	"github.com/filbert-p2p/filbert/node/internal/relay/qrp"
+	"github.com/filbert-p2p/filbert/node/internal/task"
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+// Local is this servent as an end of the traffic. Link readers call the first three, which must not wait.
+type Local interface {
+	// Asked is shown each new query once. It must not keep the bytes.
+	Asked(now time.Time, from *link.Link, queries []byte)
+	// Found takes a hit for a search that was given to [Relay.Search].
+	Found(from *link.Link, hit wire.Message) link.Drop
+	// Pushed takes a push that names us.
+	Pushed(push wire.Push) link.Drop
+	// Keywords is what our table must hold. The version changes when they do.
+	Keywords() (version uint64, keywords iter.Seq[string])
+}
+
+// Config is fixed for the life of a relay.
+type Config struct {
+	// Hub is false for a leaf, which passes nothing on.
+	Hub     bool
+	Servent wire.GUID
+	Local   Local
+	// Shuns reports whether a message that names this host is to be dropped.
+	Shuns func(netip.AddrPort) bool
+	// MaxRound bounds the queries that gather for a round, in bytes.
+	MaxRound func() int
+	Panics   *task.Panics
+}
+
+// Relay is safe for concurrent use.
+type Relay struct {
+	config   Config
+	pushRate atomic.Int64
+	tasks    *task.Group
+
+	peers  peers
+	routes routes
+	tables tables
+	fanout fanout
+}
+
+// New returns a relay with no links.
+func New(now time.Time, config Config) *Relay {
+	r := &Relay{config: config, tasks: task.NewGroup()}
+	r.routes.init(now)
+	r.tables.init()
+	r.fanout.init(r)
+	return r
+}
+
+// SetPushRate limits the pushes of each link, by the second. 0 lifts the limit.
+func (r *Relay) SetPushRate(perSecond int) { r.pushRate.Store(int64(perSecond)) }
+
+// Run keeps our table published. ctx must last until every link has left.
+func (r *Relay) Run(ctx context.Context) { r.tasks.Run(ctx, func() {}, r.publishTables) }
+
+// Tick is called once a second.
+func (r *Relay) Tick(now time.Time) {
+	r.routes.expire(now)
+	task.Signal(r.tables.woken)
+}
+
+// Peer is what the relay keeps for one link.
+type Peer struct {
+	*link.Link
+	relay    *Relay
+	named    Catcher
+	hasTable atomic.Bool
+
+	// The reader's.
+	table     *qrp.Receiver // nil until it sends one
+	refused   bool          // its table, for want of room; until it starts afresh
+	patchPace *rate.Limiter
+	pushPace  *rate.Limiter // nil until it sends one
+
+	share     share      // the round's
+	sentTable *qrp.Table // the publisher's
+	spreads   spreads
+}
+
+// Catcher is told of the hosts that one link's hits name.
+type Catcher interface {
+	Catch(now time.Time, host netip.AddrPort)
+}
+
+// Join takes a link that has started.
+func (r *Relay) Join(l *link.Link, named Catcher) *Peer {
+	p := &Peer{Link: l, relay: r, named: named}
+	r.routes.open(p)
+	if r.peers.add(p); l.TakesTables {
+		task.Signal(r.tables.woken)
+	}
+	return p
+}
+
+// Leave is called by the link's reader, when it has ended.
+func (p *Peer) Leave() {
+	r := p.relay
+	p.spreads.end()
+	r.peers.remove(p)
+	r.routes.close(p)
+	if r.tables.set(p, nil); p.table != nil {
+		r.tables.discard(p.table)
+	}
+}

@@ -1,0 +1,94 @@
+package node
+
+import (
+	"bufio"
+	"context"
+	"iter"
+	"net"
+	"time"
+
+	"github.com/filbert-p2p/filbert/node/internal/discovery"
+	"github.com/filbert-p2p/filbert/node/internal/link"
+	"github.com/filbert-p2p/filbert/node/internal/mesh"
+	"github.com/filbert-p2p/filbert/node/internal/relay"
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+// What a room needs from those above it passes through here.
+
+// neighbour is one link's part in each room.
+type neighbour struct {
+	*discovery.Peer
+	relay *relay.Peer // nil for a visitor
+	node  *Node
+}
+
+// Handle gives each message to the room that knows its type.
+func (nb *neighbour) Handle(read *link.Read, m wire.Message, unread []byte) (taken int, err error) {
+	outcome := link.Handled
+	switch t := m.Type(); {
+	case t == wire.TypePing:
+		outcome, err = nb.Ping(read, m)
+	case nb.Visitor:
+		outcome = link.DropFull
+	case t == wire.TypeQuery:
+		return nb.relay.Queries(read, unread), nil
+	case t == wire.TypePong:
+		outcome = nb.Pong(read, m)
+	case t == wire.TypeHit:
+		outcome = nb.relay.Hit(read, m)
+	case t == wire.TypePush:
+		outcome = nb.relay.Push(read, m)
+	case nb.Handshake == wire.V04:
+		outcome = link.DropUnknown
+	case t == wire.TypeQRP:
+		outcome, err = nb.relay.Patch(read, m)
+	case t == wire.TypeHSEP:
+		outcome = nb.Report(m)
+	case t == wire.TypeBye:
+		err = link.Farewell(m)
+	default:
+		outcome = link.DropUnknown
+	}
+	read.Count(m, outcome)
+	return len(m), err
+}
+
+func (nb *neighbour) Leave() {
+	if nb.Peer.Leave(); !nb.Visitor {
+		nb.relay.Leave()
+		nb.node.noteDeparture(nb.Link)
+	}
+}
+
+// guests is the node as the mesh sees it.
+type guests struct{ *Node }
+
+func (g guests) Join(p *mesh.Peer) mesh.Guest {
+	nb := &neighbour{node: g.Node}
+	if !p.Visitor {
+		nb.relay = g.relay.Join(p.Link, p)
+	}
+	nb.Peer = g.discovery.Join(p.Link, p)
+	return nb
+}
+
+func (g guests) ServeUpload(ctx context.Context, conn net.Conn, r *bufio.Reader, request wire.Head) {
+	g.files.ServeUpload(ctx, conn, r, request)
+}
+
+func (g guests) TakeGiv(conn net.Conn, line string) error { return g.files.TakeGiv(conn, line) }
+func (g guests) Expel()                                   { g.files.Expel() }
+func (g guests) WantHosts(now time.Time)                  { g.discovery.Want(now) }
+
+// local is the node as the relay sees it.
+type local struct{ *Node }
+
+func (l local) Asked(now time.Time, from *link.Link, queries []byte) {
+	l.files.Asked(now, from, queries)
+	l.monitor.see(now, from, queries)
+}
+
+func (l local) Found(from *link.Link, hit wire.Message) link.Drop { return l.files.Found(from, hit) }
+func (l local) Pushed(push wire.Push) link.Drop                   { return l.files.Pushed(push) }
+func (l local) Keywords() (uint64, iter.Seq[string])              { return l.files.Keywords() }
