@@ -86,6 +86,7 @@ linters:
         - (net.Conn).SetDeadline
         - (net.Conn).SetReadDeadline
         - (net.Conn).SetWriteDeadline
+        - (*net.TCPListener).SetDeadline
         - (*net.conn).SetDeadline
         - (*net.conn).SetWriteDeadline
         - fmt.Fprint

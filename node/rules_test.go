@@ -207,7 +207,8 @@ func (d *dialCritic) third(from, to string) bool {
 	if d.greeted == nil {
 		d.greeted = map[[2]string][]time.Time{}
 	}
-	times := append(d.greeted[[2]string{from, to}], time.Now())
-	d.greeted[[2]string{from, to}] = times
+	pair := [2]string{from, to}
+	d.greeted[pair] = append(d.greeted[pair], time.Now())
+	times := d.greeted[pair]
 	return !d.hubs[to] && len(times) > 2 && time.Since(times[len(times)-3]) <= time.Minute
 }

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"math"
 	"math/rand/v2"
+	"strings"
 	"sync"
 
 	"github.com/filbert-p2p/filbert/node/wire"
@@ -47,11 +48,11 @@ func (a author) guid() (g wire.GUID) {
 func (a author) word() string { return wordsByUse()[a.IntN(len(wordsByUse()))] }
 
 func (a author) words(count int) string {
-	text := a.word()
-	for range count - 1 {
-		text += " " + a.word()
+	words := make([]string, count)
+	for i := range words {
+		words[i] = a.word()
 	}
-	return text
+	return strings.Join(words, " ")
 }
 
 func (a author) fileName() string { return a.words(3+a.IntN(3)) + ".ogg" }

@@ -51,7 +51,7 @@ func TestCrashLosesNothing(t *testing.T) {
 func onAnotherFileSystem(t *testing.T) string {
 	device := func(path string) uint64 { return must(os.Stat(path)).Sys().(*syscall.Stat_t).Dev }
 	for _, parent := range []string{"/dev/shm", "/var/tmp"} {
-		if dir, err := os.MkdirTemp(parent, "filbert-crash-"); err == nil {
+		if dir, err := os.MkdirTemp(parent, "filbert-crash-"); err == nil { //nolint:usetesting // it must be on this other file system
 			if t.Cleanup(func() { os.RemoveAll(dir) }); device(dir) != device(t.TempDir()) {
 				return filepath.Join(dir, "downloads")
 			}

@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -59,7 +60,7 @@ func TestDiskOfHomeIsNotNeededByGet(t *testing.T) {
 	home.protect()
 	out := t.TempDir()
 	for _, to := range []string{out, "-"} {
-		command := append(home.enter, "env", "-i", "HOME="+home.path, file.Command.Path, "get", file.stock[0].link, "--out="+to)
+		command := append(slices.Clip(home.enter), "env", "-i", "HOME="+home.path, file.Command.Path, "get", file.stock[0].link, "--out="+to)
 		got, err := exec.Command(command[0], command[1:]...).Output()
 		if to == out {
 			got, _ = os.ReadFile(filepath.Join(out, file.stock[0].name))

@@ -126,7 +126,7 @@ func (f *settingsFile) take(key string, value any, flags []*kong.Flag) error {
 		return flag.Parse(kong.Scan().PushTyped(typed, kong.FlagValueToken), reflect.New(flag.Target.Type()).Elem())
 	}
 	if meant := spelling.Nearest(name, names); meant != "" {
-		return fmt.Errorf("unknown key %q; did you mean %q?", key, meant) //nolint:staticcheck // a question
+		return fmt.Errorf("unknown key %q; did you mean %q?", key, meant)
 	}
 	return fmt.Errorf("unknown key %.80q; allowed are %s", key, strings.Join(names, ", "))
 }
