@@ -14,7 +14,7 @@ import (
 
 const (
 	burstSize      = 60
-	burstsPerRound = 3
+	burstsPerRound = 8
 	burstWords     = 10
 )
 
