@@ -1,10 +1,6 @@
 package node
 
-import (
-	"fmt"
-
-	"github.com/alecthomas/kong"
-)
+import "fmt"
 
 // Reload takes the settings whose fields are tagged `live`, and reads the blocklists and the bans
 // again. It drops no link but those that are now kept out, and after an error nothing has changed.
@@ -42,8 +38,8 @@ func (n *Node) Reload(config Config) (needRestart []string, err error) {
 
 // takeLive copies the live settings, and names the others that differ.
 func takeLive(into *Config, from Config) (others []string) {
-	wanted := kong.Must(&from, kong.NoDefaultHelp()).Model.Flags
-	for i, flag := range kong.Must(into, kong.NoDefaultHelp()).Model.Flags {
+	wanted := flagsOf(&from)
+	for i, flag := range flagsOf(into) {
 		if value := wanted[i].Target; flag.Tag.Has("live") {
 			flag.Target.Set(value)
 		} else if fmt.Sprint(value) != fmt.Sprint(flag.Target) || value.CanInt() && !value.Equal(flag.Target) { // a Size prints rounded

@@ -3,47 +3,25 @@ package node
 import (
 	"errors"
 	"fmt"
+	"reflect"
+	"strconv"
+	"strings"
 	"time"
+
+	"github.com/alecthomas/kong"
 
 	"github.com/filbert-p2p/filbert/node/internal/discovery/hosts"
 	"github.com/filbert-p2p/filbert/node/internal/discovery/webcache"
 	"github.com/filbert-p2p/filbert/node/internal/mesh/access"
-	"github.com/filbert-p2p/filbert/node/internal/relay/route"
-	"github.com/filbert-p2p/filbert/node/wire"
 )
 
 // Validate names every setting that is out of range, with what is allowed.
 func (c *Config) Validate() error {
-	errs := []error{
-		within("outbound", c.Outbound, 0, 1000),
-		within("max-peers", c.MaxPeers, 1, 1_000_000),
-		oneOf("role", c.Role, RoleHub, RoleLeaf),
-		oneOf("protocol", c.Protocol, wire.V06.String(), wire.V04.String()),
-		within("max-leaves", c.MaxLeaves, -1, 1_000_000),
-		within("max-ultrapeers", c.MaxUltrapeers, -1, 1_000_000),
-		within("max-others", c.MaxOthers, -1, 1_000_000),
-		within("max-compressed", c.MaxCompressed, 0, 1_000_000),
-		within("max-per-address", c.MaxPerAddress, 1, 1_000_000),
-		within("max-handshakes", c.MaxHandshakes, 1, 1_000_000),
-		oneOf("ping-scheme", c.PingScheme, PingCached, PingBroadcast),
-		within("auto-ban", c.AutoBan, 0, 365*24*time.Hour),
-		within("ping-interval", c.PingInterval, 0, 24*time.Hour),
-		within("ping-period", c.PingPeriod, 100*time.Millisecond, time.Minute),
-		within("ping-pongs", c.PingPongs, 1, 100),
-		within("ping-ttl", c.PingTTL, 3, route.MaxReach), // 1 and 2 mean liveness and crawler
-		within("query-rate", c.QueryRate, 0, 1_000_000_000),
-		rateOrNone("peer-rate", c.PeerRate),
-		rateOrNone("peer-rate-in", c.PeerRateIn),
-		rateOrNone("total-rate", c.TotalRate),
-		rateOrNone("upload-rate", c.UploadRate),
-		within("max-results", c.MaxResults, 1, 10_000),
-		within("speed", c.Speed, 1, 1_000_000_000),
-		within("upload-slots", c.UploadSlots, 0, 100_000),
-		within("upload-slots-per-address", c.UploadSlotsPerAddress, 0, 100_000),
-		within("max-downloads", c.MaxDownloads, 1, 1000),
-		oneOf("flow-control", c.FlowControl, FlowPriority, FlowFIFO),
-		within("queue-bytes", c.QueueBytes, 4*KiB, GiB),
-		within("total-queue-bytes", c.TotalQueueBytes, MiB, 1024*GiB),
+	var errs []error
+	for field, value := range reflect.ValueOf(c).Elem().Fields() {
+		if err := checkTags(field.Tag, value); err != nil {
+			errs = append(errs, named(flagsOf(c)[field.Index[0]].Name, err)) // the flags come first in Config
+		}
 	}
 	if c.Listener == nil {
 		errs = append(errs, named("listen", checkListenAddr(c.Listen)))
@@ -72,26 +50,37 @@ func named(flag string, err error) error {
 	return fmt.Errorf("--%s: %w", flag, err)
 }
 
-func within[T ~int | ~int64](flag string, value, least, most T) error {
-	if value < least || value > most {
-		return named(flag, fmt.Errorf("%v is out of range; allowed are %v to %v", value, least, most))
-	}
-	return nil
-}
-
-func oneOf(flag, value, first, second string) error {
-	if value != first && value != second {
-		return named(flag, fmt.Errorf("%q is unknown; allowed are %s and %s", value, first, second))
-	}
-	return nil
-}
+func flagsOf(c *Config) []*kong.Flag { return kong.Must(c, kong.NoDefaultHelp()).Model.Flags }
 
 // Below this a link cannot carry even its liveness pings beside a query now and then.
-const minByteRate Size = 100
+const minByteRate = 100
 
-func rateOrNone(flag string, rate Size) error {
-	if rate != 0 && rate < minByteRate {
-		return named(flag, fmt.Errorf("%d is out of range; allowed are 0, and %d bytes a second or more", rate, minByteRate))
+func checkTags(tags reflect.StructTag, value reflect.Value) error {
+	if first, second, ok := strings.Cut(tags.Get("placeholder"), "|"); ok && value.String() != first && value.String() != second {
+		return fmt.Errorf("%q is unknown; allowed are %s and %s", value, first, second)
+	}
+	if _, ok := tags.Lookup("rate"); ok && value.Int() != 0 && value.Int() < minByteRate {
+		return fmt.Errorf("%d is out of range; allowed are 0, and %d bytes a second or more", value.Int(), minByteRate)
+	}
+	if from, to, ok := strings.Cut(tags.Get("range"), ".."); ok {
+		if least, most := bound(value.Type(), from), bound(value.Type(), to); value.Int() < least.Int() || value.Int() > most.Int() {
+			return fmt.Errorf("%v is out of range; allowed are %v to %v", value, least, most)
+		}
 	}
 	return nil
+}
+
+// bound reads one end of a range.
+func bound(kind reflect.Type, text string) reflect.Value {
+	number, err := strconv.ParseInt(text, 10, 64)
+	switch kind {
+	case reflect.TypeFor[time.Duration]():
+		*(*time.Duration)(&number), err = time.ParseDuration(text)
+	case reflect.TypeFor[Size]():
+		err = (*Size)(&number).UnmarshalText([]byte(text))
+	}
+	if err != nil {
+		panic(err) // the tag is wrong
+	}
+	return reflect.ValueOf(number).Convert(kind)
 }
