@@ -6,10 +6,11 @@ import (
 	"maps"
 	"net/netip"
 	"slices"
-	"sync"
 	"time"
 
 	"golang.org/x/time/rate"
+
+	"github.com/filbert-p2p/filbert/node/internal/task"
 )
 
 // Anyone can name any address in a push, so our dial-backs are limited for each target and in all.
@@ -27,7 +28,7 @@ const (
 
 // DialBacks limits our answers to pushes. The zero value is ready, and safe for concurrent use.
 type DialBacks struct {
-	mu       sync.Mutex
+	mu       task.Mutex
 	all      *rate.Limiter
 	byTarget map[netip.Addr]*rate.Limiter // only those that owe, whose number the limit in all bounds
 	line     []*Ticket                    // oldest first
@@ -77,9 +78,10 @@ func (t *Ticket) Wait(ctx context.Context) bool {
 	d := t.of
 	d.mu.Lock()
 	defer d.mu.Unlock()
+	called := !slices.Contains(d.line, t) // at the last moment, and so already paid for
 	d.line = slices.DeleteFunc(d.line, func(other *Ticket) bool { return other == t })
 	d.arm()
-	return false
+	return called && ctx.Err() == nil
 }
 
 // Repay takes the dial off the count, since its target has asked for a file. It is called at most once.

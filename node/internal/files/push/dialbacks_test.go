@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
+	"time"
 )
 
 func TestLineOfDialBacksIsBounded(t *testing.T) {
@@ -34,6 +35,30 @@ func TestLineOfDialBacksIsBounded(t *testing.T) {
 			if n := int(dialled.Load()); len(tickets) != test.joined || n < test.least || n > test.most || len(d.line) > 0 {
 				t.Errorf("%s: %d joined, %d dialled, %d left", name, len(tickets), n, len(d.line))
 			}
+		})
+	}
+}
+
+// Each ticket's time is up just as the line is looked at again.
+func TestTicketCalledAtItsLastMomentDials(t *testing.T) {
+	for range 20 {
+		synctest.Test(t, func(t *testing.T) {
+			var d DialBacks
+			var waiting sync.WaitGroup
+			for range 64 {
+				ticket := d.Join(netip.AddrFrom4([4]byte{127, 0, 0, 1}))
+				waiting.Go(func() {
+					if !ticket.Wait(t.Context()) {
+						select {
+						case <-ticket.called:
+							t.Error("a dial was paid for, and not made")
+						default:
+						}
+					}
+				})
+				time.Sleep(time.Second / allDialBacksRate)
+			}
+			waiting.Wait()
 		})
 	}
 }
