@@ -100,7 +100,9 @@ func getFile(ctx context.Context, link filelink.Link, o GetOptions) (path string
 		}
 		return n, err
 	})
-	options := download.Options{Dir: o.Dir, Stream: o.Stream, Agent: userAgent(), Network: networkOf(leaf, o.Connect), Log: o.Log}
+	options := download.Options{
+		Dir: o.Dir, Stream: o.Stream, Agent: userAgent(), Network: networkOf(leaf, o.Connect), Log: o.Log, Panics: task.NewPanics(o.Log),
+	}
 	if o.DataDir != "" {
 		incomplete := filepath.Join(o.DataDir, store.IncompleteFolder)
 		if options.FormerPartDirs = []string{incomplete}; o.Stream != nil {

@@ -30,7 +30,8 @@ type world struct {
 	pipes  *pipeNet // nil over real sockets
 	binary string   // if set, hubs are processes
 	hosts  byte
-	panics map[string]uint64 // that the test brings about
+	panics map[string]uint64  // that the test brings about
+	adjust func(*node.Config) // if set, it has the last word on each hub's settings
 	dials  dialCritic
 	tasks  sync.WaitGroup
 }
@@ -176,6 +177,9 @@ func (w *world) hubAt(host netip.Addr, flags ...string) *hub {
 			return watchedConn{conn, w}, nil
 		}
 		w.dials.noteHub(config.Listener.Addr().String())
+	}
+	if w.adjust != nil {
+		w.adjust(&config)
 	}
 	var err error
 	if h.node, err = node.New(config); err != nil {

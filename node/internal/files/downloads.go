@@ -26,6 +26,7 @@ func (f *Files) openDownloads() {
 		Network:  f.network(),
 		Received: func(bytes int) { f.Counters.Downloaded.Add(uint64(bytes)) },
 		Log:      f.config.Log,
+		Panics:   f.config.Panics,
 	}
 	if options.Dir != "" {
 		options.Ready = f.readyDownloadDir

@@ -11,7 +11,6 @@ import (
 	"context"
 	"net"
 	"net/netip"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -95,7 +94,7 @@ type Files struct {
 	tasks    *task.Group
 	dialLog  zerolog.Logger
 
-	sharing           sync.Mutex // held while the shares change
+	sharing           task.Mutex // held while the shares change
 	downloadsUnshared bool       // their folder could not be made
 	folders           folders
 

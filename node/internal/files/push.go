@@ -75,12 +75,17 @@ func (f *Files) TakeGiv(conn net.Conn, line string) error {
 
 // Pushed answers a push that names us.
 func (f *Files) Pushed(push wire.Push) link.Drop {
+	if !f.tasks.Enter() {
+		return link.DropRateLimit
+	}
 	ticket := f.dialBacks.Join(push.Addr.Addr())
-	if ticket == nil || !f.tasks.Enter() {
+	if ticket == nil {
+		f.tasks.Leave()
 		return link.DropRateLimit
 	}
 	go func() {
 		defer f.tasks.Leave()
+		defer f.config.Panics.Contain(task.Upload, func(error) {})
 		if !ticket.Wait(f.tasks.Life()) {
 			f.config.DroppedPush()
 			return
@@ -90,7 +95,7 @@ func (f *Files) Pushed(push wire.Push) link.Drop {
 			f.dialLog.Debug().Stringer("host", push.Addr).Err(err).Msg("cannot answer a push")
 			return
 		}
-		defer f.config.Panics.Contain(task.Upload, func(error) { conn.Close() })
+		defer conn.Close()
 		defer f.transfers.track(conn)()
 		f.Uploads.Giv(f.tasks.Life(), conn, f.config.Servent, push.Index, ticket.Repay)
 	}()

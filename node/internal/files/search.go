@@ -5,10 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"sync"
 	"time"
 
 	"github.com/filbert-p2p/filbert/node/internal/files/question"
+	"github.com/filbert-p2p/filbert/node/internal/task"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -44,7 +44,7 @@ type Result struct {
 
 // searches holds our own searches, by GUID.
 type searches struct {
-	mu   sync.Mutex
+	mu   task.Mutex
 	open map[wire.GUID]chan ownHit // never closed
 }
 

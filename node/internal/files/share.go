@@ -29,6 +29,7 @@ func (f *Files) openShares() (err error) {
 		Away:    f.shareIsAway,
 		Store:   f.config.Store.Path(store.LibraryFile),
 		Log:     f.config.Log,
+		Panics:  f.config.Panics,
 	})
 	if err != nil {
 		return err

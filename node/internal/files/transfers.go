@@ -3,14 +3,14 @@ package files
 import (
 	"net"
 	"net/netip"
-	"sync"
 
 	"github.com/filbert-p2p/filbert/node/internal/link"
+	"github.com/filbert-p2p/filbert/node/internal/task"
 )
 
 // transfers holds the connections that carry files, so that a ban can end them.
 type transfers struct {
-	mu   sync.Mutex
+	mu   task.Mutex
 	open map[net.Conn]netip.Addr
 }
 

@@ -32,15 +32,20 @@ func (m *Mesh) welcome(conn net.Conn, r *bufio.Reader, greeting wire.Head) error
 		return fmt.Errorf("%w: %w", link.Protocol, err)
 	}
 	p := m.newPeer(conn, link.Accepted)
+	return p.startOrRelease(r, p.welcomeIn(version, r, greeting))
+}
+
+// welcomeIn turns a panic into an error, so that the slot is given back.
+func (p *Peer) welcomeIn(version wire.Dialect, r *bufio.Reader, greeting wire.Head) (err error) {
+	defer p.mesh.config.Panics.Contain(task.Handshake, func(cause error) { err = cause })
 	switch {
 	case version == wire.V04:
-		err = p.welcome04()
-	case m.config.Only04:
-		err = link.Version
+		return p.welcome04()
+	case p.mesh.config.Only04:
+		return link.Version
 	default:
-		err = p.welcome06(r, greeting)
+		return p.welcome06(r, greeting)
 	}
-	return p.startOrRelease(r, err)
 }
 
 func (p *Peer) welcome04() error {

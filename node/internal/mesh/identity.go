@@ -2,10 +2,10 @@ package mesh
 
 import (
 	"net/netip"
-	"sync"
 	"time"
 
 	"github.com/filbert-p2p/filbert/node/internal/link"
+	"github.com/filbert-p2p/filbert/node/internal/task"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -14,7 +14,7 @@ import (
 
 // greetings holds the GUID of the first ping on each link that we dialled.
 type greetings struct {
-	mu     sync.Mutex
+	mu     task.Mutex
 	byGUID map[wire.GUID]*Peer
 }
 

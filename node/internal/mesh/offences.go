@@ -3,12 +3,12 @@ package mesh
 import (
 	"net/netip"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 
 	"github.com/filbert-p2p/filbert/node/internal/mesh/access"
+	"github.com/filbert-p2p/filbert/node/internal/task"
 )
 
 const (
@@ -23,7 +23,7 @@ const (
 
 // offenders follows addresses and not links, since closing a link does not end a flood.
 type offenders struct {
-	mu    sync.Mutex
+	mu    task.Mutex
 	spans *simplelru.LRU[netip.Prefix, [2]time.Time] // the first and the last offence
 }
 

@@ -11,6 +11,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/filbert-p2p/filbert/node/internal/link"
+	"github.com/filbert-p2p/filbert/node/internal/task"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -40,6 +41,7 @@ func (m *Mesh) newPeer(conn net.Conn, origin link.Origin) *Peer {
 
 // startOrRelease ends a handshake. r is its reader, which may hold the link's first messages.
 func (p *Peer) startOrRelease(r *bufio.Reader, err error) error {
+	defer task.Uncontained() // a link that only some rooms know of could never leave them
 	m := p.mesh
 	if err != nil {
 		m.registry.remove(p)

@@ -2,9 +2,9 @@ package mesh
 
 import (
 	"net/netip"
-	"sync"
 	"sync/atomic"
 
+	"github.com/filbert-p2p/filbert/node/internal/task"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -62,7 +62,7 @@ func (p *Peer) Offer() (addr netip.AddrPort, accepting bool) {
 type seenAs struct {
 	agreed atomic.Pointer[netip.Addr]
 
-	mu            sync.Mutex
+	mu            task.Mutex
 	witness, last netip.Addr
 }
 

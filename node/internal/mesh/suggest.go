@@ -4,12 +4,12 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
-	"sync"
 	"time"
 
 	"golang.org/x/time/rate"
 
 	"github.com/filbert-p2p/filbert/node/internal/link"
+	"github.com/filbert-p2p/filbert/node/internal/task"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -24,7 +24,7 @@ const (
 
 // suggestions is other hubs to try: our neighbours first, since they are known to be up.
 type suggestions struct {
-	mu   sync.Mutex
+	mu   task.Mutex
 	pace *rate.Limiter
 	hubs []netip.AddrPort
 }

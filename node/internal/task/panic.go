@@ -81,6 +81,13 @@ func (m *Mutex) Unlock() {
 	m.held.Unlock()
 }
 
+// Uncontained ends the process after a panic, even below a Contain. It must be deferred itself.
+func Uncontained() {
+	if cause := recover(); cause != nil {
+		die(cause)
+	}
+}
+
 // die panics in a new goroutine, where nothing can contain it.
 func die(cause any) {
 	report := fmt.Sprintf("%v, with shared state half changed\n\n%s", cause, debug.Stack())

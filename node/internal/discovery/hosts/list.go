@@ -5,10 +5,11 @@ import (
 	"cmp"
 	"net/netip"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
+
+	"github.com/filbert-p2p/filbert/node/internal/task"
 )
 
 // Hosts that we have reached are kept apart, so that no flood of hearsay can push them out.
@@ -40,7 +41,7 @@ type Host struct {
 
 // List is safe for concurrent use.
 type List struct {
-	mu            sync.Mutex
+	mu            task.Mutex
 	heard, proven *simplelru.LRU[netip.AddrPort, *Host]
 	listed        []*Host // the operator's favourites, which are in neither
 }

@@ -6,9 +6,9 @@ package backlog
 
 import (
 	"bytes"
-	"sync"
 	"time"
 
+	"github.com/filbert-p2p/filbert/node/internal/task"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -25,7 +25,7 @@ const (
 
 // Backlog names links by L. The zero value is ready, and safe for concurrent use.
 type Backlog[L comparable] struct {
-	mu     sync.Mutex
+	mu     task.Mutex
 	byLink map[L]*queue[L]
 	turns  []*queue[L]
 	bytes  int

@@ -11,6 +11,7 @@ import (
 	"github.com/filbert-p2p/filbert/node/internal/files/download"
 	"github.com/filbert-p2p/filbert/node/internal/files/filelink"
 	"github.com/filbert-p2p/filbert/node/internal/store/textfile"
+	"github.com/filbert-p2p/filbert/node/internal/task"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -54,7 +55,7 @@ func (q *Queue) commit(entries []entry) error {
 		return fmt.Errorf("%w: %w", ErrNotSaved, err)
 	}
 	q.entries = entries
-	q.signal()
+	task.Signal(q.wake)
 	return nil
 }
 

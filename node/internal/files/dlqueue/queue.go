@@ -8,13 +8,13 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/filbert-p2p/filbert/node/internal/files/download"
 	"github.com/filbert-p2p/filbert/node/internal/files/download/turns"
 	"github.com/filbert-p2p/filbert/node/internal/files/filelink"
 	"github.com/filbert-p2p/filbert/node/internal/store/datadir"
+	"github.com/filbert-p2p/filbert/node/internal/task"
 )
 
 const (
@@ -73,7 +73,7 @@ type Queue struct {
 	folder string        // of the file, absolute
 	wake   chan struct{} // never closed
 
-	mu      sync.Mutex
+	mu      task.Mutex
 	file    datadir.StateFile
 	entries []entry // ended ones in the order of their ending, the others in that of their adding
 	lastID  int
@@ -192,12 +192,14 @@ func (q *Queue) Cancel(id int) error {
 
 // change has an entry edited under the lock. If edit returns a run, it stops that and waits for it.
 func (q *Queue) change(id int, edit func(entry) (*run, error)) error {
-	q.mu.Lock()
-	stopping, err := (*run)(nil), ErrNotFound
-	if i := q.index(id); i >= 0 {
-		stopping, err = edit(q.entries[i])
-	}
-	q.mu.Unlock()
+	stopping, err := func() (*run, error) {
+		q.mu.Lock()
+		defer q.mu.Unlock()
+		if i := q.index(id); i >= 0 {
+			return edit(q.entries[i])
+		}
+		return nil, ErrNotFound
+	}()
 	if err == nil && stopping != nil {
 		stopping.stop()
 		<-stopping.done

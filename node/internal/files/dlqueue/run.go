@@ -10,6 +10,7 @@ import (
 
 	"github.com/filbert-p2p/filbert/node/internal/files/download"
 	"github.com/filbert-p2p/filbert/node/internal/files/drive"
+	"github.com/filbert-p2p/filbert/node/internal/task"
 )
 
 const (
@@ -65,6 +66,7 @@ func (q *Queue) startDue(ctx context.Context, running *sync.WaitGroup) (next tim
 			q.conclude(id, r, path, err, ctx.Err() != nil)
 			close(r.done)
 			if err == nil && q.config.Finished != nil {
+				defer q.config.Panics.Contain(task.Download, func(error) {})
 				q.config.Finished(path)
 			}
 		})
@@ -82,7 +84,7 @@ func (q *Queue) Hurry() {
 			e.RetryAt, e.Tries = soon, max(e.Tries-1, 0)
 		}
 	}
-	q.signal()
+	task.Signal(q.wake)
 }
 
 // RetryStuck has the downloads that wait for the disk tried at once.
@@ -94,14 +96,14 @@ func (q *Queue) RetryStuck() {
 			e.RetryAt = time.Now()
 		}
 	}
-	q.signal()
+	task.Signal(q.wake)
 }
 
 // conclude puts the outcome of a run on record.
 func (q *Queue) conclude(id int, r *run, path string, err error, stopped bool) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	defer q.signal()
+	defer task.Signal(q.wake)
 	i := q.index(id)
 	e := q.entries[i]
 	delete(q.runs, e.key)
@@ -161,7 +163,7 @@ func (e *entry) fail(err error) {
 	if ok {
 		wait = max(wait, exhausted.RetryAfter)
 	}
-	if e.Tries < maxTries && (!ok || !exhausted.Final) {
+	if e.Tries < maxTries && (!ok || !exhausted.Final) && !errors.Is(err, task.ErrPanic) {
 		e.State, e.RetryAt = Waiting, time.Now().Add(wait)
 	}
 }
@@ -182,12 +184,5 @@ func (q *Queue) discard(e entry) {
 	}
 	if err := download.Discard(e.Link, q.config.Options); err != nil {
 		q.config.Log.Warn().Int("id", e.ID).Err(err).Msg("cannot delete the unfinished file")
-	}
-}
-
-func (q *Queue) signal() {
-	select {
-	case q.wake <- struct{}{}:
-	default:
 	}
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/filbert-p2p/filbert/node/internal/files/download/turns"
 	"github.com/filbert-p2p/filbert/node/internal/files/filelink"
+	"github.com/filbert-p2p/filbert/node/internal/task"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -88,7 +89,7 @@ func (s *source) shared() *turns.Conn {
 func (d *Download) race(ctx context.Context, s *source, ways []way) (won way, err error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	outcomes := make(chan way)
+	outcomes := make(chan way, len(ways))
 	var faults []string
 	for running := 0; running > 0 || len(ways) > 0; {
 		var next <-chan time.Time
@@ -117,7 +118,8 @@ func (d *Download) race(ctx context.Context, s *source, ways []way) (won way, er
 	return won, nil
 }
 
-func (d *Download) try(ctx context.Context, s *source, w way) way {
+func (d *Download) try(ctx context.Context, s *source, w way) (outcome way) {
+	defer d.options.Panics.Contain(task.Download, func(cause error) { d.abort(cause); outcome.err = cause })
 	name, timeout := "connect", dialTimeout
 	if w.push {
 		name, timeout = "push", pushTimeout

@@ -22,6 +22,7 @@ import (
 	"github.com/filbert-p2p/filbert/node/internal/files/download/partfile"
 	"github.com/filbert-p2p/filbert/node/internal/files/download/turns"
 	"github.com/filbert-p2p/filbert/node/internal/files/filelink"
+	"github.com/filbert-p2p/filbert/node/internal/task"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -84,6 +85,7 @@ func (d *Download) add(sources ...filelink.Source) {
 // Run fetches the file and returns its path, which is empty for a stream. It is called once. After
 // any error, a new Download of the same link with the same PartDir goes on where this one stopped.
 func (d *Download) Run(ctx context.Context) (path string, err error) {
+	defer d.options.Panics.Contain(task.Download, func(cause error) { path, err = "", cause })
 	if err := d.link.Check(); err != nil {
 		return "", fmt.Errorf("link: %w", err)
 	}
@@ -124,6 +126,13 @@ func (d *Download) Run(ctx context.Context) (path string, err error) {
 		return "", diskError(err)
 	}
 	return path, nil
+}
+
+// locked lets go of the lock even after a panic, so that the other goroutines can end.
+func (d *Download) locked(do func()) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	do()
 }
 
 func (d *Download) finish(size int64) {

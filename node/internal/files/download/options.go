@@ -11,6 +11,7 @@ import (
 
 	"github.com/filbert-p2p/filbert/node/internal/files/download/turns"
 	"github.com/filbert-p2p/filbert/node/internal/files/filelink"
+	"github.com/filbert-p2p/filbert/node/internal/task"
 )
 
 // PushAgain is how often Network.Push may repeat a push that has no answer.
@@ -45,4 +46,5 @@ type Options struct {
 	// Received, if set, is told of every byte of a file that arrives. Calls may be concurrent.
 	Received func(n int)
 	Log      zerolog.Logger
+	Panics   *task.Panics
 }

@@ -114,9 +114,7 @@ func resolve(from filelink.Source, location string) (filelink.Source, error) {
 func (d *Download) divert(ctx context.Context, s *source, to filelink.Source) error {
 	scope, dial := s.conn.scope, d.options.Network.DialIf
 	s.hangUp()
-	d.mu.Lock()
-	s.redirects = true
-	d.mu.Unlock()
+	d.locked(func() { s.redirects = true })
 	allowed := func(addr netip.AddrPort) error {
 		if !scope.Admits(addr) {
 			return errScope

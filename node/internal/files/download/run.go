@@ -5,6 +5,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/filbert-p2p/filbert/node/internal/task"
 )
 
 const (
@@ -31,13 +33,14 @@ func (d *Download) supervise(ctx context.Context) error {
 	defer stop()
 	tasks.Go(func() { d.keepSaving(ctx) })
 	for ctx.Err() == nil {
-		d.mu.Lock()
-		changed, complete := d.changed, d.complete()
+		var changed chan struct{}
+		var complete bool
 		var err error
-		if !complete {
-			err = d.staff(ctx, &tasks)
-		}
-		d.mu.Unlock()
+		d.locked(func() {
+			if changed, complete = d.changed, d.complete(); !complete {
+				err = d.staff(ctx, &tasks)
+			}
+		})
 		if err != nil {
 			return err
 		}
@@ -82,6 +85,7 @@ func (d *Download) staff(ctx context.Context, tasks *sync.WaitGroup) error {
 }
 
 func (d *Download) find(ctx context.Context) {
+	defer d.options.Panics.Contain(task.Download, d.abort)
 	ctx, cancel := context.WithTimeout(ctx, searchTimeout)
 	defer cancel()
 	found := d.options.Network.Find(ctx, d.linkToSearch())

@@ -9,6 +9,7 @@ import (
 	"github.com/filbert-p2p/filbert/node/internal/files/download/span"
 	"github.com/filbert-p2p/filbert/node/internal/files/download/turns"
 	"github.com/filbert-p2p/filbert/node/internal/files/filelink"
+	"github.com/filbert-p2p/filbert/node/internal/task"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -83,6 +84,11 @@ func newSource(place filelink.Source, hash wire.SHA1) *source {
 // work is the life of a source.
 func (d *Download) work(ctx context.Context, s *source) {
 	defer s.leave()
+	defer d.options.Panics.Contain(task.Download, func(cause error) {
+		if d.abort(cause); s.conn != nil {
+			s.hangUp() // no other download may inherit it
+		}
+	})
 	for d.awaitWork(ctx, s) && d.awaitTurn(ctx, s) {
 		began, before := time.Now(), s.received
 		err := d.attempt(ctx, s)
@@ -99,15 +105,16 @@ func (d *Download) work(ctx context.Context, s *source) {
 
 func (d *Download) awaitWork(ctx context.Context, s *source) bool {
 	for began := time.Now(); ; {
-		d.mu.Lock()
-		_, _, ok := d.nextClaim(s)
-		changed, lied := d.changed, s.lied
-		if ok && s.conn == nil {
-			s.state = Connecting
-		} else if !lied {
-			s.state = Idle
-		}
-		d.mu.Unlock()
+		var changed chan struct{}
+		var ok, lied bool
+		d.locked(func() {
+			_, _, ok = d.nextClaim(s)
+			if changed, lied = d.changed, s.lied; ok && s.conn == nil {
+				s.state = Connecting
+			} else if !lied {
+				s.state = Idle
+			}
+		})
 		if ok || lied {
 			return ok
 		}

@@ -23,16 +23,17 @@ func (d *Download) receive(s *source, body span.Span, asked time.Time) error {
 			if d.options.Received != nil {
 				d.options.Received(n)
 			}
-			d.mu.Lock()
-			if offset == body.Start {
-				s.latency = time.Since(asked)
-			}
-			err := d.store(s, buffer[:n])
-			more, short := d.advance(s), int64(minClaim)
-			if !more {
-				short += s.slice()
-			}
-			d.mu.Unlock()
+			var err error
+			more, short := false, int64(minClaim)
+			d.locked(func() {
+				if offset == body.Start {
+					s.latency = time.Since(asked)
+				}
+				err = d.store(s, buffer[:n])
+				if more = d.advance(s); !more {
+					short += s.slice()
+				}
+			})
 			// A short remainder is read for nothing rather than lose the connection.
 			if offset += int64(n); err != nil || !more && body.End-offset > short {
 				return err

@@ -8,6 +8,7 @@ import (
 	"io"
 
 	"github.com/filbert-p2p/filbert/node/internal/files/download/span"
+	"github.com/filbert-p2p/filbert/node/internal/task"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -18,6 +19,7 @@ func (d *Download) stream(ctx context.Context) error {
 	poured := make(chan error, 1)
 	// Nothing can interrupt a Write to a paused player, so a run that fails does not wait for it.
 	go func() {
+		defer d.options.Panics.Contain(task.Download, d.abort)
 		err := d.pour(ctx)
 		if poured <- err; err != nil {
 			d.abort(err)
@@ -34,26 +36,28 @@ func (d *Download) stream(ctx context.Context) error {
 	}
 }
 
+func (d *Download) nextToPour() (ready span.Span, size int64, want wire.SHA1, changed <-chan struct{}) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	size, have := d.part.State()
+	if next := have.Within(span.Span{Start: d.streamed, End: d.streamed + readSize}).First(); next.Start == d.streamed {
+		ready = next
+	}
+	d.streamed += ready.Len()
+	return ready, size, d.hash, d.changed
+}
+
 // pour copies the part to the stream, in order, as it fills. The part takes up the slack, so a
 // player that pauses does not lose the sources.
 func (d *Download) pour(ctx context.Context) error {
 	hash := sha1.New()
 	out, buffer := io.MultiWriter(d.options.Stream, hash), make([]byte, readSize)
 	for ctx.Err() == nil {
-		d.mu.Lock()
-		size, have := d.part.State()
-		ready := have.Within(span.Span{Start: d.streamed, End: d.streamed + readSize}).First()
-		if ready.Start != d.streamed {
-			ready = span.Span{}
-		}
-		d.streamed += ready.Len()
-		changed, want, atEnd := d.changed, d.hash, d.streamed == size
-		d.mu.Unlock()
-
+		ready, size, want, changed := d.nextToPour()
 		if _, err := io.CopyBuffer(out, io.NewSectionReader(d.part, ready.Start, ready.Len()), buffer); err != nil {
 			return fmt.Errorf("stream: %w", err)
 		}
-		switch {
+		switch atEnd := d.streamed == size; { // no other goroutine changes streamed
 		case atEnd && (want.IsZero() || want == wire.SHA1(hash.Sum(nil))):
 			return nil
 		case atEnd && size > 0:

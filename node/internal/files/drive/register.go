@@ -12,8 +12,9 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"sync"
 	"time"
+
+	"github.com/filbert-p2p/filbert/node/internal/task"
 )
 
 const (
@@ -41,7 +42,7 @@ type Register struct {
 	// Save stores what Load reads. After a failure it is called again at the next look.
 	Save func(text []byte) error
 
-	mu      sync.Mutex
+	mu      task.Mutex
 	folders map[string]sighting // by absolute path
 	unsaved bool
 }

@@ -1,8 +1,9 @@
 package library
 
 import (
-	"sync"
 	"sync/atomic"
+
+	"github.com/filbert-p2p/filbert/node/internal/task"
 )
 
 // changes is the scanner's list of things to do.
@@ -11,7 +12,7 @@ type changes struct {
 
 	requested, answered atomic.Uint64 // walks that someone asked for
 
-	mu      sync.Mutex
+	mu      task.Mutex
 	all     bool
 	folders map[string]bool // only ones that a scan has found, which bounds it
 }
@@ -19,7 +20,7 @@ type changes struct {
 // request asks for a walk of all shares without delay.
 func (c *changes) request() {
 	c.requested.Add(1)
-	signal(c.wake)
+	task.Signal(c.wake)
 }
 
 func (c *changes) scanning() bool { return c.answered.Load() != c.requested.Load() }
@@ -32,14 +33,14 @@ func (c *changes) touch(folder string) {
 		c.folders = map[string]bool{}
 	}
 	c.folders[folder] = true
-	signal(c.wake)
+	task.Signal(c.wake)
 }
 
 func (c *changes) touchAll() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.all = true
-	signal(c.wake)
+	task.Signal(c.wake)
 }
 
 func (c *changes) take() (all bool, folders map[string]bool) {
@@ -48,11 +49,4 @@ func (c *changes) take() (all bool, folders map[string]bool) {
 	all, folders = c.all, c.folders
 	c.all, c.folders = false, nil
 	return all, folders
-}
-
-func signal(wake chan<- struct{}) {
-	select {
-	case wake <- struct{}{}:
-	default:
-	}
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/filbert-p2p/filbert/node/internal/task"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -77,7 +78,8 @@ func (h *hasher) pass(ctx context.Context, warnings zerolog.Logger) {
 	}
 }
 
-func (h *hasher) hash(ctx context.Context, e *entry, block []byte) (wire.SHA1, error) {
+func (h *hasher) hash(ctx context.Context, e *entry, block []byte) (_ wire.SHA1, err error) {
+	defer h.panics.Contain(task.Hash, func(cause error) { err = cause })
 	if wait := e.stamp.settlesIn(time.Now()); wait > 0 {
 		select {
 		case <-ctx.Done():

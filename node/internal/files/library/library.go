@@ -17,6 +17,7 @@ import (
 	"github.com/rs/zerolog"
 	"golang.org/x/text/unicode/norm"
 
+	"github.com/filbert-p2p/filbert/node/internal/task"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -31,8 +32,9 @@ type Config struct {
 	Sealed func(folder string) bool
 	// Away reports whether a share is on a drive that is not there. That is no error, its records are
 	// kept, and telling of it is left to the caller. It may be nil.
-	Away func(share string) bool
-	Log  zerolog.Logger
+	Away   func(share string) bool
+	Log    zerolog.Logger
+	Panics *task.Panics
 }
 
 // Library is safe for concurrent use.
@@ -41,6 +43,7 @@ type Library struct {
 	storePath    string
 	sealed, away func(string) bool
 	log          zerolog.Logger
+	panics       *task.Panics
 
 	rules   atomic.Pointer[rules]
 	changes changes
@@ -50,7 +53,7 @@ type Library struct {
 	opening sync.Mutex            // held to open the store
 	opened  atomic.Pointer[store] // nil until Run has opened it
 
-	publishing sync.Mutex // held to replace the catalog or to add a hash to it
+	publishing task.Mutex // held to replace the catalog or to add a hash to it
 	catalog    atomic.Pointer[catalog]
 }
 
@@ -64,7 +67,7 @@ type Stats struct {
 
 // New checks the shares. They are offered once Run has walked them.
 func New(config Config) (*Library, error) {
-	l := &Library{exclude: config.Exclude, storePath: config.Store, log: config.Log, sealed: config.Sealed, away: config.Away}
+	l := &Library{exclude: config.Exclude, storePath: config.Store, log: config.Log, panics: config.Panics, sealed: config.Sealed, away: config.Away}
 	never := func(string) bool { return false }
 	if l.sealed == nil {
 		l.sealed = never

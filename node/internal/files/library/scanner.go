@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/filbert-p2p/filbert/node/internal/files/drive"
+	"github.com/filbert-p2p/filbert/node/internal/task"
 )
 
 const (
@@ -25,6 +26,7 @@ type scanner struct {
 
 	watcher     *watcher
 	listings    map[string]*listing // by path
+	obeyed      *rules              // by the catalog
 	polling     bool                // at the shorter period
 	warned      map[string]bool     // of these folders
 	watchWarned bool
@@ -35,42 +37,58 @@ func (s *scanner) run(ctx context.Context) {
 	period := time.NewTimer(watchedPeriod)
 	defer period.Stop()
 	for ctx.Err() == nil {
-		var moves map[string]move
-		if s.watcher != nil {
-			moves = s.watcher.moves.take()
-		}
-		start, request := time.Now(), s.changes.requested.Load()
-		all, touched := s.changes.take()
-		all = all || request != s.changes.answered.Load()
-		if all {
-			s.watcher.close()
-			s.watcher = &watcher{changes: &s.changes}
-		}
-		w := s.walk(ctx, all, touched, moves)
-		if ctx.Err() != nil {
-			return
-		}
-		s.publish(w.entries)
-		s.links.Store(new(w.links))
-		if len(w.troubles) == 0 {
-			s.watcher.moves.listed()
-		}
-		signal(s.scanned)
-		s.report(w, request)
-		s.changes.answered.Store(request)
-		rest := restFactor * time.Since(start)
-		s.remember(ctx, w)
-
-		switch incomplete := s.watcher.failure != nil || w.missedShare(); {
-		case incomplete && (all || !s.polling):
-			s.polling = true
-			period.Reset(max(unwatchedPeriod, rest))
-		case all:
-			s.polling = false
-			period.Reset(max(watchedPeriod, rest))
-		}
+		rest := s.scan(ctx, period)
 		s.await(ctx, period.C, time.Now().Add(rest))
 	}
+}
+
+// scan walks once, sets the period anew, and returns how long changes must wait.
+func (s *scanner) scan(ctx context.Context, period *time.Timer) (rest time.Duration) {
+	request := s.changes.requested.Load()
+	defer s.panics.Contain(task.Scan, func(error) {
+		if s.obeyed != s.rules.Load() {
+			s.publish(nil) // the new rules may keep back what the old ones offer
+		}
+		s.changes.touchAll() // what this walk was told of is lost
+		s.changes.answered.Store(request)
+		rest = unwatchedPeriod
+	})
+	var moves map[string]move
+	if s.watcher != nil {
+		moves = s.watcher.moves.take()
+	}
+	start := time.Now()
+	all, touched := s.changes.take()
+	all = all || request != s.changes.answered.Load()
+	if all {
+		s.watcher.close()
+		s.watcher = &watcher{changes: &s.changes}
+	}
+	w := s.walk(ctx, all, touched, moves)
+	if ctx.Err() != nil {
+		return 0
+	}
+	s.publish(w.entries)
+	s.obeyed = w.rules
+	s.links.Store(new(w.links))
+	if len(w.troubles) == 0 {
+		s.watcher.moves.listed()
+	}
+	task.Signal(s.scanned)
+	s.report(w, request)
+	s.changes.answered.Store(request)
+	rest = restFactor * time.Since(start)
+	s.remember(ctx, w)
+
+	switch incomplete := s.watcher.failure != nil || w.missedShare(); {
+	case incomplete && (all || !s.polling):
+		s.polling = true
+		period.Reset(max(unwatchedPeriod, rest))
+	case all:
+		s.polling = false
+		period.Reset(max(watchedPeriod, rest))
+	}
+	return rest
 }
 
 func (s *scanner) walk(ctx context.Context, all bool, touched map[string]bool, moves map[string]move) *walk {

@@ -5,12 +5,13 @@ import (
 	"cmp"
 	"path/filepath"
 	"slices"
-	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/rs/zerolog"
 	"go.etcd.io/bbolt"
+
+	"github.com/filbert-p2p/filbert/node/internal/task"
 )
 
 const saveBatch = 16384 // records in one transaction
@@ -20,7 +21,7 @@ const saveBatch = 16384 // records in one transaction
 type store struct {
 	trouble atomic.Pointer[error] // why the file lags behind the catalog
 
-	mu        sync.Mutex
+	mu        task.Mutex
 	db        database
 	lastIndex uint32
 }
@@ -90,18 +91,21 @@ func (s *store) catchUp(all func() []*entry) {
 
 func (s *store) write(entries []*entry) (ok bool) {
 	for batch := range slices.Chunk(entries, saveBatch) {
-		s.mu.Lock()
-		err := s.db.use(true, func(files *bbolt.Bucket) (bool, error) {
-			changed, err := putAll(files, batch)
-			return changed, cmp.Or(err, files.SetSequence(uint64(s.lastIndex)))
-		})
-		s.mu.Unlock()
-		if err != nil {
+		if err := s.writeBatch(batch); err != nil {
 			s.trouble.Store(new(s.db.named(err)))
 			return false
 		}
 	}
 	return true
+}
+
+func (s *store) writeBatch(batch []*entry) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.db.use(true, func(files *bbolt.Bucket) (bool, error) {
+		changed, err := putAll(files, batch)
+		return changed, cmp.Or(err, files.SetSequence(uint64(s.lastIndex)))
+	})
 }
 
 func putAll(files *bbolt.Bucket, entries []*entry) (changed bool, err error) {

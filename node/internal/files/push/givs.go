@@ -3,14 +3,14 @@ package push
 import (
 	"net"
 	"slices"
-	"sync"
 
+	"github.com/filbert-p2p/filbert/node/internal/task"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
 // Givs holds the downloads that wait for a servent to dial us. The zero value is ready, and safe for concurrent use.
 type Givs struct {
-	mu      sync.Mutex
+	mu      task.Mutex
 	waiting map[wire.GUID][]chan net.Conn // each has room for one, and is never closed
 }
 

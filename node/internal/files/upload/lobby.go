@@ -2,7 +2,8 @@ package upload
 
 import (
 	"slices"
-	"sync"
+
+	"github.com/filbert-p2p/filbert/node/internal/task"
 )
 
 const (
@@ -13,7 +14,7 @@ const (
 // lobby bounds the connections that hold no slot. A newcomer always gets in, at the cost of the
 // oldest from its own address, or else the oldest of all.
 type lobby struct {
-	mu      sync.Mutex
+	mu      task.Mutex
 	clients []*client // oldest first
 }
 

@@ -4,10 +4,10 @@ import (
 	"context"
 	"net/netip"
 	"slices"
-	"sync"
 	"sync/atomic"
 	"time"
 
+	"github.com/filbert-p2p/filbert/node/internal/task"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -45,7 +45,7 @@ type slot struct {
 const slotWait = 5 * time.Second // LimeWire waits 8 s for a reply
 
 type slots struct {
-	mu    sync.Mutex
+	mu    task.Mutex
 	taken []*slot
 	freed chan struct{} // closed by the next release; nil while no one waits
 }

@@ -3,11 +3,11 @@ package upload
 import (
 	"net/netip"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 
+	"github.com/filbert-p2p/filbert/node/internal/task"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -23,7 +23,7 @@ const (
 type sources struct {
 	allow func(netip.Addr) bool
 
-	mu     sync.Mutex
+	mu     task.Mutex
 	byHash *simplelru.LRU[wire.SHA1, []source] // nil until there is one; each list oldest first
 }
 

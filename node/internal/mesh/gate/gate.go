@@ -5,8 +5,9 @@ import (
 	"container/list"
 	"context"
 	"net/netip"
-	"sync"
 	"time"
+
+	"github.com/filbert-p2p/filbert/node/internal/task"
 )
 
 const (
@@ -20,7 +21,7 @@ const (
 type Gate struct {
 	limit int
 
-	mu        sync.Mutex
+	mu        task.Mutex
 	waiting   list.List // of *Ticket, oldest first
 	byAddress map[netip.Prefix]int
 }

@@ -10,19 +10,19 @@ import (
 	"math"
 	"net/netip"
 	"slices"
-	"sync"
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 
 	"github.com/filbert-p2p/filbert/node/internal/files/download/httpget"
 	"github.com/filbert-p2p/filbert/node/internal/files/filelink"
+	"github.com/filbert-p2p/filbert/node/internal/task"
 )
 
 const maxHosts = 4096
 
 // Hosts is what downloads share. The zero value is ready, and safe for concurrent use.
 type Hosts struct {
-	mu    sync.Mutex // guards what follows, and every host
+	mu    task.Mutex // guards what follows, and every host
 	known *simplelru.LRU[string, *host]
 	kept  []*kept // oldest first
 }
@@ -64,12 +64,7 @@ type Turn struct {
 // It calls waiting if there is none at once.
 func (hs *Hosts) Await(ctx context.Context, source filelink.Source, waiting func()) *Turn {
 	come := make(chan struct{})
-	hs.mu.Lock()
-	h := hs.hostOf(source)
-	h.line = append(h.line, come)
-	h.admit()
-	mustWait := len(h.line) > 0
-	hs.mu.Unlock()
+	h, mustWait := hs.queue(source, come)
 	turn := &Turn{hs, h, source}
 	if !mustWait {
 		return turn
@@ -89,6 +84,15 @@ func (hs *Hosts) Await(ctx context.Context, source filelink.Source, waiting func
 		h.admit()
 	}
 	return nil
+}
+
+func (hs *Hosts) queue(source filelink.Source, come chan struct{}) (h *host, mustWait bool) {
+	hs.mu.Lock()
+	defer hs.mu.Unlock()
+	h = hs.hostOf(source)
+	h.line = append(h.line, come)
+	h.admit()
+	return h, len(h.line) > 0
 }
 
 func (hs *Hosts) hostOf(source filelink.Source) *host {
