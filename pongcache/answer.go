@@ -50,16 +50,16 @@ func (c *Cache[L]) answer(n *neighbour[L]) (short bool) {
 func (c *Cache[L]) leansOnReserve(asker *neighbour[L]) bool {
 	members := c.scheme.members
 	return len(members) == 0 || len(members) == 1 && members[0] == asker ||
-		asker != nil && (asker.Visitor || c.now-asker.pingedAt >= c.patience())
+		asker != nil && (asker.Visitor || c.now-asker.pingedAt >= c.config.patience())
 }
 
 // patience is how long fresh pongs have to complete an answer, before older ones do.
-func (c *Cache[L]) patience() time.Duration { return c.config.Period / 4 }
+func (c Config) patience() time.Duration { return c.Period / 4 }
 
 // fillUp completes from the reserve the answers that the scheme has left short.
 func (c *Cache[L]) fillUp() {
 	due := 0
-	for ; due < len(c.patient) && c.now-c.patient[due].pingedAt >= c.patience(); due++ {
+	for ; due < len(c.patient) && c.now-c.patient[due].pingedAt >= c.config.patience(); due++ {
 		if n := c.patient[due]; c.serve(n) {
 			c.askOld(n)
 		}

@@ -36,7 +36,7 @@ func (c *Cache[L]) Ping(now time.Time, link L, ping wire.Header) Outcome {
 		c.greet(n, ping.GUID)
 	}
 	// A sixth of the period is grace, or a neighbour on a clock of T would lose pings to jitter.
-	switch early := c.now-n.pingedAt < c.config.Period-c.grace(); {
+	switch early := c.now-n.pingedAt < c.config.Period-c.config.grace(); {
 	case own && ping.TTL == 1 && !n.Visitor:
 		outcome := c.answerLiveness(n, ping.GUID)
 		if n.AsksWithTTL1 && !early {
@@ -60,7 +60,7 @@ func (c *Cache[L]) accept(n *neighbour[L], ping wire.Header, told ...hostKey) Ou
 	n.reply = wire.Header{GUID: ping.GUID, Type: wire.TypePong, TTL: min(ping.Hops, math.MaxUint8-1) + 1}
 	// Owing more than the budget soon allows would turn every later answer into a trickle.
 	c.refill(n)
-	soon := n.budget.forPongs() + c.config.Rate()*c.grace().Seconds()
+	soon := n.budget.forPongs() + c.config.Rate()*c.config.grace().Seconds()
 	n.owed = min(c.config.Pongs-len(told), max(int(soon/wire.PongSize), 0))
 	if n.budget.debt == 0 {
 		n.owed = max(n.owed, 1)
@@ -75,7 +75,7 @@ func (c *Cache[L]) accept(n *neighbour[L], ping wire.Header, told ...hostKey) Ou
 	return Hit
 }
 
-func (c *Cache[L]) grace() time.Duration { return c.config.Period / 6 }
+func (c Config) grace() time.Duration { return c.Period / 6 }
 
 // greet judges a neighbour by its first ping. A relayed one, marked or not, proves nothing.
 func (c *Cache[L]) greet(n *neighbour[L], guid wire.GUID) {

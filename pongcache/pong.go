@@ -30,7 +30,7 @@ func (c *Cache[L]) Pong(now time.Time, link L, header wire.Header, pong wire.Pon
 		c.multiplex(c.keepInReserve(e))
 		return true
 	}
-	if header.GUID != n.ask || c.now-n.askedAt > c.horizon() {
+	if header.GUID != n.ask || c.now-n.askedAt > c.config.horizon() {
 		return false
 	}
 	n.quota--

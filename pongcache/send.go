@@ -77,11 +77,11 @@ func (c *Cache[L]) wait(n *neighbour[L]) {
 }
 
 func (c *Cache[L]) isOwed(n *neighbour[L]) bool {
-	return n.owed > 0 && c.now-n.pingedAt <= c.horizon()
+	return n.owed > 0 && c.now-n.pingedAt <= c.config.horizon()
 }
 
 // horizon is M × T: how long the answer to a ping may go on.
-func (c *Cache[L]) horizon() time.Duration { return time.Duration(c.config.MaxTTL) * c.config.Period }
+func (c Config) horizon() time.Duration { return time.Duration(c.MaxTTL) * c.Period }
 
 func (c *Cache[L]) sendPing(n *neighbour[L], ttl uint8) wire.GUID {
 	ping := wire.Header{GUID: c.config.NewGUID().Mark(), Type: wire.TypePing, TTL: ttl}

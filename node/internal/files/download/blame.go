@@ -36,7 +36,7 @@ type testimony struct {
 }
 
 // verify reports whether the complete file has its hash. If not, it makes bytes missing again.
-func (d *Download) verify(ctx context.Context) (bool, error) {
+func (d supervisor) verify(ctx context.Context) (bool, error) {
 	d.mu.Lock()
 	want := d.hash
 	d.mu.Unlock()
@@ -63,7 +63,7 @@ func (d *Download) verify(ctx context.Context) (bool, error) {
 	return true, nil
 }
 
-func (d *Download) blame() error {
+func (d supervisor) blame() error {
 	givers := slices.DeleteFunc(d.witnesses(), func(s *source) bool { return len(s.gave) == 0 })
 	if len(givers) <= 1 {
 		for _, s := range d.sources {
@@ -104,10 +104,10 @@ func (d *Download) blame() error {
 }
 
 // crossCheck notes whom s contradicts by sending p for piece.
-func (d *Download) crossCheck(s *source, p []byte, piece span.Span) {
-	for _, other := range d.witnesses() {
+func (s worker) crossCheck(p []byte, piece span.Span) {
+	for _, other := range s.download.witnesses() {
 		for _, both := range other.doubted.Within(piece) {
-			same := d.part.Holds(p[both.Start-piece.Start:both.End-piece.Start], both.Start)
+			same := s.download.part.Holds(p[both.Start-piece.Start:both.End-piece.Start], both.Start)
 			if !same && !slices.Contains(s.contradicted, other) {
 				s.contradicted = append(s.contradicted, other)
 			}
@@ -116,13 +116,13 @@ func (d *Download) crossCheck(s *source, p []byte, piece span.Span) {
 	}
 }
 
-func (d *Download) convict(s *source) {
+func (d supervisor) convict(s *source) {
 	s.lied, s.givenUp, s.state, s.err = true, true, Failed, errWrongBytes
 	d.options.Log.Warn().Stringer("source", s.Source).Msg("source sent wrong data")
 }
 
 // releaseSuspects lets those that were set aside work again, when no one else can or all others crawl.
-func (d *Download) releaseSuspects() {
+func (d supervisor) releaseSuspects() {
 	suspect := func(s *source) bool { return s.suspected && !s.givenUp }
 	if d.count(suspect) == 0 || slices.ContainsFunc(d.sources, d.dependable) {
 		return
@@ -144,10 +144,10 @@ func (s *source) pardon(limit int) {
 	}
 }
 
-func (d *Download) dependable(s *source) bool { return d.available(s) && d.brisk(s) }
+func (d supervisor) dependable(s *source) bool { return d.available(s) && d.brisk(s) }
 
 // brisk reports whether s is in good order, and not far slower than another that is.
-func (d *Download) brisk(s *source) bool {
+func (d supervisor) brisk(s *source) bool {
 	inOrder := func(s *source) bool {
 		stalled := !s.claim.Empty() && time.Since(s.heard) > stall+2*s.latency
 		return !s.givenUp && s.state != Busy && s.failures.count < 2 && !stalled

@@ -23,25 +23,25 @@ const (
 )
 
 // nextClaim returns the bytes that s should fetch next, and the source that they would be taken from.
-func (d *Download) nextClaim(s *source) (claim span.Span, holder *source, ok bool) {
+func (s worker) nextClaim() (claim span.Span, holder *source, ok bool) {
 	switch {
-	case !d.trusted(s), d.complete():
+	case !s.download.trusted(s.source), s.download.complete():
 		return claim, nil, false
-	case d.size() == partfile.UnknownSize, s.sizeInDoubt:
+	case s.download.size() == partfile.UnknownSize, s.sizeInDoubt:
 		return claim, nil, true
 	case s.rewinds:
-		claim, holder = d.claimFromStart(s)
-		return claim, holder, !d.outrun(s)
+		claim, holder = s.claimFromStart()
+		return claim, holder, !s.outrun()
 	}
-	if holder := d.holdingUpStream(s); holder != nil {
+	if holder := s.holdingUpStream(); holder != nil {
 		return holder.claim, holder, true
 	}
-	if free := d.unclaimed(); len(free) > 0 {
-		return d.share(s, free[0], free.Len()), nil, true
+	if free := s.download.unclaimed(); len(free) > 0 {
+		return s.share(free[0], free.Len()), nil, true
 	}
 	longest := 0.0
-	for _, other := range d.sources {
-		if tail, seconds := relieve(s, other); !tail.Empty() && seconds > longest {
+	for _, other := range s.download.sources {
+		if tail, seconds := relieve(s.source, other); !tail.Empty() && seconds > longest {
 			claim, holder, longest = tail, other, seconds
 		}
 	}
@@ -49,8 +49,8 @@ func (d *Download) nextClaim(s *source) (claim span.Span, holder *source, ok boo
 }
 
 // takeClaim makes the next claim, and returns the bytes to ask for.
-func (d *Download) takeClaim(s *source) (want span.Span, ok bool) {
-	claim, holder, ok := d.nextClaim(s)
+func (s worker) takeClaim() (want span.Span, ok bool) {
+	claim, holder, ok := s.nextClaim()
 	if !ok {
 		return want, false
 	}
@@ -61,29 +61,29 @@ func (d *Download) takeClaim(s *source) (want span.Span, ok bool) {
 	case !claim.Empty():
 		s.hasClaimed = true
 		return claim, true
-	case d.size() != partfile.UnknownSize && !s.sizeInDoubt:
-		return d.missing().First(), true
-	case s.sizeInDoubt, d.count(d.available) > 1:
+	case s.download.size() != partfile.UnknownSize && !s.sizeInDoubt:
+		return s.download.missing().First(), true
+	case s.sizeInDoubt, s.download.count(s.download.available) > 1:
 		return span.Span{End: 1}, true // to learn the size, without which nothing can be divided
 	}
 	return want, true
 }
 
 // advance moves the claim of s past what is stored, and reports whether to go on reading its reply.
-func (d *Download) advance(s *source) bool {
-	if !d.trusted(s) {
+func (s worker) advance() bool {
+	if !s.download.trusted(s.source) {
 		return false
 	}
-	ahead := span.Span{Start: s.offset, End: d.size()}
-	if s.claim = d.missing().Within(ahead).Within(s.claim).First(); s.claim.Empty() {
+	ahead := span.Span{Start: s.offset, End: s.download.size()}
+	if s.claim = s.download.missing().Within(ahead).Within(s.claim).First(); s.claim.Empty() {
 		// Many servents send to the end of the file, whatever was asked.
-		free := d.unclaimed()
+		free := s.download.unclaimed()
 		if next := free.Within(ahead).First(); !next.Empty() && (next.Start == s.offset || s.rewinds) {
-			s.claim = d.share(s, next, free.Len())
+			s.claim = s.share(next, free.Len())
 		}
 	}
 	if s.rewinds {
-		return len(d.missing().Within(ahead)) > 0 && !d.outrun(s)
+		return len(s.download.missing().Within(ahead)) > 0 && !s.outrun()
 	}
 	return !s.claim.Empty() && s.claim.Start-s.offset <= maxSkip
 }
@@ -98,14 +98,14 @@ func (d *Download) unclaimed() span.Set {
 
 // share returns as much of gap as leaves a like part of the free bytes to each source that is about
 // to claim. Sources that are still connecting count only at the start, as they may never arrive.
-func (d *Download) share(s *source, gap span.Span, free int64) span.Span {
-	takers := 1 + int64(d.count(func(other *source) bool {
+func (s worker) share(gap span.Span, free int64) span.Span {
+	takers := 1 + int64(s.download.count(func(other *source) bool {
 		ready := other.state == Idle || other.state == Requesting || other.state == Receiving ||
 			other.state == Connecting && !s.hasClaimed
-		return other != s && ready && other.claim.Empty() && !other.rewinds && d.available(other)
+		return other != s.source && ready && other.claim.Empty() && !other.rewinds && s.download.available(other)
 	}))
 	length := free / takers
-	if d.options.Stream != nil && d.count(d.available) > 1 {
+	if s.download.options.Stream != nil && s.download.count(s.download.available) > 1 {
 		length = min(length, max(streamClaim, int64(s.rate())))
 	}
 	if length = max(length, minClaim); gap.Len()-length >= minClaim {
@@ -154,13 +154,13 @@ func comparableRates(a, b *source) (float64, float64) {
 }
 
 // holdingUpStream returns the source of the bytes that the player needs next, if s would do better.
-func (d *Download) holdingUpStream(s *source) *source {
-	if d.options.Stream == nil {
+func (s worker) holdingUpStream() *source {
+	if s.download.options.Stream == nil {
 		return nil
 	}
-	next := d.missing().First().Start
-	for _, holder := range d.sources {
-		if tail, alone := relieve(s, holder); holder.claim.Start == next && alone > streamDelay && tail.Len() > holder.claim.Len()*3/4 {
+	next := s.download.missing().First().Start
+	for _, holder := range s.download.sources {
+		if tail, alone := relieve(s.source, holder); holder.claim.Start == next && alone > streamDelay && tail.Len() > holder.claim.Len()*3/4 {
 			return holder
 		}
 	}
@@ -169,19 +169,19 @@ func (d *Download) holdingUpStream(s *source) *source {
 
 // claimFromStart finds bytes for a source that can only send the file from its start. It takes over
 // from one that has just begun there, since that one can go elsewhere.
-func (d *Download) claimFromStart(s *source) (span.Span, *source) {
-	for _, other := range d.sources {
-		if other != s && !other.rewinds && other.claim.Start < other.claim.Len()/4 {
+func (s worker) claimFromStart() (span.Span, *source) {
+	for _, other := range s.download.sources {
+		if other != s.source && !other.rewinds && other.claim.Start < other.claim.Len()/4 {
 			return other.claim, other
 		}
 	}
-	free := d.unclaimed()
-	return d.share(s, free.First(), free.Len()), nil
+	free := s.download.unclaimed()
+	return s.share(free.First(), free.Len()), nil
 }
 
 // outrun reports whether another source that sends the file from its start is far ahead of s.
-func (d *Download) outrun(s *source) bool {
-	return slices.ContainsFunc(d.sources, func(other *source) bool {
+func (s worker) outrun() bool {
+	return slices.ContainsFunc(s.download.sources, func(other *source) bool {
 		return other.rewinds && other.offset-s.offset > maxSkip && time.Since(other.heard) < stall
 	})
 }

@@ -51,12 +51,12 @@ type way struct {
 	err  error
 }
 
-func (d *Download) connect(ctx context.Context, s *source) error {
+func (s worker) connect(ctx context.Context) error {
 	var ways []way
 	if s.Addr != "" {
 		ways = append(ways, way{})
 	}
-	if s.CanPush() && d.options.Network.Push != nil {
+	if s.CanPush() && s.download.options.Network.Push != nil {
 		if ways = append(ways, way{push: true}); s.Firewalled || s.pushed {
 			ways[0], ways[len(ways)-1] = ways[len(ways)-1], ways[0]
 		}
@@ -64,7 +64,7 @@ func (d *Download) connect(ctx context.Context, s *source) error {
 	if len(ways) == 0 {
 		return refusal{errors.New("only a push reaches it, and none can be sent")}
 	}
-	won, err := d.race(ctx, s, ways)
+	won, err := s.race(ctx, ways)
 	if err != nil {
 		return err
 	}
@@ -86,7 +86,7 @@ func (s *source) shared() *turns.Conn {
 
 // race starts each way when the one before it has failed or had its head start. The first to
 // connect wins.
-func (d *Download) race(ctx context.Context, s *source, ways []way) (won way, err error) {
+func (s worker) race(ctx context.Context, ways []way) (won way, err error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	outcomes := make(chan way, len(ways))
@@ -94,7 +94,7 @@ func (d *Download) race(ctx context.Context, s *source, ways []way) (won way, er
 	for running := 0; running > 0 || len(ways) > 0; {
 		var next <-chan time.Time
 		if len(ways) > 0 {
-			go func(w way) { outcomes <- d.try(ctx, s, w) }(ways[0])
+			go func(w way) { outcomes <- s.try(ctx, w) }(ways[0])
 			ways, next = ways[1:], time.After(headStart)
 			running++
 		}
@@ -118,8 +118,8 @@ func (d *Download) race(ctx context.Context, s *source, ways []way) (won way, er
 	return won, nil
 }
 
-func (d *Download) try(ctx context.Context, s *source, w way) (outcome way) {
-	defer d.options.Panics.Contain(task.Download, func(cause error) { d.abort(cause); outcome.err = cause })
+func (s worker) try(ctx context.Context, w way) (outcome way) {
+	defer s.download.options.Panics.Contain(task.Download, func(cause error) { s.download.abort(cause); outcome.err = cause })
 	name, timeout := "connect", dialTimeout
 	if w.push {
 		name, timeout = "push", pushTimeout
@@ -129,10 +129,10 @@ func (d *Download) try(ctx context.Context, s *source, w way) (outcome way) {
 	if w.push {
 		began := time.Now()
 		// A push that fails before its time is up was never sent.
-		if w.conn, w.err = d.options.Network.Push(ctx, s.Source); w.err == nil || ctx.Err() != nil {
+		if w.conn, w.err = s.download.options.Network.Push(ctx, s.Source); w.err == nil || ctx.Err() != nil {
 			s.turn.Pushed(1+int(time.Since(began)/PushAgain), began)
 		}
-	} else if w.conn, w.err = d.options.Network.Dial(ctx, s.Addr); w.err == nil {
+	} else if w.conn, w.err = s.download.options.Network.Dial(ctx, s.Addr); w.err == nil {
 		s.turn.Dialled()
 	}
 	if op, ok := errors.AsType[*net.OpError](w.err); ok && !w.push {

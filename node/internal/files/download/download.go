@@ -115,7 +115,7 @@ func (d *Download) Run(ctx context.Context) (path string, err error) {
 	if d.options.Stream != nil {
 		return "", d.stream(ctx)
 	}
-	if err := d.supervise(ctx); err != nil {
+	if err := (supervisor{d}).supervise(ctx); err != nil {
 		return "", err
 	}
 	if err := d.options.ready(); err != nil {

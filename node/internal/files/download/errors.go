@@ -30,7 +30,7 @@ func (e *ExhaustedError) Error() string {
 	return "no source could deliver the file: " + strings.Join(e.faults, "; ")
 }
 
-func (d *Download) exhausted() error {
+func (d supervisor) exhausted() error {
 	e := new(ExhaustedError)
 	for _, s := range d.sources {
 		e.faults = append(e.faults, fmt.Sprintf("%v: %v", s.Source, s.err))

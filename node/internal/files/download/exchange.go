@@ -21,20 +21,20 @@ const (
 )
 
 // attempt makes one request of s, and stores what it brings.
-func (d *Download) attempt(ctx context.Context, s *source) error {
-	if reply, resting := s.turn.Resting(d.link.SHA1); resting {
+func (s worker) attempt(ctx context.Context) error {
+	if reply, resting := s.turn.Resting(s.download.link.SHA1); resting {
 		return busyError{reply}
 	}
-	if !d.stillNeeded(s) {
+	if !s.stillNeeded() {
 		return nil
 	}
 	reused := s.conn != nil
 	if !reused {
-		if err := d.connect(ctx, s); err != nil {
+		if err := s.connect(ctx); err != nil {
 			return err
 		}
 	}
-	request, needed, ok := d.prepare(s)
+	request, needed, ok := s.prepare()
 	if !ok {
 		return nil
 	}
@@ -53,7 +53,7 @@ func (d *Download) attempt(ctx context.Context, s *source) error {
 		return nil // A server may close a connection that it has kept; a new one will tell.
 	}
 	if err == nil && reply.Location != "" {
-		reply, err = d.follow(ctx, s, request, reply)
+		reply, err = s.follow(ctx, request, reply)
 	}
 	if err != nil {
 		return err
@@ -61,34 +61,34 @@ func (d *Download) attempt(ctx context.Context, s *source) error {
 	if s.turn.Heard(s.conn.Conn, request, reply); s.conn.Reusable() {
 		s.conn.release()
 	}
-	if ok, err := d.accept(s, request, reply, needed); !ok {
+	if ok, err := s.accept(request, reply, needed); !ok {
 		return err
 	}
-	return d.receive(s, reply.Span, asked)
+	return s.receive(reply.Span, asked)
 }
 
 // prepare claims bytes for s, and returns the request for them and the first of them.
-func (d *Download) prepare(s *source) (request httpget.Request, needed int64, ok bool) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	want, ok := d.takeClaim(s)
+func (s worker) prepare() (request httpget.Request, needed int64, ok bool) {
+	s.download.mu.Lock()
+	defer s.download.mu.Unlock()
+	want, ok := s.takeClaim()
 	if !ok {
 		return request, 0, false
 	}
 	s.state, s.heard, s.offset = Requesting, time.Now(), want.Start
 	request = httpget.Request{
-		Host: s.Host(), Target: s.targets[0], Agent: d.options.Agent,
-		Want: want, Size: d.size(), SHA1: d.link.SHA1, Web: s.Path != "",
+		Host: s.Host(), Target: s.targets[0], Agent: s.download.options.Agent,
+		Want: want, Size: s.download.size(), SHA1: s.download.link.SHA1, Web: s.Path != "",
 	}
 	if slice := s.slice(); slice > 0 && want.Len() > slice+minClaim {
 		request.Want.End = want.Start + slice
 	}
-	if d.link.SHA1.IsZero() && !s.conn.compared {
+	if s.download.link.SHA1.IsZero() && !s.conn.compared {
 		request.Want.Start = max(0, want.Start-overlap)
 	}
-	for _, other := range d.sources {
+	for _, other := range s.download.sources {
 		alt, _ := netip.ParseAddrPort(other.Addr)
-		if other != s && other.reachable && !other.TLS && !other.redirects && d.available(other) && s.conn.scope.Admits(alt) && len(request.Alts) < httpget.MaxAlts {
+		if other != s.source && other.reachable && !other.TLS && !other.redirects && s.download.available(other) && s.conn.scope.Admits(alt) && len(request.Alts) < httpget.MaxAlts {
 			request.Alts = append(request.Alts, alt)
 		}
 	}
@@ -97,13 +97,13 @@ func (d *Download) prepare(s *source) (request httpget.Request, needed int64, ok
 
 // accept reports whether the body of a reply is worth reading. If it is not and there is no error,
 // another request may do better.
-func (d *Download) accept(s *source, request httpget.Request, reply httpget.Reply, needed int64) (bool, error) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	if !d.link.SHA1.IsZero() && !reply.SHA1.IsZero() && reply.SHA1 != d.link.SHA1 {
+func (s worker) accept(request httpget.Request, reply httpget.Reply, needed int64) (bool, error) {
+	s.download.mu.Lock()
+	defer s.download.mu.Unlock()
+	if !s.download.link.SHA1.IsZero() && !reply.SHA1.IsZero() && reply.SHA1 != s.download.link.SHA1 {
 		return false, s.askOtherwise(fmt.Errorf("has another file, %v", reply.SHA1))
 	}
-	d.learn(s, reply.Alts)
+	s.learn(reply.Alts)
 	answered := fmt.Errorf("answered %s", reply.Status)
 	unsatisfiable := reply.Code == http.StatusRequestedRangeNotSatisfiable
 	switch {
@@ -120,18 +120,18 @@ func (d *Download) accept(s *source, request httpget.Request, reply httpget.Repl
 	default:
 		return false, refusal{answered}
 	}
-	if d.link.Size > 0 && reply.Size != d.link.Size {
-		return false, refusal{fmt.Errorf("has a file of %d bytes, not %d", reply.Size, d.link.Size)}
+	if s.download.link.Size > 0 && reply.Size != s.download.link.Size {
+		return false, refusal{fmt.Errorf("has a file of %d bytes, not %d", reply.Size, s.download.link.Size)}
 	}
-	if s.size, s.sizeInDoubt = reply.Size, false; d.size() == partfile.UnknownSize {
-		d.part.SetSize(s.size)
-		d.wake()
+	if s.size, s.sizeInDoubt = reply.Size, false; s.download.size() == partfile.UnknownSize {
+		s.download.part.SetSize(s.size)
+		s.download.wake()
 	}
-	if s.size != d.size() || !reply.OK() {
+	if s.size != s.download.size() || !reply.OK() {
 		return false, nil // agreeOnSize decides who is right
 	}
-	if d.link.SHA1.IsZero() {
-		d.hash = cmp.Or(reply.SHA1, d.hash)
+	if s.download.link.SHA1.IsZero() {
+		s.download.hash = cmp.Or(reply.SHA1, s.download.hash)
 	}
 	whole := reply.Span.Len() == reply.Size
 	if !whole && (reply.Span.Start > request.Want.Start || reply.Span.Start < needed-maxSkip || reply.Span.End <= needed) {
@@ -145,8 +145,8 @@ func (d *Download) accept(s *source, request httpget.Request, reply httpget.Repl
 	if request.Want.Start > 0 {
 		if s.rewinds = whole; s.rewinds {
 			s.claim = span.Span{}
-			d.takeClaim(s)
-			d.wake()
+			s.takeClaim()
+			s.download.wake()
 		}
 	}
 	return true, nil
@@ -162,12 +162,12 @@ func (s *source) askOtherwise(answer error) error {
 	return nil
 }
 
-func (d *Download) learn(s *source, alts []netip.AddrPort) {
+func (s worker) learn(alts []netip.AddrPort) {
 	for _, alt := range alts {
 		if s.taught < maxTaught && s.conn.scope.Admits(alt) {
-			known := len(d.sources)
-			d.add(filelink.Source{Addr: alt.String()})
-			s.taught += len(d.sources) - known
+			known := len(s.download.sources)
+			s.download.add(filelink.Source{Addr: alt.String()})
+			s.taught += len(s.download.sources) - known
 		}
 	}
 }

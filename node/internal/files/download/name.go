@@ -49,7 +49,7 @@ func (d *Download) LearnedName() wire.Text {
 func (d *Download) nameToPublish() wire.Text { return cmp.Or(d.LearnedName(), Name(d.link)) }
 
 // linkToSearch has a name wherever one can be guessed, since a search needs words.
-func (d *Download) linkToSearch() filelink.Link {
+func (d supervisor) linkToSearch() filelink.Link {
 	link := d.link
 	link.Name = cmp.Or(givenName(link), guessedName(link))
 	return link

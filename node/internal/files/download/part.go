@@ -125,7 +125,7 @@ func (d *Download) open(ctx context.Context) (err error) {
 
 func (d *Download) statedSize() int64 { return cmp.Or(d.link.Size, partfile.UnknownSize) }
 
-func (d *Download) keepSaving(ctx context.Context) {
+func (d supervisor) keepSaving(ctx context.Context) {
 	defer d.options.Panics.Contain(task.Download, d.abort)
 	for ticks := 1; sleep(ctx, saveTick, nil); ticks++ {
 		if ticks%3 != 0 && d.part.Unsaved() < saveBytes {

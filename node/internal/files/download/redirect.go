@@ -63,17 +63,17 @@ func (s *source) ask(ctx context.Context, request httpget.Request) (httpget.Repl
 
 // follow repeats a request until its reply is no redirect. A redirect lasts as long as the
 // connection that it leads to, since a signed URL expires.
-func (d *Download) follow(ctx context.Context, s *source, request httpget.Request, reply httpget.Reply) (httpget.Reply, error) {
+func (s worker) follow(ctx context.Context, request httpget.Request, reply httpget.Reply) (httpget.Reply, error) {
 	from := s.Source
 	from.Path = request.Target
 	for range maxRedirects {
 		from = *cmp.Or(s.conn.detour, &from)
 		to, err := resolve(from, reply.Location)
-		if err == nil && from.TLS && !to.TLS && d.link.SHA1.IsZero() {
+		if err == nil && from.TLS && !to.TLS && s.download.link.SHA1.IsZero() {
 			err = refusal{errors.New("it leaves https, and there is no SHA-1 to check the file by")}
 		}
 		if err == nil {
-			err = d.divert(ctx, s, to)
+			err = s.divert(ctx, to)
 		}
 		if err != nil {
 			return reply, fmt.Errorf("redirects to %.120q: %w", reply.Location, err)
@@ -111,10 +111,10 @@ func resolve(from filelink.Source, location string) (filelink.Source, error) {
 }
 
 // divert replaces the connection of s by one to a place that is no more local than that one's end.
-func (d *Download) divert(ctx context.Context, s *source, to filelink.Source) error {
-	scope, dial := s.conn.scope, d.options.Network.DialIf
+func (s worker) divert(ctx context.Context, to filelink.Source) error {
+	scope, dial := s.conn.scope, s.download.options.Network.DialIf
 	s.hangUp()
-	d.locked(func() { s.redirects = true })
+	s.download.locked(func() { s.redirects = true })
 	allowed := func(addr netip.AddrPort) error {
 		if !scope.Admits(addr) {
 			return errScope

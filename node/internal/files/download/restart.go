@@ -23,7 +23,7 @@ func (d *Download) fileChanged() error {
 // agreeOnSize starts over if the sources that are left favour another size than the one being
 // fetched. Those that have not answered yet count for the present one. A tie goes to the smaller
 // size, which is the cheaper to disprove, unless that would cost what an earlier run has fetched.
-func (d *Download) agreeOnSize() error {
+func (d supervisor) agreeOnSize() error {
 	present := d.size()
 	if present == partfile.UnknownSize {
 		return nil

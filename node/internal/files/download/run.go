@@ -25,8 +25,11 @@ type search struct {
 	lastByte time.Time
 }
 
+// supervisor is a download as those see it who direct its workers and judge what they bring.
+type supervisor struct{ *Download }
+
 // supervise returns once the part is complete and sound.
-func (d *Download) supervise(ctx context.Context) error {
+func (d supervisor) supervise(ctx context.Context) error {
 	var tasks sync.WaitGroup
 	defer tasks.Wait()
 	ctx, stop := context.WithCancel(ctx)
@@ -56,7 +59,7 @@ func (d *Download) supervise(ctx context.Context) error {
 }
 
 // staff sets sources to work, looks for more when they stall or run out, and fails when none is left.
-func (d *Download) staff(ctx context.Context, tasks *sync.WaitGroup) error {
+func (d supervisor) staff(ctx context.Context, tasks *sync.WaitGroup) error {
 	if err := d.agreeOnSize(); err != nil {
 		return err
 	}
@@ -66,7 +69,7 @@ func (d *Download) staff(ctx context.Context, tasks *sync.WaitGroup) error {
 		if s.state == Spare && working < maxWorking {
 			s.state = Connecting
 			working++
-			tasks.Go(func() { d.work(ctx, s) })
+			tasks.Go(func() { worker{s, d.Download}.work(ctx) })
 		}
 	}
 	stalled := !d.search.lastByte.IsZero() && time.Since(d.search.lastByte) >= searchStall
@@ -84,7 +87,7 @@ func (d *Download) staff(ctx context.Context, tasks *sync.WaitGroup) error {
 	return nil
 }
 
-func (d *Download) find(ctx context.Context) {
+func (d supervisor) find(ctx context.Context) {
 	defer d.options.Panics.Contain(task.Download, d.abort)
 	ctx, cancel := context.WithTimeout(ctx, searchTimeout)
 	defer cancel()

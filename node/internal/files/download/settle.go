@@ -21,10 +21,10 @@ const (
 )
 
 // settle draws the lesson from an attempt: how long to wait before the next, if there is to be one.
-func (d *Download) settle(s *source, err error, began time.Time, gained int64) (pause time.Duration, again bool) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	defer d.wake()
+func (s worker) settle(err error, began time.Time, gained int64) (pause time.Duration, again bool) {
+	s.download.mu.Lock()
+	defer s.download.mu.Unlock()
+	defer s.download.wake()
 	s.claim, s.offset = span.Span{}, 0
 	if s.lied {
 		s.state = Failed
@@ -38,7 +38,7 @@ func (d *Download) settle(s *source, err error, began time.Time, gained int64) (
 		return 0, true
 	}
 	s.err = err
-	d.options.Log.Debug().Stringer("source", s.Source).Err(err).Msg("source failed")
+	s.download.options.Log.Debug().Stringer("source", s.Source).Err(err).Msg("source failed")
 	if busy, ok := errors.AsType[busyError](err); ok {
 		return s.settleBusy(busy), true
 	}

@@ -81,35 +81,41 @@ func newSource(place filelink.Source, hash wire.SHA1) *source {
 	return s
 }
 
+// worker is a source as its own goroutine sees it: with the download that it works for.
+type worker struct {
+	*source
+	download *Download
+}
+
 // work is the life of a source.
-func (d *Download) work(ctx context.Context, s *source) {
+func (s worker) work(ctx context.Context) {
 	defer s.leave()
-	defer d.options.Panics.Contain(task.Download, func(cause error) {
-		if d.abort(cause); s.conn != nil {
+	defer s.download.options.Panics.Contain(task.Download, func(cause error) {
+		if s.download.abort(cause); s.conn != nil {
 			s.hangUp() // no other download may inherit it
 		}
 	})
-	for d.awaitWork(ctx, s) && d.awaitTurn(ctx, s) {
+	for s.awaitWork(ctx) && s.awaitTurn(ctx) {
 		began, before := time.Now(), s.received
-		err := d.attempt(ctx, s)
+		err := s.attempt(ctx)
 		if ctx.Err() != nil {
 			return
 		}
 		s.yield()
-		pause, again := d.settle(s, err, began, s.received-before)
+		pause, again := s.settle(err, began, s.received-before)
 		if !again || !sleep(ctx, pause, nil) {
 			return
 		}
 	}
 }
 
-func (d *Download) awaitWork(ctx context.Context, s *source) bool {
+func (s worker) awaitWork(ctx context.Context) bool {
 	for began := time.Now(); ; {
 		var changed chan struct{}
 		var ok, lied bool
-		d.locked(func() {
-			_, _, ok = d.nextClaim(s)
-			if changed, lied = d.changed, s.lied; ok && s.conn == nil {
+		s.download.locked(func() {
+			_, _, ok = s.nextClaim()
+			if changed, lied = s.download.changed, s.lied; ok && s.conn == nil {
 				s.state = Connecting
 			} else if !lied {
 				s.state = Idle

@@ -25,7 +25,7 @@ func (d *Download) stream(ctx context.Context) error {
 			d.abort(err)
 		}
 	}()
-	if err := d.supervise(ctx); err != nil {
+	if err := (supervisor{d}).supervise(ctx); err != nil {
 		return err
 	}
 	select {

@@ -8,17 +8,17 @@ import (
 const minSlice = 128 << 10
 
 // awaitTurn returns once s may make a request, and reports whether ctx is still live.
-func (d *Download) awaitTurn(ctx context.Context, s *source) bool {
+func (s worker) awaitTurn(ctx context.Context) bool {
 	began := time.Now()
 	waiting := func() {
-		d.mu.Lock()
-		defer d.mu.Unlock()
+		s.download.mu.Lock()
+		defer s.download.mu.Unlock()
 		if !s.lied {
 			s.state, s.waitingSince = Waiting, began
 		}
 	}
 	if s.turn == nil {
-		if s.turn = d.options.Hosts.Await(ctx, s.Source, waiting); s.turn == nil {
+		if s.turn = s.download.options.Hosts.Await(ctx, s.Source, waiting); s.turn == nil {
 			return false
 		}
 	}
@@ -29,7 +29,7 @@ func (d *Download) awaitTurn(ctx context.Context, s *source) bool {
 	}
 	for {
 		wait := s.turn.Delay(s.shared(), s.targets[0])
-		if _, resting := s.turn.Resting(d.link.SHA1); wait == 0 || resting {
+		if _, resting := s.turn.Resting(s.download.link.SHA1); wait == 0 || resting {
 			break
 		}
 		if waiting(); !sleep(ctx, wait, nil) {
@@ -40,10 +40,10 @@ func (d *Download) awaitTurn(ctx context.Context, s *source) bool {
 }
 
 // stillNeeded reports whether the others have left s something to do while it waited.
-func (d *Download) stillNeeded(s *source) bool {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	_, _, ok := d.nextClaim(s)
+func (s worker) stillNeeded() bool {
+	s.download.mu.Lock()
+	defer s.download.mu.Unlock()
+	_, _, ok := s.nextClaim()
 	if ok && s.conn == nil {
 		s.state = Connecting
 	}
