@@ -46,7 +46,7 @@ func open(ctx context.Context, s *subject, index int) (*link, error) {
 	}
 	l.conn.SetDeadline(time.Now().Add(10 * time.Second))
 	l.r = bufio.NewReaderSize(l.conn, 16)
-	if err := s.protocol.greet(l.conn, l.r); err != nil {
+	if err := s.protocol.greet(l.conn, l.r, index); err != nil {
 		l.conn.Close()
 		return nil, err
 	}

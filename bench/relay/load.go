@@ -3,6 +3,7 @@ package relay
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -23,6 +24,7 @@ type load struct {
 	offered      int
 	trials       int
 	gnutellaOnly bool
+	routed       bool // beyond a blind relay
 	prepare      func(context.Context, *crowd) (*trial, runner, error)
 }
 
@@ -34,7 +36,7 @@ func (o Options) plan() []load {
 		{name: Pings, trials: 1, gnutellaOnly: true, prepare: o.pings},
 		{name: Bursts, trials: trials, prepare: o.bursts},
 		{name: Singles, trials: trials, prepare: o.singles},
-		{name: Hits, trials: trials, gnutellaOnly: true, prepare: o.hits},
+		{name: Hits, trials: trials, routed: true, prepare: o.hits},
 	}
 	for _, rate := range o.Rates {
 		all = append(all, load{name: Delay, offered: rate, trials: trials, prepare: o.paced(rate)})
@@ -126,7 +128,7 @@ func (o Options) hits(ctx context.Context, c *crowd) (*trial, runner, error) {
 		var buf []byte
 		for range each {
 			buf = c.appendQuery(buf, 0)
-			guids[i] = append(guids[i], wire.GUID(buf[len(buf)-querySize:]))
+			guids[i] = append(guids[i], wire.GUID(buf[len(buf)-querySize-len(c.subject.protocol.after):]))
 		}
 		if err := l.send(buf); err != nil {
 			return nil, nil, err
@@ -140,6 +142,12 @@ func (o Options) hits(ctx context.Context, c *crowd) (*trial, runner, error) {
 	payload := wire.Hit{Addr: c.links[0].addr, Servent: wire.NewGUID(), Results: []wire.Result{{Name: name}}}.Payloads(hitSize)[0]
 	share := max(o.Burst/len(searchers), 1)
 	t := c.begin(&trial{counted: wire.TypeHit, share: share, firstSends: true}, o.InFlight/(share*len(searchers)))
+	before := make([]string, len(searchers))
+	for i, l := range searchers {
+		if !c.subject.gnutella() {
+			before[i] = fmt.Sprintf("PUB h%d %d\r\n", l.index, hitSize)
+		}
+	}
 	var buf []byte
 	turn := 0
 	return t, func() (int64, error) {
@@ -148,7 +156,8 @@ func (o Options) hits(ctx context.Context, c *crowd) (*trial, runner, error) {
 			for range share {
 				turn++
 				for i := range searchers {
-					buf = wire.Header{GUID: guids[i][turn%each], Type: wire.TypeHit, TTL: 5}.Append(buf, payload)
+					buf = wire.Header{GUID: guids[i][turn%each], Type: wire.TypeHit, TTL: 5}.Append(append(buf, before[i]...), payload)
+					buf = append(buf, c.subject.protocol.after...)
 				}
 			}
 			return c.links[0].send(buf)

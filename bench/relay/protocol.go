@@ -15,7 +15,7 @@ import (
 type protocol struct {
 	gnutella, compressed bool
 	network              byte // of its links' addresses
-	greet                func(w io.Writer, r *bufio.Reader) error
+	greet                func(w io.Writer, r *bufio.Reader, link int) error
 	// before and after stand around each query that is sent.
 	before, after string
 	// next returns the length of the frame that buf starts with, or 0, and the message in it, if any.
@@ -38,7 +38,7 @@ func nextMessage(buf []byte) (int, wire.Message) {
 	return len(m), m
 }
 
-func awaitByte(_ io.Writer, r *bufio.Reader) error {
+func awaitByte(_ io.Writer, r *bufio.Reader, _ int) error {
 	_, err := r.ReadByte()
 	return err
 }
@@ -50,7 +50,7 @@ func exchange(w io.Writer, r *bufio.Reader, greeting []byte) (wire.Head, error) 
 	return wire.ReadHead(r)
 }
 
-func greet04(w io.Writer, r *bufio.Reader) error {
+func greet04(w io.Writer, r *bufio.Reader, _ int) error {
 	answer, err := exchange(w, r, []byte(wire.Greeting04))
 	if err == nil && !answer.IsWelcome04() {
 		err = fmt.Errorf("refused with %q", answer.Line)
@@ -63,12 +63,12 @@ const (
 	leafFields      = "X-Ultrapeer: False\r\nX-Query-Routing: 0.1\r\n"
 )
 
-func greet06(fields string, compressed bool) func(io.Writer, *bufio.Reader) error {
+func greet06(fields string, compressed bool) func(io.Writer, *bufio.Reader, int) error {
 	last := "GNUTELLA/0.6 200 OK\r\n"
 	if compressed {
 		fields, last = fields+"Accept-Encoding: deflate\r\n", last+"Content-Encoding: deflate\r\n"
 	}
-	return func(w io.Writer, r *bufio.Reader) error {
+	return func(w io.Writer, r *bufio.Reader, _ int) error {
 		answer, err := exchange(w, r, []byte("GNUTELLA CONNECT/0.6\r\nUser-Agent: filbert-bench\r\n"+fields+"\r\n"))
 		if err != nil {
 			return err
@@ -84,9 +84,9 @@ func greet06(fields string, compressed bool) func(io.Writer, *bufio.Reader) erro
 	}
 }
 
-// greetNATS subscribes without echo, which is what a hub does with a query.
-func greetNATS(w io.Writer, r *bufio.Reader) error {
-	_, err := io.WriteString(w, `CONNECT {"verbose":false,"pedantic":false,"protocol":1,"echo":false}`+"\r\nSUB q 1\r\nPING\r\n")
+// greetNATS subscribes without echo, which is what a hub does with a query, and to a subject of its own for hits.
+func greetNATS(w io.Writer, r *bufio.Reader, link int) error {
+	_, err := fmt.Fprintf(w, `CONNECT {"verbose":false,"pedantic":false,"protocol":1,"echo":false}`+"\r\nSUB q 1\r\nSUB h%d 2\r\nPING\r\n", link)
 	for line := ""; err == nil && !strings.HasPrefix(line, "PONG"); {
 		line, err = r.ReadString('\n')
 	}
@@ -95,7 +95,11 @@ func greetNATS(w io.Writer, r *bufio.Reader) error {
 
 func nextNATS(buf []byte) (int, wire.Message) {
 	start := bytes.IndexByte(buf, '\n') + 1
-	switch end := start + querySize; {
+	end := start + querySize
+	if start > len("MSG ") && buf[len("MSG ")] == 'h' {
+		end = start + hitSize
+	}
+	switch {
 	case start == 0 || buf[0] != 'M': // anything but MSG is one line
 		return start, nil
 	case len(buf) < end+len("\r\n"):

@@ -137,7 +137,7 @@ func runAt(ctx context.Context, o Options, links int) ([]Result, error) {
 		tried := make([][]Result, len(crowds))
 		for trial := range l.trials {
 			for i, c := range crowds {
-				if l.gnutellaOnly && !c.subject.gnutella() {
+				if l.gnutellaOnly && !c.subject.gnutella() || l.routed && c.subject.name == Blind {
 					continue
 				}
 				o.report("%s, %d links, %s: trial %d of %d", c.subject.name, links, l.name, trial+1, l.trials)
