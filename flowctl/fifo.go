@@ -3,8 +3,9 @@ package flowctl
 // addInTurn keeps as much of a run as there is room for, and displaces nothing.
 func (q *Queue) addInTurn(class Class, r run) {
 	held := q.bytes - q.lanes[Control].bytes
+	weight := held + q.overhead() + runOverhead
 	r.volume = 0
-	if kept := r.cut(min(q.config.Limit, q.config.Pool.room(held, held+len(r.data))) - held); kept.count > 0 {
+	if kept := r.cut(min(q.config.Limit-held, q.config.Pool.room(weight-runOverhead, weight+len(r.data))-weight)); kept.count > 0 {
 		q.lanes[class].add(kept)
 		q.bytes += len(kept.data)
 		q.settle()

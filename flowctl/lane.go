@@ -95,7 +95,7 @@ func (l *lane) takeBack(least int) run {
 
 // trim gives back the slots that a backlog made grow, though the link may never be idle.
 func (l *lane) trim() {
-	if waiting := l.runs[l.head:]; cap(l.runs) > max(4*len(waiting), maxBuffers) {
+	if waiting := l.runs[l.head:]; cap(l.runs) > max(3*len(waiting), 8*idleSlots) {
 		l.runs, l.head = append([]run(nil), waiting...), 0
 	}
 }

@@ -4,13 +4,19 @@ import "sync/atomic"
 
 // Pool bounds the bytes in many queues together. It is safe for concurrent use.
 //
+// Each run of messages counts for its bytes and for what it takes to keep, which for a tiny one is far more.
+//
 // While it is less than half full, any queue may grow to its own limit. After that a queue may only
 // grow to an equal share of the other half, so backed-up links cannot starve sound ones.
 type Pool struct {
 	limit  int64
 	bytes  atomic.Int64
+	weight atomic.Int64 // bytes, with the overhead
 	queues atomic.Int64
 }
+
+// runOverhead is a run's place in a lane that may be half empty, and the rounding of its allocation.
+const runOverhead = 96
 
 // NewPool returns a pool of limit bytes.
 func NewPool(limit int) *Pool { return &Pool{limit: int64(limit)} }
@@ -18,9 +24,9 @@ func NewPool(limit int) *Pool { return &Pool{limit: int64(limit)} }
 // Bytes returns how much is waiting in all queues.
 func (p *Pool) Bytes() int { return int(p.bytes.Load()) }
 
-// room returns how large a queue may be that wants to be `want` bytes and now holds `held`.
+// room returns how much a queue may weigh that wants to weigh `want` and now weighs `held`.
 func (p *Pool) room(held, want int) int {
-	if p.bytes.Load()+int64(want-held) <= p.limit/2 {
+	if p.weight.Load()+int64(want-held) <= p.limit/2 {
 		return want
 	}
 	return int(p.limit / 2 / max(p.queues.Load(), 1))

@@ -52,12 +52,12 @@ func (noObserver) Lost(wire.Kind, int, Loss)                      {}
 
 // Queue is not safe for concurrent use: its link's lock guards it.
 type Queue struct {
-	config Config
-	born   time.Time
-	lanes  [Classes]lane
-	bytes  int // in all lanes
-	pooled int // as last told to the pool
-	closed bool
+	config               Config
+	born                 time.Time
+	lanes                [Classes]lane
+	bytes                int // in all lanes
+	pooled, pooledWeight int // as last told to the pool
+	closed               bool
 
 	write  write
 	speed  speed
@@ -103,10 +103,12 @@ func (q *Queue) add(class Class, r run) {
 	case class != Control && q.config.FIFO:
 		q.addInTurn(class, r)
 	default:
-		before := q.charged()
+		before, weighed := q.charged(), q.weight()
 		q.lanes[class].add(r)
 		q.bytes += len(r.data)
-		q.shed(class, before)
+		if q.charged() != before {
+			q.shed(class, weighed)
+		}
 		q.settle()
 	}
 }
@@ -141,8 +143,9 @@ func (q *Queue) Close() {
 }
 
 func (q *Queue) settle() {
-	if q.bytes != q.pooled {
+	if weight := q.bytes + q.overhead(); q.bytes != q.pooled || weight != q.pooledWeight {
 		q.config.Pool.bytes.Add(int64(q.bytes - q.pooled))
-		q.pooled = q.bytes
+		q.config.Pool.weight.Add(int64(weight - q.pooledWeight))
+		q.pooled, q.pooledWeight = q.bytes, weight
 	}
 }

@@ -261,3 +261,16 @@ func TestFullWriteCutsNoRun(t *testing.T) {
 		t.Errorf("%d queries, want two whole runs", len(sent))
 	}
 }
+
+func TestTinyMessagesAreChargedForTheirKeeping(t *testing.T) {
+	for _, fifo := range []bool{false, true} {
+		pool := flowctl.NewPool(1 << 20)
+		q := flowctl.New(epoch, flowctl.Config{Pool: pool, FIFO: fifo})
+		for range 20_000 {
+			q.Add(epoch, flowctl.Push, messages(flowctl.Push, 0, 1, 32), 1)
+		}
+		if kept := pool.Bytes() / 32; kept != 1<<20/2/(32+96) {
+			t.Errorf("%d are kept in half a MiB", kept)
+		}
+	}
+}

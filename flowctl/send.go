@@ -37,7 +37,18 @@ type classRun struct {
 //
 // The caller may reslice the buffers, must report all their bytes to Wrote, and only then may call
 // Take again.
-func (q *Queue) Take(now time.Time, limit int) [][]byte {
+func (q *Queue) Take(now time.Time, limit int) [][]byte { return q.take(now, limit, Classes) }
+
+// TakeUrgent is Take for when the queries must wait: it takes the classes from Control to Hit, and the
+// pings and pongs that are overdue. A FIFO queue knows no such thing.
+func (q *Queue) TakeUrgent(now time.Time, limit int) [][]byte { return q.take(now, limit, OwnQuery) }
+
+// UrgentBytes returns how much is waiting in the classes from Control to Hit.
+func (q *Queue) UrgentBytes() int {
+	return q.lanes[Control].bytes + q.lanes[Push].bytes + q.lanes[Hit].bytes
+}
+
+func (q *Queue) take(now time.Time, limit int, until Class) [][]byte {
 	if q.bytes == 0 {
 		return nil
 	}
@@ -47,18 +58,18 @@ func (q *Queue) Take(now time.Time, limit int) [][]byte {
 	w.runs, w.buffers, w.done, w.bytes = w.runs[:0], w.buffers[:0], 0, 0
 	limit = min(limit, q.speed.writeSize(age))
 	if !q.config.FIFO {
-		q.takeByClass(age, limit)
+		q.takeByClass(age, limit, until)
 	} else if q.takeLane(Control, limit) {
 		q.takeInTurn(limit)
 	}
-	q.health.progress, w.taken, w.cut = age, age, q.bytes > 0
+	q.health.progress, w.taken, w.cut = age, age, q.bytes > 0 && until == Classes
 	q.settle()
 	return w.buffers
 }
 
-func (q *Queue) takeByClass(age time.Duration, limit int) {
+func (q *Queue) takeByClass(age time.Duration, limit int, until Class) {
 	for class := Control; class < Classes && q.bytes > 0; class++ {
-		if class == OwnQuery && !q.takeOverdue(age, limit) || !q.takeLane(class, limit) {
+		if class == OwnQuery && !q.takeOverdue(age, limit) || class == until || !q.takeLane(class, limit) {
 			return
 		}
 	}

@@ -17,15 +17,26 @@ func (q *Queue) charged() int {
 
 func (q *Queue) pingPongBytes() int { return q.lanes[Pong].bytes + q.lanes[Ping].bytes }
 
+// weight returns what counts against the pool.
+func (q *Queue) weight() int { return q.charged() + q.overhead() }
+
+func (q *Queue) overhead() (bytes int) {
+	for class := range q.lanes {
+		bytes += runOverhead * (len(q.lanes[class].runs) - q.lanes[class].head)
+	}
+	return bytes
+}
+
 // shed makes room for a newcomer, from pings upward but never above the newcomer's class.
-func (q *Queue) shed(newcomer Class, chargedBefore int) {
-	if q.charged() == chargedBefore {
+func (q *Queue) shed(newcomer Class, weighedBefore int) {
+	weight := q.weight()
+	room := q.config.Pool.room(weighedBefore, weight)
+	if weight <= room && q.charged() <= q.config.Limit {
 		return
 	}
-	limit := min(q.config.Limit, q.config.Pool.room(chargedBefore, q.charged()))
-	for class := Ping; class >= newcomer && q.charged() > limit; class-- {
+	for class := Ping; class >= newcomer; class-- {
 		for l := &q.lanes[class]; l.bytes > 0; {
-			excess := q.charged() - limit
+			excess := max(q.charged()-q.config.Limit, q.weight()-room)
 			if class >= Pong {
 				excess = min(excess, q.pingPongBytes()-q.config.Allowance)
 			}

@@ -89,11 +89,11 @@ func (q *Queue) Struggling() bool { return q.health.window-q.health.coped >= str
 
 // releaseIdle gives back what a burst made grow.
 func (q *Queue) releaseIdle(age time.Duration) {
-	if q.bytes > 0 || q.write.underWay() || age-q.health.wrote < time.Second {
+	if q.write.underWay() || age-q.health.wrote < time.Second {
 		return
 	}
 	for class := range q.lanes {
-		if cap(q.lanes[class].runs) > idleSlots {
+		if q.lanes[class].bytes == 0 && cap(q.lanes[class].runs) > idleSlots {
 			q.lanes[class] = lane{}
 		}
 	}

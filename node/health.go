@@ -18,6 +18,7 @@ const (
 	ProblemNoNeighbours = "no_neighbours"
 	ProblemNoIncoming   = "no_incoming"
 	ProblemShedding     = "shedding"
+	ProblemUplinkFull   = "uplink_full"
 	ProblemNotSaving    = "not_saving"
 )
 
@@ -34,6 +35,8 @@ type Status struct {
 	Peers    int     `json:"peers"`
 	MaxPeers int     `json:"max_peers"`
 	Health   Health  `json:"health"`
+	// UplinkFull is true while our own line, or the limit on our total rate, holds the links back.
+	UplinkFull bool `json:"uplink_full"`
 	// Blocklists is nil if there are none.
 	Blocklists *Blocklists `json:"blocklists,omitempty"`
 	// Warnings is nil if there are none. It is a pointer so that a Status can be compared.
@@ -64,7 +67,8 @@ func (n *Node) Status() Status {
 		PingScheme: config.PingScheme, PingCap: config.pongcache().Rate(), Peers: len(links), MaxPeers: config.MaxPeers,
 		Health: n.health(len(links)),
 	}
-	s.Blocklists = n.blocklists()
+	load := n.mesh.Load()
+	s.Blocklists, s.UplinkFull = n.blocklists(), load.UplinkFull || load.AtTotalRate
 	var warnings []Warning
 	for _, w := range n.files.Warnings() {
 		warnings = append(warnings, Warning(w))
@@ -77,7 +81,8 @@ func (n *Node) Status() Status {
 }
 
 func (n *Node) health(peers int) Health {
-	switch shedding, trouble := n.mesh.Shedding(), n.store.Trouble(); {
+	load := n.mesh.Load()
+	switch shedding, trouble := load.Shedding, n.store.Trouble(); {
 	case trouble != nil:
 		return n.notSaving(trouble, peers)
 	case peers == 0:
@@ -91,6 +96,12 @@ func (n *Node) health(peers int) Health {
 			h.Cause = fmt.Sprintf("%s failed; the last was %s: %s.", plural(len(tried), "host"), last.Target, last.Err)
 		}
 		return h
+	case load.UplinkFull && !load.AtTotalRate:
+		return Health{
+			Summary: fmt.Sprintf("Our uplink is full: it holds back %d of %s.", min(load.FullPaths, peers), plural(peers, "link")), Problem: ProblemUplinkFull,
+			Cause:  "More is offered than our own line carries. Pushes and hits still go first; queries and uploads share the rest.",
+			Remedy: "Nothing need be done. To shed fewer queries, lower --max-peers or --query-rate; to spare other programs, set --total-rate.",
+		}
 	case shedding > 0:
 		return Health{
 			Summary: fmt.Sprintf("Shedding traffic on %d of %s.", min(shedding, peers), plural(peers, "link")), Problem: ProblemShedding,

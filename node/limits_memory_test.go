@@ -99,3 +99,31 @@ func TestUnfinishedPatchesShareABudget(t *testing.T) {
 		equal(w, "and its sender closed", honest.closed(), false)
 	})
 }
+
+func TestPatchesLeftUnfinishedGiveWay(t *testing.T) {
+	simulate(t, func(w *world) {
+		h := w.hub()
+		send := func(p *peer, first, last uint8) {
+			for part := first; part <= last; part++ {
+				step := wire.QRP{Slots: 1 << 21, Part: part, Parts: 32, EntryBits: 4, Data: bytes.Repeat([]byte{0xAA}, 1<<15)}
+				p.send(message(newGUID(), wire.TypeQRP, 1, 0, step.Append(nil)))
+			}
+			w.settle()
+		}
+		var holders []*peer
+		for range 33 {
+			holders = append(holders, h.modern(asLeaf))
+			send(holders[len(holders)-1], 0, 31)
+		}
+		time.Sleep(3 * time.Second)
+		honest := h.modern(asLeaf)
+		send(honest, 0, 32)
+		h.old().send(query(4, 0, "amber"))
+		honest.only(wire.TypeQuery)
+		for _, p := range holders {
+			send(p, 32, 32)
+		}
+		dropped := h.stats().Dropped["other"]
+		equal(w, "parts refused, and taken for malformed", [2]uint64{dropped["too_large"], dropped["malformed"]}, [2]uint64{1, 0})
+	})
+}

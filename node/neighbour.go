@@ -33,10 +33,10 @@ func (nb *neighbour) Handle(read *link.Read, m wire.Message, unread []byte) (tak
 		outcome = link.DropFull
 	case t == wire.TypeQuery:
 		return nb.relay.Queries(read, unread), nil
+	case t == wire.TypeHit:
+		return nb.relay.Hits(read, unread), nil
 	case t == wire.TypePong:
 		outcome = nb.Pong(read, m)
-	case t == wire.TypeHit:
-		outcome = nb.relay.Hit(read, m)
 	case t == wire.TypePush:
 		outcome = nb.relay.Push(read, m)
 	case nb.Handshake == wire.V04:

@@ -125,9 +125,8 @@ func TestPanicInAReaderOrAWriterCostsThatLink(t *testing.T) {
 				if lost.send(query(3, 0, "amber")); kind == "writer" {
 					lost, kept = kept, lost
 				}
-				if h.awaitPanic(kind); kind == "reader" {
-					h.awaitClose("panic") // after a writer's, the reader may be first to name a reason
-				}
+				h.awaitPanic(kind)
+				h.awaitClose("panic")
 				w.await("the link to close", lost.closed)
 				h.old().send(query(3, 0, "zebra"))
 				kept.only(wire.TypeQuery)

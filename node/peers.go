@@ -35,6 +35,12 @@ type Peer struct {
 	UptimeSeconds float64   `json:"uptime_seconds"`
 	// RoundTripSeconds is that of the last liveness ping; 0 if none has been answered.
 	RoundTripSeconds float64 `json:"round_trip_seconds"`
+	// SpeedBytesPerSecond is what the path to the neighbour carries, and QueueDelaySeconds how long our
+	// bytes wait on it. They are measured while it is Paced, and else the system's estimates; 0 if unknown.
+	SpeedBytesPerSecond float64 `json:"speed_bytes_per_second"`
+	QueueDelaySeconds   float64 `json:"queue_delay_seconds"`
+	// Paced is true while more is offered than the path carries.
+	Paced bool `json:"paced"`
 
 	In    Flow    `json:"in"`
 	Out   Flow    `json:"out"`
@@ -89,12 +95,13 @@ func (n *Node) Peers() []Peer {
 }
 
 func (n *Node) describe(now time.Time, l *link.Link) Peer {
-	figures := l.Figures()
+	figures := l.Figures(now)
 	queued := figures.Queued
 	p := Peer{
 		ID: uint32(l.ID), Addr: l.Remote, Listens: n.mesh.ListenAddr(l), Kind: l.Kind(), Protocol: l.Handshake.String(), Agent: l.Agent,
 		Compressed: l.DeflateIn || l.DeflateOut, Dialled: l.Origin != link.Accepted,
 		UptimeSeconds: now.Sub(l.Since).Seconds(), RoundTripSeconds: figures.RoundTrip.Seconds(), In: flowOf(figures.In), Out: flowOf(figures.Out),
+		SpeedBytesPerSecond: math.Round(figures.Path.BytesPerSecond), QueueDelaySeconds: figures.Path.Queueing.Seconds(), Paced: figures.Path.Full,
 		Queue: Backlog{
 			Control: queued[flowctl.Control], Push: queued[flowctl.Push], Hit: queued[flowctl.Hit],
 			Query: queued[flowctl.OwnQuery] + queued[flowctl.Query], Pong: queued[flowctl.Pong], Ping: queued[flowctl.Ping],

@@ -24,12 +24,16 @@ type Limits struct {
 // Node is the limits of one node. It is safe for concurrent use.
 type Node struct {
 	current atomic.Pointer[settings]
+	passed  atomic.Int64 // the time of TotalOut that urgent bytes have taken
 }
 
 type settings struct {
 	Limits
-	total *rate.Limiter // nil if TotalOut is 0
+	total, urgent *rate.Limiter // nil if TotalOut is 0
 }
+
+// The most of TotalOut that may pass those who wait for it.
+const urgentShare = 0.85
 
 // New returns a node's limiter.
 func New(limits Limits) *Node {
@@ -43,6 +47,7 @@ func (n *Node) Set(limits Limits) {
 	s := &settings{Limits: limits}
 	if limits.TotalOut > 0 {
 		s.total = rate.NewLimiter(rate.Limit(limits.TotalOut), byteBurst(limits.TotalOut))
+		s.urgent = rate.NewLimiter(rate.Limit(limits.TotalOut)*urgentShare, byteBurst(limits.TotalOut))
 	}
 	n.current.Store(s)
 }
@@ -50,6 +55,33 @@ func (n *Node) Set(limits Limits) {
 // Sent pays for bytes sent outside any link, such as an upload's, and returns how long to wait.
 func (n *Node) Sent(now time.Time, bytes int) time.Duration {
 	return pay(n.current.Load().total, now, bytes)
+}
+
+// Turn is a sender's place in the line for TotalOut. The zero value need not wait.
+type Turn struct {
+	node   *Node
+	at     time.Time
+	passed int64
+}
+
+// Pay is Sent for one who lets urgent bytes pass while it waits.
+func (n *Node) Pay(now time.Time, bytes int) Turn {
+	if wait := n.Sent(now, bytes); wait > 0 {
+		return Turn{n, now.Add(wait), n.passed.Load()}
+	}
+	return Turn{}
+}
+
+// Wait returns how long is left. Ask again after that, since it may have grown.
+func (t *Turn) Wait(now time.Time) time.Duration {
+	if t.node == nil {
+		return 0
+	}
+	wait := t.at.Sub(now) + time.Duration(t.node.passed.Load()-t.passed)
+	if wait <= 0 {
+		*t = Turn{}
+	}
+	return max(wait, 0)
 }
 
 // SendSize returns the most that one call of Sent should pay for.
@@ -94,8 +126,29 @@ func (l *Link) WriteSize() int {
 
 // Wrote pays for bytes sent, and returns how long to wait before the next write.
 func (l *Link) Wrote(now time.Time, bytes int) time.Duration {
+	return max(l.payOwn(now, bytes), l.node.Sent(now, bytes))
+}
+
+// WroteInTurn is Wrote with the two limits apart: the link's own wait holds for all that it sends,
+// and the turn only for what is not urgent.
+func (l *Link) WroteInTurn(now time.Time, bytes int) (time.Duration, Turn) {
+	return l.payOwn(now, bytes), l.node.Pay(now, bytes)
+}
+
+// WroteUrgent pays for bytes that have passed those who wait for their turns, and returns how long
+// to wait before the next write.
+func (l *Link) WroteUrgent(now time.Time, bytes int) time.Duration {
 	s := l.node.current.Load()
-	return max(pay(l.out.at(s.BytesOut, byteBurst(s.BytesOut)), now, bytes), pay(s.total, now, bytes))
+	if s.total != nil {
+		pay(s.total, now, bytes)
+		l.node.passed.Add(int64(bytes) * int64(time.Second) / int64(s.TotalOut))
+	}
+	return max(l.payOwn(now, bytes), pay(s.urgent, now, bytes))
+}
+
+func (l *Link) payOwn(now time.Time, bytes int) time.Duration {
+	perSecond := l.node.current.Load().BytesOut
+	return pay(l.out.at(perSecond, byteBurst(perSecond)), now, bytes)
 }
 
 // bucket is a limiter that exists only while its limit does.

@@ -44,3 +44,15 @@ func TestNewLimitsReachOldLinks(t *testing.T) {
 		t.Error("a lifted limit still holds")
 	}
 }
+
+func TestUrgentBytesPassThoseWhoWaitAndAreStillPaidFor(t *testing.T) {
+	now, n := time.Unix(1, 0), ratelimit.New(ratelimit.Limits{TotalOut: 1000})
+	own, turn := n.Link().WroteInTurn(now, 1100)
+	before, urgent := turn.Wait(now), n.Link().WroteUrgent(now, 100)
+	if after := turn.Wait(now); own != 0 || urgent != 0 || before != time.Second || after != 1100*time.Millisecond {
+		t.Errorf("the link waits %v, its turn %v and then %v, and the urgent %v", own, before, after, urgent)
+	}
+	if wait := n.Link().WroteUrgent(now, 850); wait != time.Second {
+		t.Errorf("urgent bytes beyond their share wait %v", wait)
+	}
+}

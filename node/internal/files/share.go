@@ -45,12 +45,14 @@ func (f *Files) openShares() (err error) {
 		Agent:   f.config.Agent,
 		Sent:    func(bytes int) { f.Counters.Uploaded.Add(uint64(bytes)) },
 		Pace: func(ctx context.Context, bytes int) error {
-			if wait := f.config.Limits.Sent(time.Now(), bytes); wait > 0 {
-				task.Sleep(ctx.Done(), wait)
+			for turn := f.config.Limits.Pay(time.Now(), bytes); turn.Wait(time.Now()) > 0 && ctx.Err() == nil; {
+				task.Sleep(ctx.Done(), turn.Wait(time.Now()))
 			}
 			return ctx.Err()
 		},
-		Allow:    f.config.Allows,
+		Allow: f.config.Allows,
+		// An upload then has about a quarter of a full line, however many links share that.
+		Weight:   func() float64 { return float64(f.config.FullPaths()) / 3 },
 		PaceSize: f.config.Limits.SendSize,
 		Log:      f.config.Log,
 	})

@@ -61,19 +61,25 @@ type Condition struct {
 	Struggling bool // it has shed most of its traffic for a minute
 	// Abuses counts, since the last Check, malformed messages and those of the neighbour's own that were over a rate.
 	Abuses int
+	Path   flowctl.Path
+	// Queued is true if it has just had to wait for its turn under the limit for the whole node.
+	Queued bool
 }
 
 // Check judges the link. Call it once a second.
 func (l *Link) Check(now time.Time) Condition {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	l.hits = nil
 	l.meter.sample(now.Sub(l.Since))
 	l.queue.SetLimit(l.group.settings.Load().QueueBytes)
 	verdict := l.queue.Check(now)
-	if verdict == flowctl.Sound && now.Sub(l.echo.sent) >= roundTripAge {
+	if l.queue.Bytes() > 0 && l.pace.Stalled(now) {
+		verdict = flowctl.Clogged
+	} else if verdict == flowctl.Sound && now.Sub(l.echo.sent) >= roundTripAge {
 		verdict = flowctl.Probe
 	}
-	return Condition{verdict, l.meter.shedding(), l.queue.Struggling(), int(l.abuses.Swap(0))}
+	return Condition{verdict, l.meter.shedding(), l.queue.Struggling(), int(l.abuses.Swap(0)), l.pace.Path(now), now.Sub(l.pace.queued) < time.Second}
 }
 
 // Figures is a link's measurements at one moment.
@@ -81,6 +87,7 @@ type Figures struct {
 	In, Out   Flow
 	Queued    [flowctl.Classes]int // bytes
 	RoundTrip time.Duration
+	Path      flowctl.Path
 }
 
 // Flow is one direction of a link.
@@ -91,11 +98,11 @@ type Flow struct {
 }
 
 // Figures returns them as of now.
-func (l *Link) Figures() Figures {
+func (l *Link) Figures(now time.Time) Figures {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	export := func(f *flow) Flow { return Flow{f.messages, f.bytes, f.rates, f.dropped, f.socket} }
-	figures := Figures{In: export(&l.meter.in), Out: export(&l.meter.out), RoundTrip: l.echo.roundTrip}
+	figures := Figures{In: export(&l.meter.in), Out: export(&l.meter.out), RoundTrip: l.echo.roundTrip, Path: l.pace.estimate(now)}
 	for class := range flowctl.Classes {
 		figures.Queued[class] = l.queue.ClassBytes(class)
 	}

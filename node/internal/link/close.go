@@ -58,6 +58,9 @@ func (l *Link) Finish() {
 		for l.writing {
 			l.idle.Wait()
 		}
+		if l.pace.retry != nil {
+			l.pace.retry.Stop()
+		}
 	})
 	if l.leaving {
 		l.sayBye()
@@ -103,7 +106,7 @@ func (l *Link) sayBye() {
 	l.SendControl(now, wire.TypeBye, wire.Bye{Code: reason.byeCode, Reason: wire.Text(reason.text)}.Append(nil))
 	for out := &l.out; len(out.buffers) > 0 || l.ControlBacklog() > 0; {
 		if len(out.buffers) == 0 {
-			l.locked(func() { l.take(now, 1) }) // one message, so that nothing follows the Bye
+			l.locked(func() { l.take(now, 1, true) }) // one message, so that nothing follows the Bye
 		}
 		n, err := l.writeSome(true)
 		if l.locked(func() { l.account(now, n) }); err != nil || !time.Now().Before(deadline) {

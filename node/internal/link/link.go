@@ -34,10 +34,12 @@ type Link struct {
 
 	mu      task.Mutex
 	queue   *flowctl.Queue // nil until Start
+	hits    []byte         // where those in the queue may lie; let go at every Check
 	writing bool
 	idle    sync.Cond // signalled when writing ends on a closed link
 	cause   error     // why it closed; nil while open
 	leaving bool      // it closed, and will be sent a Bye
+	pace    pace
 	meter   meter
 	echo    echo
 }
@@ -67,6 +69,7 @@ func (l *Link) Start(now time.Time) {
 	config.Limit, config.MayBeSilent, config.Observer = l.group.settings.Load().QueueBytes, l.MayBeSilent, (*observer)(l)
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	l.pace.Pacer, l.pace.path = flowctl.NewPacer(now), socket.NewPath(l.socket.Conn)
 	if l.queue = flowctl.New(now, config); l.DeflateOut {
 		l.out.packer = new(packer)
 	}

@@ -3,8 +3,9 @@ package link
 import (
 	"maps"
 	"slices"
-	"sync"
 	"sync/atomic"
+
+	"github.com/filbert-p2p/filbert/node/internal/task"
 )
 
 // Set is a room's list of links, or of what it keeps for each. The zero value is empty, and it is
@@ -12,7 +13,7 @@ import (
 type Set[T comparable] struct {
 	current atomic.Pointer[[]T] // nil when out of date
 
-	mu      sync.Mutex
+	mu      task.Mutex
 	members map[T]struct{}
 }
 

@@ -3,6 +3,7 @@ package link
 import (
 	"errors"
 	"net"
+	"slices"
 	"time"
 
 	"github.com/filbert-p2p/filbert/flowctl"
@@ -11,8 +12,9 @@ import (
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
-// A message is queued (Send), and leaves with the next Flush: a write is taken from the queue (next),
-// compressed if need be, given to the socket (write), and accounted for (wrote).
+// A message is queued (Send), and leaves with the next Flush: a write is taken from the queue (next) as
+// far as the pace allows (pace.go), compressed if need be, given to the socket (write), and
+// accounted for (wrote).
 
 // Beyond these the caller goes back to its own work: writes in a row, and bytes to compress.
 const (
@@ -24,10 +26,10 @@ const slowLinkMemory = 10 * time.Second
 
 // output belongs to whoever has set the link's writing flag.
 type output struct {
-	buffers   net.Buffers // what is left of the write under way
-	size      int         // of its messages
-	notBefore time.Time   // by the rate limits
-	packer    *packer     // nil unless we compress
+	buffers net.Buffers // what is left of the write under way
+	size    int         // of its messages
+	passes  bool        // it was taken while queries had to wait
+	packer  *packer     // nil unless we compress
 }
 
 // packer is a compressed link's part of the output.
@@ -36,7 +38,7 @@ type packer struct {
 	offers     deflate.Offers // guarded by the link's lock
 	due        bool           // the write under way is still plain
 	toCompress int
-	heldUp     time.Time // when the socket or a rate limit last kept a write waiting
+	heldUp     time.Time // when the socket, the path or a rate limit last kept a write waiting
 }
 
 // Send queues count messages. The queue keeps data, which must never change.
@@ -64,15 +66,21 @@ func (l *Link) SendQueries(now time.Time, runs []Run) {
 	}
 }
 
-// SendHits queues the hits in data, for a query that has had volume bytes of replies.
-func (l *Link) SendHits(now time.Time, data []byte, volume uint32) {
-	count := 0
-	for range wire.Messages(data) {
-		count++
-	}
+// SendHits queues a copy of count hits. Those of a lower rank go first.
+func (l *Link) SendHits(now time.Time, data []byte, count int, rank uint32) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.queue.AddHits(now, data, count, volume)
+	// A link that keeps up uses the same bytes again and again.
+	if !l.writing && l.queue.Bytes() == 0 {
+		l.hits = slices.Grow(l.hits[:0], len(data))
+	}
+	if start := len(l.hits); start+len(data) <= cap(l.hits) {
+		l.hits = append(l.hits, data...)
+		data = l.hits[start:]
+	} else {
+		data = slices.Clone(data)
+	}
+	l.queue.AddHits(now, data, count, rank)
 }
 
 // SendControl queues a message that is for the neighbour alone.
@@ -101,35 +109,39 @@ func (l *Link) claim(now time.Time) bool {
 	return !l.writing && l.queue.Bytes() > 0 && l.next(now)
 }
 
-// next takes the next write if the last is done and the rate limit allows, and reports whether
-// the writer has more to do. The link is locked.
+// next takes the next write if the last is done, and reports whether the writer has more to do.
+// The link is locked.
 func (l *Link) next(now time.Time) bool {
 	switch out := &l.out; {
 	case l.cause != nil:
 		l.writing = false
 		l.idle.Signal()
 	case len(out.buffers) > 0:
-	case now.Before(out.notBefore):
-		l.queue.Held()
-		l.writing = l.queue.Bytes() > 0
 	default:
-		l.take(now, l.limits.WriteSize())
+		if limit, urgentOnly := l.allowance(now); limit > 0 {
+			l.take(now, limit, urgentOnly)
+		}
 		l.writing = len(out.buffers) > 0
 	}
 	return l.writing
 }
 
-func (l *Link) take(now time.Time, limit int) {
+func (l *Link) take(now time.Time, limit int, urgentOnly bool) {
 	out := &l.out
-	out.buffers, out.size = l.queue.Take(now, limit), 0
+	if out.size, out.passes = 0, urgentOnly; urgentOnly {
+		out.buffers = l.queue.TakeUrgent(now, limit)
+	} else {
+		out.buffers = l.queue.Take(now, limit)
+	}
 	for _, buffer := range out.buffers {
 		out.size += len(buffer)
 	}
 	if p := out.packer; p != nil && out.size > 0 {
 		// Writes start small, and so cut the shared blocks up. If nothing but that holds a link back,
 		// compressing the parts anew would cost a large hub far more than their bytes do.
-		more := l.queue.ClassBytes(flowctl.Query) > 0
-		if p.due, p.toCompress = true, p.Begin(out.buffers, &p.offers, more && now.Sub(p.heldUp) > slowLinkMemory); !more {
+		left := l.queue.ClassBytes(flowctl.Query)
+		hurry := left > deflate.MaxShared/4 && !urgentOnly && now.Sub(p.heldUp) > slowLinkMemory
+		if p.due, p.toCompress = true, p.Begin(out.buffers, &p.offers, hurry); left == 0 {
 			p.offers.Clear()
 		}
 	}
@@ -138,13 +150,7 @@ func (l *Link) take(now time.Time, limit int) {
 // write sends until the queue is empty, and reports whether it got that far.
 func (l *Link) write(mayWait bool) (finished bool) {
 	for writes := 0; mayWait || writes < maxInlineWrites; writes++ {
-		var n int
-		var err error
-		if out := &l.out; len(out.buffers) > 0 {
-			n, err = l.writeSome(mayWait)
-		} else if mayWait {
-			task.Sleep(l.done, time.Until(out.notBefore))
-		}
+		n, err := l.writeSome(mayWait)
 		if err != nil {
 			l.Close(err)
 		}
@@ -160,7 +166,10 @@ func (l *Link) write(mayWait bool) (finished bool) {
 
 func (l *Link) writeSome(mayWait bool) (n int, err error) {
 	// The stream is then in an unknown state, so not even a Bye may follow.
-	defer l.group.panics.Contain(task.Writer, func(cause error) { err = errors.Join(cause, l.socket.Close()) })
+	defer l.group.panics.Contain(task.Writer, func(cause error) {
+		l.Close(cause)
+		err = errors.Join(cause, l.socket.Close())
+	})
 	out := &l.out
 	if p := out.packer; p != nil && p.due {
 		if !mayWait && p.toCompress > maxInlineDeflate {
@@ -172,11 +181,7 @@ func (l *Link) writeSome(mayWait bool) (n int, err error) {
 }
 
 func (l *Link) wrote(now time.Time, n int) (more bool) {
-	wait := l.limits.Wrote(now, n)
-	if wait > 0 {
-		l.out.notBefore = now.Add(wait)
-	}
-	if p := l.out.packer; p != nil && (wait > 0 || len(l.out.buffers) > 0 && !p.due) {
+	if p := l.out.packer; p != nil && len(l.out.buffers) > 0 && !p.due {
 		p.heldUp = now
 	}
 	l.mu.Lock()
@@ -190,6 +195,7 @@ func (l *Link) account(now time.Time, n int) {
 	if n == 0 {
 		return
 	}
+	l.pay(now, n)
 	l.meter.out.socket += uint64(n)
 	l.group.Counters.Out.Socket.Add(uint64(n))
 	switch {

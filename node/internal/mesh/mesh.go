@@ -104,7 +104,7 @@ type Mesh struct {
 	closes          map[*link.Reason]*closeCount
 	dialledIn       atomic.Bool
 	struggling      atomic.Pointer[[]*Peer] // as of the last tick
-	shedding        atomic.Int64            // links, likewise
+	load            atomic.Pointer[Load]    // likewise
 }
 
 // New accepts and dials nothing until Run.
@@ -115,6 +115,7 @@ func New(config Config, settings Settings) *Mesh {
 		m.closes[reason] = &closeCount{log: task.Rationed(config.Log)}
 	}
 	m.struggling.Store(new([]*Peer))
+	m.load.Store(new(Load))
 	m.registry.init()
 	m.dialler.init(m)
 	m.Set(settings)

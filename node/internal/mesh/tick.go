@@ -9,19 +9,29 @@ import (
 
 // Tick judges every link. It is called once a second.
 func (m *Mesh) Tick(now time.Time) {
-	var shedding int64
+	var shedding, full, queued int
+	var paths []flowctl.Path
 	var struggling []*Peer
 	for _, p := range m.Peers() {
 		found := p.Check(now)
 		if found.Shedding {
 			shedding++
 		}
+		if found.Path.Full {
+			full++
+		}
+		if found.Queued {
+			queued++
+		}
+		if found.Path.Measured {
+			paths = append(paths, found.Path)
+		}
 		if found.Struggling {
 			struggling = append(struggling, p)
 		}
 		p.judge(now, found)
 	}
-	m.shedding.Store(shedding)
+	m.load.Store(&Load{Shedding: shedding, FullPaths: full, UplinkFull: flowctl.ShareALine(paths), AtTotalRate: queued > 0})
 	m.struggling.Store(&struggling)
 	m.config.Access.Expire(now)
 	m.WakeDialler()
@@ -44,5 +54,12 @@ func (p *Peer) judge(now time.Time, found link.Condition) {
 	}
 }
 
-// Shedding returns how many links have lately lost messages from their queues.
-func (m *Mesh) Shedding() int { return int(m.shedding.Load()) }
+// Load is how the links fare together.
+type Load struct {
+	// Shedding counts those that have lately lost messages from their queues; FullPaths, those that the network holds back.
+	Shedding, FullPaths     int
+	UplinkFull, AtTotalRate bool
+}
+
+// Load is as of the last Tick.
+func (m *Mesh) Load() Load { return *m.load.Load() }

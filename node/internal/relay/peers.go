@@ -1,11 +1,11 @@
 package relay
 
 import (
-	"sync"
 	"sync/atomic"
 
 	"github.com/filbert-p2p/filbert/node/internal/link"
 	"github.com/filbert-p2p/filbert/node/internal/relay/route"
+	"github.com/filbert-p2p/filbert/node/internal/task"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -30,7 +30,7 @@ func (p *Peer) maxTTL() uint8 {
 type peers struct {
 	hubs link.Set[*Peer]
 
-	mu     sync.Mutex // orders outdating and sorting
+	mu     task.Mutex // orders outdating and sorting
 	sorted atomic.Pointer[map[form][]*Peer]
 }
 

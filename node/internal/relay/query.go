@@ -168,10 +168,10 @@ func (f *fanout) gather(from *Peer, to audience, queries []byte) {
 	}
 }
 
-// After a round this large the hub is busy, and rests as long as the round took: a write costs
-// nearly the same whatever it holds, so fuller ones are worth a moment's delay.
+// So much gathers only while the processor is behind. The hub then rests as long as the round took: a
+// write costs nearly the same whatever it holds, so fuller ones are worth a moment's delay.
 const (
-	busyRound = 512
+	busyRound = 2 << 10
 	maxRest   = 2 * time.Millisecond
 )
 

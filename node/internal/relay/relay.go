@@ -1,7 +1,7 @@
 // Package relay decides where a query, a hit or a push goes.
 //
 // A query floods in rounds (query.go), or goes to those whose tables match (tables.go); a leaf's, or
-// our own, goes link by link (spread.go). Hits and pushes follow the routes that it left (reply.go).
+// our own, goes link by link (spread.go). Hits and pushes follow the routes that it left (hit.go, push.go).
 // Hubs are told our own table (publish.go).
 //
 // It needs links, and a [Local] for what concerns this servent itself.
@@ -88,10 +88,8 @@ type Peer struct {
 	hasTable atomic.Bool
 
 	// The reader's.
-	table     *qrp.Receiver // nil until it sends one
-	refused   bool          // its table, for want of room; until it starts afresh
-	patchPace *rate.Limiter
-	pushPace  *rate.Limiter // nil until it sends one
+	patch    *patch        // nil until it sends a table
+	pushPace *rate.Limiter // nil until it sends one
 
 	share     share      // the round's
 	sentTable *qrp.Table // the publisher's
@@ -119,7 +117,7 @@ func (p *Peer) Leave() {
 	p.spreads.end()
 	r.peers.remove(p)
 	r.routes.close(p)
-	if r.tables.set(p, nil); p.table != nil {
-		r.tables.discard(p.table)
+	if r.tables.set(p, nil); p.patch != nil {
+		r.tables.unfinished.forget(p.patch)
 	}
 }

@@ -16,7 +16,6 @@ import (
 
 	"github.com/filbert-p2p/filbert/flowctl"
 	"github.com/filbert-p2p/filbert/node/internal/link"
-	"github.com/filbert-p2p/filbert/node/internal/relay/qrp"
 	"github.com/filbert-p2p/filbert/node/internal/task"
 	"github.com/filbert-p2p/filbert/node/wire"
 	"github.com/filbert-p2p/filbert/ratelimit"
@@ -106,11 +105,12 @@ func TestPatchesTakeTurnsAndLargeTablesQueueApart(t *testing.T) {
 		var applied [2]atomic.Bool
 		turns := [2]chan struct{}{r.tables.smallTurn, r.tables.largeTurn}
 		for i, slots := range []uint32{1 << 16, 1 << 17} {
-			receiver, reset := new(qrp.Receiver), wire.QRP{Slots: slots}.Append(nil)
-			_, _ = receiver.Apply(reset)
-			turns[i] <- struct{}{} // another link's patch is being applied
 			p, _ := r.join(link.Leaf)
-			go func() { applied[i].Store(r.tables.apply(p, receiver, reset) == nil) }()
+			reset := wire.QRP{Slots: slots}.Append(nil)
+			p.patch = new(patch)
+			_, _, _ = p.patch.step(reset)
+			turns[i] <- struct{}{} // another link's patch is being applied
+			go func() { applied[i].Store(r.tables.apply(p, reset) == nil) }()
 		}
 		for i := range turns {
 			if synctest.Wait(); applied[i].Load() {

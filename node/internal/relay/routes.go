@@ -94,32 +94,45 @@ func (r *routes) wantsMore(guid wire.GUID, enough uint8) bool {
 	return query != nil && query.Results < enough
 }
 
-// followHit also records the way back to the hit's servent, for pushes.
-// It returns no peer for a hit that answers a search of our own.
-func (r *routes) followHit(from *Peer, m wire.Message, hit wire.HitOutline) (*Peer, route.Route, link.Drop) {
+// followHits finds the way of each hit that has not been dropped, and records the way back to its
+// servent, for pushes. A hit that answers a search of our own gets no peer.
+func (r *routes) followHits(from *Peer, hits []hit) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	query := r.queries.Find(r.queries.Key(m.GUID()))
-	if query == nil {
-		return nil, route.Route{}, link.DropNoRoute
+	var noted *hit
+	for i := range hits {
+		h := &hits[i]
+		if h.outcome != link.Handled {
+			continue
+		}
+		query := r.queries.Find(r.queries.Key(h.GUID()))
+		if query != nil {
+			h.to = r.peers[query.Link]
+		}
+		switch {
+		case query == nil || query.Link != route.Own && (h.to == nil || h.to == from || !from.relay.config.Hub):
+			h.outcome = link.DropNoRoute
+		case query.ReplyBytes >= maxReplyBytes:
+			h.outcome = link.DropReplyLimit
+		default:
+			query.CountReply(len(h.Message), h.Results)
+			if h.query = *query; noted == nil || noted.Servent != h.Servent {
+				noted = h
+				r.noteServent(h.Servent, route.Route{Link: route.LinkID(from.ID), Hops: h.Hops()})
+			}
+		}
 	}
-	to := r.peers[query.Link]
-	switch {
-	case query.Link != route.Own && (to == nil || to == from || !from.relay.config.Hub):
-		return nil, *query, link.DropNoRoute
-	case query.ReplyBytes >= maxReplyBytes:
-		return nil, *query, link.DropReplyLimit
-	}
-	query.CountReply(len(m), hit.Results)
-	// A route that works is not taken over: anyone can put any id in a hit.
-	key, way := r.servents.Key(hit.Servent), route.Route{Link: route.LinkID(from.ID), Hops: m.Hops()}
+}
+
+// noteServent does not take over a route that works: anyone can put any id in a hit.
+func (r *routes) noteServent(servent wire.GUID, way route.Route) {
+	key := r.servents.Key(servent)
 	if known := r.servents.Find(key); known == nil {
 		r.servents.Add(key, way)
 	} else if known.Link == way.Link || r.peers[known.Link] == nil {
 		*known = way
 		known.Renewed = true
 	}
-	return to, *query, link.Handled
 }
 
 // followPush returns no peer for a push that names us.

@@ -6,6 +6,8 @@ import (
 	"os"
 	"runtime"
 	"time"
+
+	"github.com/filbert-p2p/filbert/node/internal/task"
 )
 
 const (
@@ -50,7 +52,10 @@ func (x *exchange) send(content *os.File, held *slot) Outcome {
 
 func (s *sender) sendAll() error {
 	for left := s.slot.transfer.Length; left > 0; {
-		piece, err := s.awaitTurn(left)
+		piece, err := s.awaitRoom(min(left, maxPiece))
+		if err == nil {
+			piece, err = s.awaitTurn(piece)
+		}
 		if err != nil {
 			return err
 		}
@@ -65,9 +70,30 @@ func (s *sender) sendAll() error {
 	return nil
 }
 
+// awaitRoom returns how many bytes the path has room for, once it has some. An upload that filled a
+// modem's buffer would delay the hits on every link.
+func (s *sender) awaitRoom(left int64) (int64, error) {
+	c := s.client
+	if c.pacer.OneClass = true; s.config.Weight != nil {
+		c.pacer.Weight = s.config.Weight()
+	}
+	for {
+		room := c.pacer.Room(time.Now(), int(left), 0, c.path)
+		if room.Any > 0 {
+			return min(left, int64(room.Any)), nil
+		}
+		if s.waited += room.Retry; s.waited >= stallTimeout {
+			return 0, os.ErrDeadlineExceeded
+		}
+		if !task.Sleep(c.ctx.Done(), room.Retry) {
+			return 0, c.ctx.Err()
+		}
+	}
+}
+
 // awaitTurn returns how many bytes the rate limits have let through, once they have.
 func (s *sender) awaitTurn(left int64) (int64, error) {
-	piece, limiter := int(min(left, maxPiece)), s.limits.Load().limiter
+	piece, limiter := int(left), s.limits.Load().limiter
 	if !canInterrupt {
 		piece = min(piece, minProgress)
 	}
@@ -105,6 +131,7 @@ func (s *sender) write(limit int64) (int64, error) {
 	n, err := io.CopyN(s.client.conn, s.content, limit)
 
 	s.slot.sent.Add(n)
+	s.client.pacer.Wrote(start, int(n))
 	if s.config.Sent != nil && n > 0 {
 		s.config.Sent(int(n))
 	}

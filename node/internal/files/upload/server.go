@@ -18,7 +18,9 @@ import (
 	"github.com/rs/zerolog"
 	"golang.org/x/time/rate"
 
+	"github.com/filbert-p2p/filbert/flowctl"
 	"github.com/filbert-p2p/filbert/node/internal/files/library"
+	"github.com/filbert-p2p/filbert/node/internal/link/socket"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -44,6 +46,7 @@ type Config struct {
 	Sent     func(n int)                            // is told of body bytes as they go
 	Pace     func(ctx context.Context, n int) error // returns when a wider limit lets n bytes go
 	PaceSize func() int                             // the most to ask of Pace at once; 16 KiB if nil
+	Weight   func() float64                         // an upload's share of a full line, against a link's 1
 	Allow    func(netip.Addr) bool                  // says which other sources may be passed on
 
 	Log zerolog.Logger
@@ -114,7 +117,7 @@ func (s *Server) attend(ctx context.Context, conn net.Conn, talk func(*client)) 
 	defer context.AfterFunc(ctx, func() { conn.Close() })()
 	ctx, dismiss := context.WithCancel(ctx)
 	defer dismiss()
-	c := &client{ctx: ctx, dismiss: dismiss, conn: conn, addr: addrOf(conn.RemoteAddr())}
+	c := &client{ctx: ctx, dismiss: dismiss, conn: conn, addr: addrOf(conn.RemoteAddr()), pacer: flowctl.NewPacer(time.Now()), path: socket.NewPath(conn)}
 	s.lobby.enter(c)
 	defer s.lobby.leave(c)
 	talk(c)
@@ -140,7 +143,9 @@ type client struct {
 	dismiss func() // ends ctx
 	conn    net.Conn
 	addr    netip.AddrPort // zero if conn is not over IP
-	wanted  func()         // if set, it is called at the first request for a file that we have
+	pacer   flowctl.Pacer
+	path    *socket.Path
+	wanted  func() // if set, it is called at the first request for a file that we have
 }
 
 func addrOf(addr net.Addr) netip.AddrPort {

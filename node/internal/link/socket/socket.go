@@ -1,5 +1,5 @@
 // Package socket gives a link what net.Conn lacks: a short kernel buffer, reads and writes that
-// never wait, and a write that reports each bit of progress.
+// never wait, a write that reports each bit of progress, and what the system knows of the path.
 package socket
 
 import (
@@ -20,16 +20,23 @@ type Socket struct {
 
 // New wraps conn and shortens its kernel buffer.
 func New(conn net.Conn) Socket {
-	if tcp, ok := conn.(*net.TCPConn); ok {
+	s, tcp := Socket{Conn: conn}, tcpOf(conn)
+	if tcp != nil {
 		shorten(tcp)
-		return Socket{conn, newDirect(tcp)}
 	}
+	if conn == tcp {
+		s.direct = newDirect(tcp)
+	}
+	return s
+}
+
+// tcpOf looks through one wrapper, such as TLS.
+func tcpOf(conn net.Conn) *net.TCPConn {
 	if wrapper, ok := conn.(interface{ NetConn() net.Conn }); ok {
-		if tcp, ok := wrapper.NetConn().(*net.TCPConn); ok {
-			shorten(tcp)
-		}
+		conn = wrapper.NetConn()
 	}
-	return Socket{Conn: conn}
+	tcp, _ := conn.(*net.TCPConn)
+	return tcp
 }
 
 // Read waits for data.

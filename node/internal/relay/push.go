@@ -12,45 +12,6 @@ import (
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
-// Real neighbours hang up on a larger hit.
-const maxHitPayload = 16 << 10
-
-// Hit sends a hit back the way that its query came.
-func (p *Peer) Hit(read *link.Read, m wire.Message) link.Drop {
-	r := p.relay
-	hit, err := wire.OutlineHit(m.Payload())
-	switch {
-	case err != nil:
-		return link.DropMalformed
-	case len(m.Payload()) > maxHitPayload:
-		return link.DropTooLarge
-	case m.Hops() >= route.MaxHops:
-		return link.DropTTL
-	case r.config.Shuns(hit.Addr):
-		return link.DropBlocked
-	}
-	to, query, outcome := r.routes.followHit(p, m, hit)
-	if outcome != link.Handled {
-		return outcome
-	}
-	if p.named.Catch(read.Now, hit.Addr); to == nil {
-		return r.config.Local.Found(p.Link, m)
-	}
-	if !p.Scope.Admits(hit.Addr) || !to.Scope.Admits(hit.Addr) {
-		bridge.HideAddr(m)
-	}
-	query.PassBack(m)
-	to.SendHits(read.Now, bridge.AppendHit(nil, m, hit.Plain, p.Dialect, to.Dialect), query.ReplyBytes)
-	read.Touch(to.Link)
-	return link.Handled
-}
-
-// Answer sends hits of our own, which hold so many results, to the link that brought their query.
-func (r *Relay) Answer(now time.Time, to *link.Link, hits []byte, results int) {
-	to.SendHits(now, hits, r.routes.countAnswer(wire.Message(hits).GUID(), len(hits), results))
-	to.Flush(now)
-}
-
 // Push sends a push toward the servent that it names, the way that servent's hit came.
 func (p *Peer) Push(read *link.Read, m wire.Message) link.Drop {
 	r := p.relay
