@@ -31,8 +31,8 @@ func (p badPath) try(l lan) {
 		l.lose(p.loss)
 	}
 	if p.kbits > 0 {
-		l.throttle(near.station, p.kbits)
-		l.throttle(far.station, p.kbits)
+		l.throttle(near.station, p.kbits, time.Second/2)
+		l.throttle(far.station, p.kbits, time.Second/2)
 		near.flood()
 		far.flood()
 	}

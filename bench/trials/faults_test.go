@@ -42,7 +42,7 @@ func TestFaults(t *testing.T) {
 		{"loss-5", badPath{loss: 5, cargo: 4 << 20}.try},
 		{"loss-20", badPath{loss: 20, cargo: 128 << 10, mayDrop: true}.try},
 		{"slow", badPath{kbits: 64, cargo: 64 << 10}.try},
-		{"slow-paced", badPath{kbits: 64, peerRate: 4000, cargo: 64 << 10}.try},
+		{"slow-limited", badPath{kbits: 64, peerRate: 4000, cargo: 64 << 10}.try},
 		{"slow-far-lossy", badPath{kbits: 64, delay: 150 * time.Millisecond, loss: 2, cargo: 64 << 10}.try},
 	} {
 		cases.Go(func() { t.Run(c.name, func(t *testing.T) { c.try(newLAN(t)) }) })

@@ -110,9 +110,14 @@ func (l lan) plug(s station) namespace {
 		s.port(), byte(s), os.Getpid(), n.file.Fd())
 	n.run("ip address add %v/24 dev eth0 noprefixroute", s.ip())
 	n.run("ip link set eth0 up")
-	n.run("ip route add 10.0.0.0/24 dev eth0 congctl cubic") // whatever this kernel's default
+	n.control("cubic") // whatever this kernel's default
 	n.run("ip link set lo up")
 	return n
+}
+
+// control sets the congestion control of a machine's later connections.
+func (n namespace) control(algorithm string) {
+	n.run("ip route replace 10.0.0.0/24 dev eth0 congctl %s", algorithm)
 }
 
 func (l lan) unplug(s station) { l.run("ip link delete %s", s.port()) }
@@ -128,17 +133,17 @@ func (l lan) block(from, to []*machine) {
 	l.run("nft add rule bridge faults drops ip saddr { %s } ip daddr { %s } drop", set(from), set(to))
 }
 
-// lose drops so many of every hundred packets, in each direction.
+// lose drops so many of every hundred packets, in each direction. One that is delayed crosses two bridges, and runs the risk on one.
 func (l lan) lose(percent int) {
-	l.run("nft add rule bridge faults drops ether type ip numgen random mod 100 < %d drop", percent)
+	l.run("nft add rule bridge faults drops iifname != far oifname != far ether type ip numgen random mod 100 < %d drop", percent)
 }
 
 // mend undoes block and lose.
 func (l lan) mend() { l.run("nft flush chain bridge faults drops") }
 
-// throttle limits what a station receives, behind a buffer of half a second.
-func (l lan) throttle(s station, kbits int) {
-	l.run("tc qdisc add dev %s root tbf rate %dkbit burst 1600 latency 500ms", s.port(), kbits)
+// throttle limits what a station receives, behind a buffer of so much time. It may be called again.
+func (l lan) throttle(s station, kbits int, buffer time.Duration) {
+	l.run("tc qdisc replace dev %s root tbf rate %dkbit burst %d latency %dms", s.port(), kbits, max(1600, kbits/2), buffer.Milliseconds())
 }
 
 // delay holds up one station's packets, each way. Not every kernel has netem.

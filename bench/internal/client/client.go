@@ -17,28 +17,34 @@ import (
 
 const handshakeTime = 10 * time.Second
 
-// Link is a 0.4 link. It closes when its context ends.
+// Link closes when its context ends.
 type Link struct {
 	net.Conn
 	release func() bool
 }
 
-// Dial connects and shakes hands.
+// Dial makes a 0.4 link.
 func Dial(ctx context.Context, dialer net.Dialer, addr netip.AddrPort) (*Link, error) {
+	return dial(ctx, dialer, addr, func(conn net.Conn) (err error) {
+		answer := make([]byte, len(wire.Welcome04))
+		if _, err = io.WriteString(conn, wire.Greeting04); err == nil {
+			_, err = io.ReadFull(conn, answer)
+		}
+		if err == nil && string(answer) != wire.Welcome04 {
+			err = fmt.Errorf("answered %q", answer)
+		}
+		return err
+	})
+}
+
+func dial(ctx context.Context, dialer net.Dialer, addr netip.AddrPort, shakeHands func(net.Conn) error) (*Link, error) {
 	conn, err := dialer.DialContext(ctx, "tcp", addr.String())
 	if err != nil {
 		return nil, err
 	}
 	l := &Link{conn, context.AfterFunc(ctx, func() { conn.Close() })}
 	conn.SetDeadline(time.Now().Add(handshakeTime))
-	answer := make([]byte, len(wire.Welcome04))
-	if _, err = io.WriteString(conn, wire.Greeting04); err == nil {
-		_, err = io.ReadFull(conn, answer)
-	}
-	if err == nil && string(answer) != wire.Welcome04 {
-		err = fmt.Errorf("answered %q", answer)
-	}
-	if err != nil {
+	if err := shakeHands(conn); err != nil {
 		l.Close()
 		return nil, fmt.Errorf("handshake with %v: %w", addr, err)
 	}
