@@ -2,6 +2,7 @@ package flowctl
 
 import (
 	"math"
+	"slices"
 	"time"
 )
 
@@ -71,8 +72,10 @@ type Pacer struct {
 	everSlowed            bool
 }
 
-// NewPacer returns one for a connection that came up at now.
-func NewPacer(now time.Time) Pacer { return Pacer{born: now, window: firstWindow} }
+// NewPacer returns one for a connection that came up at now, behind the queue that [SharedQueue] last gave.
+func NewPacer(now time.Time, sharedQueue time.Duration) Pacer {
+	return Pacer{born: now, window: firstWindow, base: base{doubt: min(sharedQueue, 2*targetDelay)}}
+}
 
 // Room is how many bytes may be written. With none, ask again after Retry.
 type Room struct {
@@ -194,7 +197,7 @@ type Path struct {
 // Path returns the findings as of the last sample.
 func (p *Pacer) Path(now time.Time) Path {
 	age := now.Sub(p.born)
-	path := Path{Full: p.isSlowed(age), Measured: p.sampled > 0 && age-p.sampled < slowMemory, Queueing: max(p.delay-p.base.least, 0)}
+	path := Path{Full: p.isSlowed(age), Measured: p.sampled > 0 && age-p.sampled < slowMemory, Queueing: max(p.delay-p.base.seen, 0)}
 	if path.Full {
 		path.BytesPerSecond = p.speed.bytesPerSecond
 	}
@@ -207,21 +210,26 @@ func (p *Pacer) Stalled(now time.Time) bool {
 	return p.limited && p.flight.outstanding() > 0 && p.sampled-p.flight.progress >= clogTime && now.Sub(p.born)-p.sampled < slowMemory
 }
 
-// ShareALine reports whether paths are held up by one line, which is then our own: several are full,
-// and nearly all that have been measured have a queue.
-func ShareALine(paths []Path) bool {
-	var full, measured, queueing int
+// SharedQueue returns the queue on our own line if that is what holds the paths up, and else 0. It is
+// so when several are full, and nearly all that have been measured have a queue.
+func SharedQueue(paths []Path) time.Duration {
+	var full, measured int
+	var queues []time.Duration
 	for _, path := range paths {
 		if path.Full {
 			full++
 		}
 		if path.Measured {
 			if measured++; path.Full || path.Queueing > targetDelay/2 {
-				queueing++
+				queues = append(queues, path.Queueing)
 			}
 		}
 	}
-	return full >= 2 && 4*queueing >= 3*measured
+	if full < 2 || len(queues) == 0 || 4*len(queues) < 3*measured {
+		return 0
+	}
+	slices.Sort(queues)
+	return max(queues[len(queues)/2], time.Millisecond)
 }
 
 // ackRate measures the speed of a path while it is full.

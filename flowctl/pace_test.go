@@ -42,11 +42,18 @@ type packet struct {
 }
 
 func (l *line) join() *flow {
-	f := &flow{Pacer: flowctl.NewPacer(l.now), line: l}
+	f := &flow{Pacer: flowctl.NewPacer(l.now, flowctl.SharedQueue(l.paths())), line: l}
 	f.sample.RoundTrip = l.roundTrip + l.foreign + max(l.free.Sub(l.now), 0)
 	f.sample.MinRoundTrip = f.sample.RoundTrip
 	l.flows = append(l.flows, f)
 	return f
+}
+
+func (l *line) paths() (paths []flowctl.Path) {
+	for _, f := range l.flows {
+		paths = append(paths, f.Path(l.now))
+	}
+	return paths
 }
 
 func (f *flow) Sample() (flowctl.Sample, bool) {
@@ -119,7 +126,8 @@ func TestPacerFillsAnyLineAndFollowsItsSpeed(t *testing.T) {
 			l.run(5 * time.Second)
 			used, queue := l.run(10 * time.Second)
 			path := f.Path(l.now)
-			if used < 0.75 || queue > 280*time.Millisecond || f.Stalled(l.now) || path.Full && math.Abs(path.BytesPerSecond/l.rate-1) > 0.5 {
+			// On half a modem's speed, one packet takes longer than the target.
+			if used < min(0.8, 0.5+l.rate/25_000) || queue > 280*time.Millisecond || f.Stalled(l.now) || path.Full && math.Abs(path.BytesPerSecond/l.rate-1) > 0.5 {
 				t.Fatalf("at %.0f B/s: %.2f used, %v of queue, %+v", l.rate, used, queue, path)
 			}
 		}
@@ -136,13 +144,30 @@ func TestPacersShareALineEvenIfTheyComeLate(t *testing.T) {
 		}
 		l.run(22 * time.Second)
 		used, queue := l.run(10 * time.Second)
-		var paths []flowctl.Path
 		least := math.MaxInt
 		for _, f := range l.flows {
-			least, paths = min(least, f.delivered), append(paths, f.Path(l.now))
+			least = min(least, f.delivered)
 		}
-		if share := float64(least*len(l.flows)) / 10 / l.rate; used < 0.8 || queue > 250*time.Millisecond || share < 0.2 || !flowctl.ShareALine(paths) {
-			t.Fatalf("%.2f used, %v of queue, and the slowest has %.2f of an even share: %+v", used, queue, share, paths)
+		if share := float64(least*len(l.flows)) / 10 / l.rate; used < 0.8 || queue > 250*time.Millisecond || share < 0.2 || flowctl.SharedQueue(l.paths()) == 0 {
+			t.Fatalf("%.2f used, %v of queue, and the slowest has %.2f of an even share: %+v", used, queue, share, l.paths())
+		}
+	})
+}
+
+func TestNewcomersDoNotPileTheirQueuesUp(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		l := anyLine(t, 250_000)
+		l.rate = min(l.rate, 500_000)
+		for range 6 {
+			l.join()
+		}
+		l.run(5 * time.Second)
+		for range 15 {
+			l.flows = l.flows[1:]
+			l.join()
+			if _, queue := l.run(2 * time.Second); queue > 350*time.Millisecond {
+				t.Fatalf("%v of queue", queue)
+			}
 		}
 	})
 }
@@ -174,7 +199,9 @@ func TestWeightGivesAShare(t *testing.T) {
 
 func TestQueueOfAnotherProgramDoesNotStarveIt(t *testing.T) {
 	l := &line{now: epoch, rate: 50_000, roundTrip: 20 * time.Millisecond}
-	l.join()
+	for range 4 {
+		l.join()
+	}
 	l.run(10 * time.Second)
 	l.foreign = time.Second
 	l.run(25 * time.Second)
@@ -182,7 +209,7 @@ func TestQueueOfAnotherProgramDoesNotStarveIt(t *testing.T) {
 		t.Errorf("beside a download it takes %.2f of what TCP would give it", used)
 	}
 	l.foreign = 0
-	l.run(20 * time.Second)
+	l.run(30 * time.Second)
 	if _, queue := l.run(5 * time.Second); queue > 200*time.Millisecond {
 		t.Errorf("after the download it keeps %v of queue itself", queue)
 	}

@@ -3,6 +3,7 @@ package node
 import (
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/filbert-p2p/filbert/flowctl"
 	"github.com/filbert-p2p/filbert/node/internal/discovery"
@@ -98,7 +99,7 @@ func (n *Node) openFiles(c *Config) (err error) {
 		Servent: n.servent, Agent: userAgent(), Hub: c.isHub(), Firewalled: c.Firewalled,
 		DataDir: c.DataDir, DownloadDir: c.DownloadDir, MaxDownloads: c.MaxDownloads,
 		Mesh: n.mesh, Relay: n.relay, Store: n.store, Limits: n.limits, Allows: n.access.Allows, Log: c.Log, Panics: n.panics,
-		FullPaths:   func() int { return n.mesh.Load().FullPaths },
+		Uplink:      func() (int, time.Duration) { return n.mesh.Load().FullPaths, n.links.SharedQueue() },
 		DroppedPush: func() { n.links.Counters.Drop(wire.KindPush, link.DropRateLimit, 1) },
 	}, c.filesSettings())
 	return err

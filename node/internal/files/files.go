@@ -62,8 +62,8 @@ type Config struct {
 	Store  *store.Store
 	Limits *ratelimit.Node
 	Allows func(netip.Addr) bool
-	// FullPaths counts the links that the network holds back.
-	FullPaths func() int
+	// Uplink returns how many links the network holds back, and the queue on our own line.
+	Uplink func() (fullPaths int, queue time.Duration)
 	// DroppedPush counts a push that was taken, and then waited too long for its turn.
 	DroppedPush func()
 	Log         zerolog.Logger

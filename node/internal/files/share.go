@@ -52,7 +52,10 @@ func (f *Files) openShares() (err error) {
 		},
 		Allow: f.config.Allows,
 		// An upload then has about a quarter of a full line, however many links share that.
-		Weight:   func() float64 { return float64(f.config.FullPaths()) / 3 },
+		Line: func() (weight float64, queue time.Duration) {
+			full, queue := f.config.Uplink()
+			return float64(full) / 3, queue
+		},
 		PaceSize: f.config.Limits.SendSize,
 		Log:      f.config.Log,
 	})

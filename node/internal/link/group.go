@@ -2,6 +2,7 @@ package link
 
 import (
 	"sync/atomic"
+	"time"
 
 	"github.com/filbert-p2p/filbert/flowctl"
 	"github.com/filbert-p2p/filbert/node/internal/task"
@@ -12,12 +13,13 @@ import (
 type Group struct {
 	Counters Counters
 
-	settings atomic.Pointer[Settings]
-	queue    flowctl.Config
-	limits   *ratelimit.Node
-	panics   *task.Panics
-	buffers  bufferPools
-	byes     atomic.Int64 // being said
+	settings    atomic.Pointer[Settings]
+	queue       flowctl.Config
+	limits      *ratelimit.Node
+	panics      *task.Panics
+	buffers     bufferPools
+	sharedQueue atomic.Int64
+	byes        atomic.Int64 // being said
 }
 
 // Settings may change while links are up.
@@ -42,3 +44,11 @@ func (g *Group) QueuedBytes() int { return g.queue.Pool.Bytes() }
 
 // ReadLimit is the most that a handler is given at once. Relaying that much cannot fill a queue.
 func (g *Group) ReadLimit() int { return min(128<<10, g.settings.Load().QueueBytes/4) }
+
+// NotePaths takes what Check has found of the links' paths.
+func (g *Group) NotePaths(paths []flowctl.Path) {
+	g.sharedQueue.Store(int64(flowctl.SharedQueue(paths)))
+}
+
+// SharedQueue returns the queue on our own line, or 0 if that is not full.
+func (g *Group) SharedQueue() time.Duration { return time.Duration(g.sharedQueue.Load()) }

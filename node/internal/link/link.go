@@ -69,7 +69,7 @@ func (l *Link) Start(now time.Time) {
 	config.Limit, config.MayBeSilent, config.Observer = l.group.settings.Load().QueueBytes, l.MayBeSilent, (*observer)(l)
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.pace.Pacer, l.pace.path = flowctl.NewPacer(now), socket.NewPath(l.socket.Conn)
+	l.pace.Pacer, l.pace.path = flowctl.NewPacer(now, l.group.SharedQueue()), socket.NewPath(l.socket.Conn)
 	if l.queue = flowctl.New(now, config); l.DeflateOut {
 		l.out.packer = new(packer)
 	}

@@ -31,7 +31,8 @@ func (m *Mesh) Tick(now time.Time) {
 		}
 		p.judge(now, found)
 	}
-	m.load.Store(&Load{Shedding: shedding, FullPaths: full, UplinkFull: flowctl.ShareALine(paths), AtTotalRate: queued > 0})
+	m.config.Links.NotePaths(paths)
+	m.load.Store(&Load{Shedding: shedding, FullPaths: full, UplinkFull: m.config.Links.SharedQueue() > 0, AtTotalRate: queued > 0})
 	m.struggling.Store(&struggling)
 	m.config.Access.Expire(now)
 	m.WakeDialler()

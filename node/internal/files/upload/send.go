@@ -74,9 +74,7 @@ func (s *sender) sendAll() error {
 // modem's buffer would delay the hits on every link.
 func (s *sender) awaitRoom(left int64) (int64, error) {
 	c := s.client
-	if c.pacer.OneClass = true; s.config.Weight != nil {
-		c.pacer.Weight = s.config.Weight()
-	}
+	c.pacer.Weight, _ = s.config.Line()
 	for {
 		room := c.pacer.Room(time.Now(), int(left), 0, c.path)
 		if room.Any > 0 {

@@ -46,8 +46,9 @@ type Config struct {
 	Sent     func(n int)                            // is told of body bytes as they go
 	Pace     func(ctx context.Context, n int) error // returns when a wider limit lets n bytes go
 	PaceSize func() int                             // the most to ask of Pace at once; 16 KiB if nil
-	Weight   func() float64                         // an upload's share of a full line, against a link's 1
-	Allow    func(netip.Addr) bool                  // says which other sources may be passed on
+	// Line tells an upload's share of our own line, against a link's 1, and the queue on that.
+	Line  func() (weight float64, queue time.Duration)
+	Allow func(netip.Addr) bool // says which other sources may be passed on
 
 	Log zerolog.Logger
 }
@@ -71,6 +72,9 @@ type limits struct {
 
 // New returns a server of config.Library.
 func New(config Config) *Server {
+	if config.Line == nil {
+		config.Line = func() (float64, time.Duration) { return 1, 0 }
+	}
 	s := &Server{config: config, warnings: config.Log.Sample(&zerolog.BurstSampler{Burst: 5, Period: time.Minute})}
 	s.sources.allow = config.Allow
 	s.SetLimits(config.Limits)
@@ -117,7 +121,10 @@ func (s *Server) attend(ctx context.Context, conn net.Conn, talk func(*client)) 
 	defer context.AfterFunc(ctx, func() { conn.Close() })()
 	ctx, dismiss := context.WithCancel(ctx)
 	defer dismiss()
-	c := &client{ctx: ctx, dismiss: dismiss, conn: conn, addr: addrOf(conn.RemoteAddr()), pacer: flowctl.NewPacer(time.Now()), path: socket.NewPath(conn)}
+	c := &client{ctx: ctx, dismiss: dismiss, conn: conn, addr: addrOf(conn.RemoteAddr()), path: socket.NewPath(conn)}
+	_, queue := s.config.Line()
+	c.pacer = flowctl.NewPacer(time.Now(), queue)
+	c.pacer.OneClass = true
 	s.lobby.enter(c)
 	defer s.lobby.leave(c)
 	talk(c)
