@@ -87,3 +87,28 @@ func TestSendingNeverWaitsForTheSocket(t *testing.T) {
 		}
 	})
 }
+
+func TestHitForAClosingLinkLeavesTheWriteUnderWayAlone(t *testing.T) {
+	hit := func(fill byte) []byte {
+		return wire.Header{GUID: wire.GUID{fill}, Type: wire.TypeHit, TTL: 1}.Append(nil, slices.Repeat([]byte{fill}, 100))
+	}
+	synctest.Test(t, func(t *testing.T) {
+		near, far := net.Pipe()
+		defer far.Close()
+		l := NewGroup(Settings{QueueBytes: 64 << 10, MaxLeaving: 1}, flowctl.Config{}, ratelimit.New(ratelimit.Limits{}), nil).New(near)
+		l.TakesBye = true
+		l.Start(time.Now())
+		l.SendHits(time.Now(), hit('a'), 1, 0)
+		l.Flush(time.Now())
+		start := make([]byte, 30)
+		_, _ = io.ReadFull(far, start)
+		l.Close(Operator)
+		synctest.Wait()
+		l.SendHits(time.Now(), hit('b'), 1, 0)
+		go l.Finish()
+		rest, _ := io.ReadAll(far)
+		if m, _ := wire.Next(append(start, rest...)); !slices.Equal(m, hit('a')) {
+			t.Errorf("was sent %q", m)
+		}
+	})
+}

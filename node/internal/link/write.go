@@ -70,8 +70,8 @@ func (l *Link) SendQueries(now time.Time, runs []Run) {
 func (l *Link) SendHits(now time.Time, data []byte, count int, rank uint32) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	// A link that keeps up uses the same bytes again and again.
-	if !l.writing && l.queue.Bytes() == 0 {
+	// A link that keeps up uses the same bytes again and again. A closed one may have a write to finish before its Bye.
+	if !l.writing && l.cause == nil && l.queue.Bytes() == 0 {
 		l.hits = slices.Grow(l.hits[:0], len(data))
 	}
 	if start := len(l.hits); start+len(data) <= cap(l.hits) {
