@@ -107,7 +107,7 @@ func (p *Pacer) Room(now time.Time, waiting, urgent int, system Sampler) Room {
 	// Small packets would waste a slow line on their headers, and with large ones the queue would run out between them.
 	queue := int(float64(window) * p.base.queueShare())
 	if portion := min(window/2, max(queue/2, smallPacket), max(queue/4, 4<<10)); room.Any < portion {
-		room.Any, room.Retry = 0, min(max((p.delay-p.base.least)/8, p.delay/32, time.Millisecond), sampleGap)
+		room.Any, room.Retry = 0, min(max((p.delay-p.base.least)/8, max(p.delay, age-p.flight.progress)/32, time.Millisecond), sampleGap)
 	} else if p.everSlowed && urgent < room.Any {
 		room.Any = min(room.Any, max(min(window/2, 3*portion/2), urgent+1)) // each packet brings an answer, and so room for the next
 	}

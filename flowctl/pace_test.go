@@ -238,3 +238,20 @@ func TestLinkWithLittleToSendIsSeldomSampledAndNeverHeld(t *testing.T) {
 		t.Errorf("%d samples in 10 s", f.samples)
 	}
 }
+
+// The round trip stays short while a near client reads nothing, so it cannot say how long to wait.
+func TestUploadThatIsNotReadIsSeldomSampled(t *testing.T) {
+	f := (&line{now: epoch, roundTrip: time.Millisecond}).join()
+	f.OneClass = true
+	for now := epoch; now.Sub(epoch) < time.Minute; {
+		if room := f.Room(now, 1<<20, 0, f); room.Any > 0 {
+			f.Wrote(now, room.Any)
+			f.sample.Outstanding += room.Any
+		} else {
+			now = now.Add(room.Retry)
+		}
+	}
+	if f.samples > 1000 {
+		t.Errorf("%d samples in a minute", f.samples)
+	}
+}
