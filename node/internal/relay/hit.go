@@ -15,11 +15,7 @@ import (
 // A hit goes back the way that its query came. Those of one read are checked, find their routes
 // under one lock, and are sorted into a parcel for each link. The cost is thus per read and link.
 
-const (
-	// Real neighbours hang up on a larger hit.
-	maxHitPayload = 16 << 10
-	hitsAtOnce    = 128
-)
+const hitsAtOnce = 128
 
 type hit struct {
 	wire.Message
@@ -83,7 +79,7 @@ func (p *Peer) Hits(read *link.Read, unread []byte) (length int) {
 		parcel := &s.parcels[i]
 		parcel.to.SendHits(read.Now, parcel.data, parcel.count, parcel.rank)
 		read.Touch(parcel.to.Link)
-		if parcel.to = nil; i > 0 && cap(parcel.data) > maxHitPayload {
+		if parcel.to = nil; i > 0 && cap(parcel.data) > bridge.MaxHitPayload {
 			parcel.data = nil
 		}
 	}
@@ -99,7 +95,7 @@ func (s *sorting) check(from *Peer, h *hit) {
 	switch {
 	case err != nil:
 		h.outcome = link.DropMalformed
-	case len(h.Payload()) > maxHitPayload:
+	case len(h.Payload()) > bridge.MaxHitPayload:
 		h.outcome = link.DropTooLarge
 	case h.Hops() >= route.MaxHops:
 		h.outcome = link.DropTTL

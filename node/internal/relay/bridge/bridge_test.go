@@ -101,3 +101,21 @@ func forOldClient(m wire.Message) (sent []byte, readable func(wire.Message) bool
 	}
 	return nil, nil
 }
+
+func TestVendorCodeMakesNoHitTooLarge(t *testing.T) {
+	const largest = 16 << 10
+	var hit wire.Hit
+	for index := range uint32(100) {
+		hit.Results = append(hit.Results, wire.Result{Index: index, Name: wire.Text(bytes.Repeat([]byte("a"), 150))})
+	}
+	hit.Results[0].Name += wire.Text(bytes.Repeat([]byte("a"), largest-len(hit.Payloads(largest)[0])))
+	results := 0
+	for m := range wire.Messages(bridge.AppendHit(nil, wire.Header{Type: wire.TypeHit}.Append(nil, hit.Payloads(largest)[0]), true, wire.V04, wire.V06)) {
+		if results += int(m.Payload()[0]); len(m.Payload()) > largest {
+			t.Errorf("a hit of %d bytes", len(m.Payload()))
+		}
+	}
+	if results != len(hit.Results) {
+		t.Errorf("%d results", results)
+	}
+}

@@ -8,6 +8,9 @@ import (
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
+// MaxHitPayload is the most that is relayed. Real neighbours hang up on a larger hit.
+const MaxHitPayload = 16 << 10
+
 const (
 	// What gtk-gnutella 0.13 and its like accept.
 	maxHit04 = 4 << 10
@@ -60,7 +63,7 @@ func appendModernised(dst []byte, hit wire.Message) []byte {
 		// Under these names, a hit that lacks what their later versions add is taken for a forgery.
 		parsed.Trailer = slices.Concat([]byte(oldVendor), parsed.Trailer[len(oldVendor):])
 	}
-	return appendPayloads(dst, hit.Header(), parsed, wire.MaxPayload)
+	return appendPayloads(dst, hit.Header(), parsed, MaxHitPayload)
 }
 
 // withoutRepeats keeps the first result of each index and each hash.
