@@ -3,6 +3,7 @@
 package redial
 
 import (
+	"context"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -90,6 +91,7 @@ func (l *Ledger) Exempt(addr netip.AddrPort, exempt bool) {
 type Attempt struct {
 	ledger  *Ledger
 	claimed []*host
+	settled bool
 }
 
 // Attempt begins a dial.
@@ -99,7 +101,10 @@ func (l *Ledger) Attempt() *Attempt { return &Attempt{ledger: l} }
 func (a *Attempt) Claim(now time.Time, addr netip.AddrPort) error {
 	a.ledger.mu.Lock()
 	defer a.ledger.mu.Unlock()
-	h := a.ledger.host(addr)
+	if a.settled {
+		return context.Canceled // another of the name's addresses has answered
+	}
+	h := a.ledger.host(netip.AddrPortFrom(addr.Addr().WithZone(""), addr.Port()))
 	if wait := h.wait(now); wait > 0 {
 		return TooSoon{addr, wait}
 	}
@@ -112,6 +117,7 @@ func (a *Attempt) Claim(now time.Time, addr netip.AddrPort) error {
 func (a *Attempt) Settle(now time.Time, connected netip.AddrPort) {
 	a.ledger.mu.Lock()
 	defer a.ledger.mu.Unlock()
+	a.settled = true
 	for _, h := range a.claimed {
 		h.dialling--
 	}

@@ -38,3 +38,33 @@ func TestOnlySoManyHostsAreRemembered(t *testing.T) {
 		t.Errorf("%d hosts", l.hosts.Len())
 	}
 }
+
+// A dial names a link-local host with its zone, and a connection without.
+func TestZoneMakesNoOtherHost(t *testing.T) {
+	l, zoned := New(), netip.MustParseAddrPort("[fe80::1%lo]:6346")
+	for range perPeriod {
+		a := l.Attempt()
+		if err := a.Claim(epoch, zoned); err != nil {
+			t.Fatal(err)
+		}
+		a.Settle(epoch, netip.MustParseAddrPort("[fe80::1]:6346"))
+	}
+	if l.Attempt().Claim(epoch, zoned) == nil {
+		t.Error("a third connection is allowed")
+	}
+}
+
+// The dial of a name's other address may begin just as the first succeeds.
+func TestClaimAfterTheSettlingHoldsNothing(t *testing.T) {
+	l := New()
+	for range perPeriod {
+		a := l.Attempt()
+		a.Settle(epoch, netip.AddrPort{})
+		if a.Claim(epoch, addr) == nil {
+			t.Error("a connection that no one would count is allowed")
+		}
+	}
+	if wait := l.Wait(epoch.Add(time.Hour), addr); wait > 0 {
+		t.Errorf("an hour later it waits %v", wait)
+	}
+}
