@@ -7,6 +7,7 @@ import (
 	"runtime"
 	"time"
 
+	"github.com/filbert-p2p/filbert/flowctl"
 	"github.com/filbert-p2p/filbert/node/internal/task"
 )
 
@@ -75,13 +76,21 @@ func (s *sender) sendAll() error {
 func (s *sender) awaitRoom(left int64) (int64, error) {
 	c := s.client
 	c.pacer.Weight, _ = s.config.Line()
-	for {
+	for before := (flowctl.Sample{}); ; {
 		room := c.pacer.Room(time.Now(), int(left), 0, c.path)
 		if room.Any > 0 {
 			return min(left, int64(room.Any)), nil
 		}
+		if before.Outstanding == 0 {
+			before, _ = c.path.Sample()
+		}
 		if s.waited += room.Retry; s.waited >= stallTimeout {
-			return 0, os.ErrDeadlineExceeded
+			// With a large window, a steady client takes far more than it must before there is room.
+			after, _ := c.path.Sample()
+			if s.progress+int64(before.Outstanding-after.Outstanding) < minProgress {
+				return 0, os.ErrDeadlineExceeded
+			}
+			before, s.progress, s.waited = after, 0, 0
 		}
 		if !task.Sleep(c.ctx.Done(), room.Retry) {
 			return 0, c.ctx.Err()

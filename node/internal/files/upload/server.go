@@ -151,7 +151,7 @@ type client struct {
 	conn    net.Conn
 	addr    netip.AddrPort // zero if conn is not over IP
 	pacer   flowctl.Pacer
-	path    *socket.Path
+	path    flowctl.Sampler
 	wanted  func() // if set, it is called at the first request for a file that we have
 }
 
