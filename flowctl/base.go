@@ -14,7 +14,7 @@ const drainPeriod = 10 * time.Second
 // Without the first, a connection that comes up on a full line takes the queue for part of the path,
 // and adds its own on top. Without the second, it would give way to a download until it starved.
 type base struct {
-	seen time.Duration // the least round trip
+	seen    time.Duration // the least round trip
 	least   time.Duration // what the path is taken to need
 	foreign time.Duration // the queue that stayed in the last drain
 

@@ -313,3 +313,15 @@ func TestHostFromAReserveIsPassedOnOnlyOnce(t *testing.T) {
 		t.Errorf("got %+v", got)
 	}
 }
+
+func TestBorrowedHostDoesNotReplaceOurOwn(t *testing.T) {
+	r := newRig(2, 1)
+	r.full = true
+	r.supply(2, 1)
+	guid, _ := r.ping(1, 5, 0)
+	r.Pong(r.now, 0, wire.Header{GUID: r.asks(0)[0].Header.GUID, Hops: 7}, wire.Pong{Addr: host(2, 0)})
+	r.wait(time.Second)
+	if got := r.answer(guid); len(got) != 1 || got[0].Header.Hops != 7 {
+		t.Errorf("got %+v", got)
+	}
+}

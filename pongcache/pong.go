@@ -82,6 +82,9 @@ func (c *Cache[L]) pruneOwed() {
 func (c *Cache[L]) keepInReserve(e entry[L]) *entry[L] {
 	e.hops, e.cached = max(e.hops, reserveHops), false
 	if known := slices.IndexFunc(c.reserve, func(r entry[L]) bool { return r.key == e.key }); known >= 0 {
+		if own := &c.reserve[known]; own.hops < e.hops && c.now-own.arrived <= reserveLifetime {
+			return own // what is borrowed could not be passed on as far
+		}
 		c.reserve = slices.Delete(c.reserve, known, known+1)
 	} else if len(c.reserve) >= reserveAnswers*c.config.Pongs {
 		c.reserve = slices.Delete(c.reserve, 0, 1)
