@@ -45,7 +45,7 @@ func (l lan) bigShare() string {
 func newLineLoad(hub *machine, far namespace, neighbours int, compressed bool) *lineLoad {
 	load, ctx := &lineLoad{hub: hub, far: far, found: make(chan uint32, 1), began: time.Now()}, hub.t.Context()
 	hub.t.Cleanup(load.tasks.Wait)
-	hub.check(hub.home.enter(func() (err error) {
+	hub.check(hub.home.Enter(func() (err error) {
 		load.source, err = client.Dial(ctx, net.Dialer{LocalAddr: &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)}}, hub.addr())
 		return err
 	}))
@@ -56,7 +56,7 @@ func newLineLoad(hub *machine, far namespace, neighbours int, compressed bool) *
 			dial = client.DialInflating
 		}
 		var link *client.Link
-		hub.check(far.enter(func() (err error) {
+		hub.check(far.Enter(func() (err error) {
 			link, err = dial(ctx, net.Dialer{LocalAddr: &net.TCPAddr{IP: own.ip().AsSlice()}}, hub.addr())
 			return err
 		}))
@@ -121,7 +121,7 @@ func (load *lineLoad) flood(bytesPerSecond float64) {
 // drain reads from the far machine what a port of the hub's machine sends.
 func (load *lineLoad) drain(addr, request string, count *atomic.Int64) {
 	var conn net.Conn
-	load.hub.check(load.far.enter(func() (err error) {
+	load.hub.check(load.far.Enter(func() (err error) {
 		conn, err = net.Dial("tcp", addr)
 		return err
 	}))
@@ -139,7 +139,7 @@ func (load *lineLoad) fetch() {
 // compete starts a download from the hub's machine that only TCP holds back.
 func (load *lineLoad) compete() {
 	var listener net.Listener
-	load.hub.check(load.hub.home.enter(func() (err error) {
+	load.hub.check(load.hub.home.Enter(func() (err error) {
 		listener, err = net.Listen("tcp", load.hub.ip().String()+":0")
 		return err
 	}))
@@ -162,7 +162,7 @@ type lineFigures struct {
 }
 
 func (load *lineLoad) bytes() (f lineFigures) {
-	load.hub.check(load.far.enter(func() error {
+	load.hub.check(load.far.Enter(func() error {
 		_, counts, _ := strings.Cut(string(must(os.ReadFile("/proc/thread-self/net/dev"))), "eth0:")
 		_, err := fmt.Sscan(counts, &f.onLine)
 		return err

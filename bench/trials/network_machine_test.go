@@ -60,13 +60,13 @@ func (l lan) write(name string, content []byte) string {
 func (l lan) boot(s station, flags ...string) *machine {
 	m := &machine{station: s, home: l.plug(s)}
 	flags = append(flags, "--listen="+s.addr().String(), l.share(s.word(), []byte(s.word())))
-	must(0, m.home.enter(func() error {
+	must(0, m.home.Enter(func() error {
 		m.process = serve(l.t, nil, flags...)
 		return nil
 	}))
 	proxy := httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: m.Admin})
 	proxy.Transport = &http.Transport{DialContext: func(_ context.Context, network, addr string) (conn net.Conn, err error) {
-		err = m.home.enter(func() (err error) {
+		err = m.home.Enter(func() (err error) {
 			conn, err = net.Dial(network, addr)
 			return err
 		})
@@ -166,7 +166,7 @@ func (m *machine) received(content []byte) bool {
 func (m *machine) flood() {
 	ctx := m.t.Context()
 	var link *client.Link
-	m.check(m.home.enter(func() (err error) {
+	m.check(m.home.Enter(func() (err error) {
 		link, err = client.Dial(ctx, net.Dialer{LocalAddr: &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)}}, m.addr())
 		return err
 	}))

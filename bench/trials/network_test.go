@@ -3,121 +3,68 @@
 package trials
 
 import (
-	"fmt"
+	"errors"
 	"net/netip"
 	"os"
-	"os/exec"
 	"path/filepath"
-	"runtime"
-	"strings"
-	"syscall"
 	"testing"
 	"time"
 
-	"golang.org/x/sys/unix"
+	"github.com/filbert-p2p/filbert/bench/internal/netns"
 )
 
-const threadNamespace = "/proc/thread-self/ns/net"
-
-// namespace is a network namespace. It has no name, so it ends with the test process, however that ends.
+// namespace is a network namespace that ends with a test.
 type namespace struct {
-	t    *testing.T
-	file *os.File
+	netns.Namespace
+	t *testing.T
 }
 
-func newNamespace(t *testing.T) namespace {
-	n := namespace{t: t}
-	err := onBorrowedThread(func() (err error) {
-		if err = unix.Unshare(unix.CLONE_NEWNET); err == nil {
-			n.file, err = os.Open(threadNamespace)
-		}
-		return err
-	})
-	if err != nil {
-		t.Skipf("making a network namespace takes root: %v", err)
-	}
-	t.Cleanup(func() { n.file.Close() })
-	return n
+func adopt(t *testing.T, n netns.Namespace, err error) namespace {
+	adopted := namespace{n, t}
+	adopted.need(err)
+	t.Cleanup(func() { n.Close() })
+	return adopted
 }
 
-// onBorrowedThread puts the thread back where it was. Letting it end would kill the nodes that it started.
-func onBorrowedThread(do func() error) error {
-	runtime.LockOSThread()
-	defer runtime.UnlockOSThread()
-	home := must(os.Open(threadNamespace))
-	defer home.Close()
-	defer func() {
-		if !os.SameFile(must(home.Stat()), must(os.Stat(threadNamespace))) {
-			must(0, unix.Setns(int(home.Fd()), unix.CLONE_NEWNET))
-		}
-	}()
-	return do()
-}
-
-// enter has the sockets and processes that do makes belong to the namespace.
-func (n namespace) enter(do func() error) error {
-	return onBorrowedThread(func() error {
-		if err := unix.Setns(int(n.file.Fd()), unix.CLONE_NEWNET); err != nil {
-			return err
-		}
-		return do()
-	})
-}
-
-// start runs a command, whose words hold no spaces, until the test ends at the latest.
-func (n namespace) start(format string, args ...any) *exec.Cmd {
-	words := strings.Fields(fmt.Sprintf(format, args...))
-	if _, err := exec.LookPath(words[0]); err != nil {
-		n.t.Skipf("%s is not installed", words[0])
-	}
-	command := exec.CommandContext(n.t.Context(), words[0], words[1:]...)
-	command.Stderr, command.SysProcAttr = new(strings.Builder), &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
-	must(command.StdinPipe()) // the vde tools end with their input
-	if err := n.enter(command.Start); err != nil {
-		n.t.Fatalf("%v: %v", command, err)
-	}
-	n.t.Cleanup(func() { _ = command.Wait() }) // it has been killed, or waited for already
-	return command
-}
-
-func (n namespace) run(format string, args ...any) {
-	command := n.start(format, args...)
-	if err := command.Wait(); err != nil {
-		n.t.Fatalf("%v: %v\n%s", command, err, command.Stderr)
+// need skips the test on a system that cannot run it, and fails it for any other error.
+func (n namespace) need(err error) {
+	if errors.Is(err, netns.ErrUnavailable) {
+		n.t.Skip(err)
+	} else if err != nil {
+		n.t.Fatal(err)
 	}
 }
 
-// lan is a bridge with no way out. Faults happen on it, where no machine's kernel sees them.
+// start runs a command until the test ends at the latest.
+func (n namespace) start(format string, args ...any) {
+	command, err := n.Start(n.t.Context(), format, args...)
+	n.need(err)
+	n.t.Cleanup(func() { _ = command.Wait() }) // it has been killed
+}
+
+func (n namespace) run(format string, args ...any) { n.need(n.Run(n.t.Context(), format, args...)) }
+func (n namespace) control(algorithm string)       { n.need(n.Control(n.t.Context(), algorithm)) }
+
+// lan is a bridge on which faults happen.
 type lan struct{ namespace }
 
 func newLAN(t *testing.T) lan {
-	l := lan{newNamespace(t)}
-	l.run("ip link add lan up type bridge")
+	bridge, err := netns.NewLAN(t.Context())
+	l := lan{adopt(t, bridge.Namespace, err)}
 	l.run("nft add table bridge faults { chain drops { type filter hook forward priority 0 ; } ; }")
 	return l
 }
 
-// station is a place on a lan, by the last byte of its address.
-type station byte
+func (l lan) bridge() netns.LAN { return netns.LAN{Namespace: l.Namespace} }
 
-func (s station) ip() netip.Addr { return netip.AddrFrom4([4]byte{10, 0, 0, byte(s)}) }
-func (s station) port() string   { return fmt.Sprintf("port%d", s) }
+type station netns.Station
 
-// plug returns a new machine. Its packets are not merged, so that a loss is of one.
+func (s station) ip() netip.Addr { return netns.Station(s).IP() }
+func (s station) port() string   { return netns.Station(s).Port() }
+
 func (l lan) plug(s station) namespace {
-	n := newNamespace(l.t)
-	l.run("ip link add %s up master lan type veth peer eth0 address 02:00:00:00:00:%02x gso_max_segs 1 netns /proc/%d/fd/%d",
-		s.port(), byte(s), os.Getpid(), n.file.Fd())
-	n.run("ip address add %v/24 dev eth0 noprefixroute", s.ip())
-	n.run("ip link set eth0 up")
-	n.control("cubic") // whatever this kernel's default
-	n.run("ip link set lo up")
-	return n
-}
-
-// control sets the congestion control of a machine's later connections.
-func (n namespace) control(algorithm string) {
-	n.run("ip route replace 10.0.0.0/24 dev eth0 congctl %s", algorithm)
+	n, err := l.bridge().Plug(l.t.Context(), netns.Station(s))
+	return adopt(l.t, n, err)
 }
 
 func (l lan) unplug(s station) { l.run("ip link delete %s", s.port()) }
@@ -141,9 +88,8 @@ func (l lan) lose(percent int) {
 // mend undoes block and lose.
 func (l lan) mend() { l.run("nft flush chain bridge faults drops") }
 
-// throttle limits what a station receives, behind a buffer of so much time. It may be called again.
 func (l lan) throttle(s station, kbits int, buffer time.Duration) {
-	l.run("tc qdisc replace dev %s root tbf rate %dkbit burst %d latency %dms", s.port(), kbits, max(1600, kbits/2), buffer.Milliseconds())
+	l.need(l.bridge().Throttle(l.t.Context(), netns.Station(s), kbits*125, buffer))
 }
 
 // delay holds up one station's packets, each way. Not every kernel has netem.
