@@ -1,8 +1,8 @@
 // Package congestion loads a hub that has fast neighbours, neighbours at modem speed and one that
 // stops reading, and measures what gets through with flow control and with a plain queue.
 //
-// Each load and each kind of queue has a hub of its own, on loopback TCP. They run at the same
-// time, and all are offered the same seeded arrivals, scaled to their load.
+// Each load and each kind of queue has a hub of its own, on loopback TCP or behind shaped lines.
+// They run at the same time, and all are offered the same seeded arrivals, scaled to their load.
 package congestion
 
 import (
@@ -21,13 +21,16 @@ import (
 type Options struct {
 	Fast       int           `default:"4" help:"Neighbours that read at once."`
 	Slow       int           `default:"4" help:"Neighbours that read at modem speed."`
-	ModemRate  node.Size     `default:"7000" help:"Bytes a second that a slow neighbour reads."`
+	ModemRate  node.Size     `default:"7000" help:"Bytes a second that a slow neighbour reads, or its line carries."`
 	Loads      []float64     `default:"0.5,1,2,3,5" help:"What each neighbour is offered, in times the modem's rate."`
 	QueueBytes node.Size     `default:"32KiB" help:"Each link's send queue, of either kind."`
 	Duration   time.Duration `default:"12s" help:"The time in which sent messages are counted."`
 	WarmUp     time.Duration `default:"5s" help:"The time before it, in which the queues fill."`
 	Drain      time.Duration `default:"8s" help:"The time after it, in which they may still arrive. The load goes on."`
 	Seed       uint64        `default:"1" help:"Decides when each message is sent."`
+
+	Shaped     bool          `help:"Put each slow neighbour behind a real line of the modem's rate, in place of a slow reader. It takes Linux, root, ip and tc."`
+	LineBuffer time.Duration `default:"2s" help:"With --shaped, how long a line's full buffer takes to empty."`
 
 	// Progress, if set, is told what is running and how much of it is done, from 0 to 1.
 	Progress func(stage string, done float64) `kong:"-"`
@@ -73,6 +76,9 @@ func (o *Options) Validate() error {
 		figures.Within("duration", o.Duration, 100*time.Millisecond, 10*time.Minute),
 		figures.Within("warm-up", o.WarmUp, 0, 10*time.Minute),
 		figures.Within("drain", o.Drain, 100*time.Millisecond, 10*time.Minute),
+	}
+	if o.Shaped {
+		errs = append(errs, figures.Within("line-buffer", o.LineBuffer, 10*time.Millisecond, time.Minute))
 	}
 	if len(o.Loads) == 0 || len(o.Loads) > 16 {
 		errs = append(errs, fmt.Errorf("--loads: %d are given; allowed are 1 to 16", len(o.Loads)))

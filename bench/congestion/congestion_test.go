@@ -1,6 +1,7 @@
 package congestion_test
 
 import (
+	"errors"
 	"math"
 	"strings"
 	"testing"
@@ -9,6 +10,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/filbert-p2p/filbert/bench/congestion"
+	"github.com/filbert-p2p/filbert/bench/internal/netns"
 	"github.com/filbert-p2p/filbert/node"
 )
 
@@ -34,6 +36,41 @@ func TestOnlyFlowControlSavesTheHits(t *testing.T) {
 		if r.Fast.Query.Rate < 0.9 || r.Fast.Push.Rate < 0.9 || r.Dropped > 0 || r.Clogged != nil {
 			t.Errorf("%+v", r)
 		}
+	}
+}
+
+func shaped() congestion.Options {
+	o := overload()
+	o.Shaped, o.LineBuffer = true, 200*time.Millisecond
+	return o
+}
+
+func TestShapedLineHoldsBackOnlyTheSlow(t *testing.T) {
+	results, err := congestion.Run(t.Context(), shaped())
+	if errors.Is(err, netns.ErrUnavailable) {
+		t.Skip(err)
+	} else if err != nil {
+		t.Fatal(err)
+	}
+	if slow := results[0].Slow; slow.Hit.Rate != 1 || slow.Push.Rate != 1 {
+		t.Errorf("with flow control: %+v", slow)
+	}
+	for _, r := range results {
+		if r.Slow.Query.Rate == 0 || r.Slow.Query.Rate > 0.6 || r.Fast.Query.Rate < 0.9 || r.Dropped > 0 {
+			t.Errorf("%+v", r)
+		}
+	}
+}
+
+func TestShapedRunSaysWhatItLacks(t *testing.T) {
+	t.Setenv("PATH", t.TempDir())
+	if _, err := congestion.Run(t.Context(), shaped()); !errors.Is(err, netns.ErrUnavailable) || !strings.Contains(err.Error(), "--shaped") {
+		t.Errorf("with no tools: got %v", err)
+	}
+	o := shaped()
+	o.LineBuffer = 0
+	if _, err := congestion.Run(t.Context(), o); err == nil || !strings.Contains(err.Error(), "--line-buffer") {
+		t.Errorf("with no buffer: got %v", err)
 	}
 }
 

@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/binary"
 	"math/rand/v2"
-	"net/netip"
 	"strings"
 	"time"
 
@@ -66,11 +65,11 @@ func (t *trial) streams() (streams []stream) {
 	for _, n := range t.neighbours {
 		poisson(hitShare, hitSize, func(now time.Duration) error {
 			t.note(now, wire.KindHit, n)
-			return answer(t.source, n.answered, wire.GUID{}, now)
+			return t.answer(t.source, n.answered, wire.GUID{}, now)
 		})
 		poisson(pushShare, wire.PushSize, func(now time.Duration) error {
 			t.note(now, wire.KindPush, n)
-			return t.source.Send(wire.Header{GUID: stamped(now), Type: wire.TypePush, TTL: 2}, wire.Push{Servent: n.servent, Addr: madeUpHost()}.Append(nil))
+			return t.source.Send(wire.Header{GUID: stamped(now), Type: wire.TypePush, TTL: 2}, wire.Push{Servent: n.servent, Addr: t.network.madeUpHost()}.Append(nil))
 		})
 		first := time.Duration(random.Int64N(int64(pingPeriod)))
 		streams = append(streams, stream{first, func() time.Duration { return pingPeriod }, func(now time.Duration) error {
@@ -103,15 +102,11 @@ func ask(l *client.Link, guid wire.GUID, ttl uint8) error {
 }
 
 // answer sends a hit. Its GUID is not ours to choose, so the time goes in its file's index.
-func answer(l *client.Link, query, servent wire.GUID, now time.Duration) error {
+func (t *trial) answer(l *client.Link, query, servent wire.GUID, now time.Duration) error {
 	const allButName = 60
 	file := wire.Result{Index: uint32(now.Microseconds()), Size: 1, Name: wire.Text(strings.Repeat("x", hitSize-allButName))}
-	hit := wire.Hit{Addr: madeUpHost(), Results: []wire.Result{file}, Servent: servent}
+	hit := wire.Hit{Addr: t.network.madeUpHost(), Results: []wire.Result{file}, Servent: servent}
 	return l.Send(wire.Header{GUID: query, Type: wire.TypeHit, TTL: 2}, hit.Payloads(hitSize)[0])
-}
-
-func madeUpHost() netip.AddrPort {
-	return netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 9, 9, 9}), 9)
 }
 
 func stamped(now time.Duration) wire.GUID {

@@ -3,8 +3,6 @@ package congestion
 import (
 	"context"
 	"io"
-	"net"
-	"net/netip"
 	"time"
 
 	"golang.org/x/time/rate"
@@ -21,11 +19,7 @@ const (
 	stalled // fast in the warm-up, and then not at all
 )
 
-const (
-	// A larger one would hide seconds of backlog from the hub, as no modem does.
-	receiveBuffer = 4 << 10
-	modemRead     = 256
-)
+const modemRead = 256
 
 type neighbour struct {
 	*client.Link
@@ -39,12 +33,8 @@ type neighbour struct {
 	delays [wire.Kinds][]float64
 }
 
-func join(ctx context.Context, hub netip.AddrPort, speed int) (*neighbour, error) {
-	var dialer net.Dialer
-	if speed != fast {
-		dialer.Control = client.ReceiveBuffer(receiveBuffer)
-	}
-	l, err := client.Dial(ctx, dialer, hub)
+func (t *trial) join(ctx context.Context, speed int) (*neighbour, error) {
+	l, err := t.network.dial(ctx, t.hub.Addr(), speed)
 	search := wire.NewGUID()
 	return &neighbour{Link: l, speed: speed, servent: wire.NewGUID(), asked: search, answered: search}, err
 }
@@ -66,10 +56,10 @@ func (m modem) Read(buf []byte) (int, error) {
 
 func (t *trial) read(ctx context.Context, n *neighbour) {
 	var line io.Reader = n
-	switch n.speed {
-	case slow:
+	switch {
+	case n.speed == slow && !t.Shaped:
 		line = modem{ctx, n, rate.NewLimiter(rate.Limit(t.ModemRate), modemRead)}
-	case stalled:
+	case n.speed == stalled:
 		n.SetReadDeadline(t.began.Add(t.WarmUp))
 	}
 	for m := range client.Messages(line) {

@@ -4,7 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
-	"net"
+	"net/netip"
 	"sync"
 	"time"
 
@@ -23,6 +23,7 @@ type trial struct {
 	Options
 	result *Result
 
+	network    network
 	hub        *node.Node
 	source     *client.Link
 	neighbours []*neighbour
@@ -31,10 +32,17 @@ type trial struct {
 }
 
 func (t *trial) run(ctx context.Context) (err error) {
+	if t.network, err = t.newNetwork(ctx); err != nil {
+		return err
+	}
+	defer t.network.close()
 	config := node.DefaultConfig()
-	config.Listen, config.Protocol, config.Outbound, config.QueryRate = "127.0.0.1:0", wire.V04.String(), 0, 0
+	config.Listen, config.Protocol, config.Outbound, config.QueryRate = netip.AddrPortFrom(t.network.hubIP(), 0).String(), wire.V04.String(), 0, 0
 	config.FlowControl, config.QueueBytes = t.result.FlowControl, t.QueueBytes
-	if t.hub, err = node.New(config); err != nil {
+	if err := t.network.atHub(func() (err error) {
+		t.hub, err = node.New(config)
+		return err
+	}); err != nil {
 		return err
 	}
 	ctx, stop := context.WithCancel(ctx)
@@ -57,7 +65,7 @@ func (t *trial) run(ctx context.Context) (err error) {
 
 // setUp gives the hub a route to each neighbour: for hits by its query, and for pushes by its hit.
 func (t *trial) setUp(ctx context.Context) (err error) {
-	if t.source, err = client.Dial(ctx, net.Dialer{}, t.hub.Addr()); err != nil {
+	if t.source, err = t.network.dial(ctx, t.hub.Addr(), fast); err != nil {
 		return err
 	}
 	t.tasks.Go(func() { _, _ = io.Copy(io.Discard, t.source) })
@@ -67,12 +75,12 @@ func (t *trial) setUp(ctx context.Context) (err error) {
 	}
 	for speed, count := range [...]int{fast: t.Fast, slow: t.Slow, stalled: 1} {
 		for range count {
-			n, err := join(ctx, t.hub.Addr(), speed)
+			n, err := t.join(ctx, speed)
 			if err != nil {
 				return err
 			}
 			t.neighbours = append(t.neighbours, n)
-			if err := errors.Join(ask(n.Link, n.asked, 1), answer(n.Link, asked, n.servent, 0)); err != nil {
+			if err := errors.Join(ask(n.Link, n.asked, 1), t.answer(n.Link, asked, n.servent, 0)); err != nil {
 				return err
 			}
 		}

@@ -28,11 +28,15 @@ func (c *congestionCommand) Run(ctx context.Context) error {
 	delivery.Name, delivery.Title, delivery.Y.Label = "delivery", "What reaches a modem-speed neighbour", "Percent delivered"
 	delay := loadChart(results, func(d congestion.Delivery) float64 { return d.Median })
 	delay.Name, delay.Title, delay.Y.Label = "delay", "How long it takes to reach a modem-speed neighbour", "Median delay in seconds"
+	notes := []string{"Load is what each neighbour is offered, in times the modem's rate: by bytes 89% queries, 10% hits and 1% pushes."}
+	if c.Shaped {
+		notes = append(notes, fmt.Sprintf("Each slow neighbour is behind a shaped line with %v of buffer. The packets' headers count against its rate.", c.LineBuffer))
+	}
 	return publish(c.outputFlags, results, report.Section{
 		Name:   "congestion",
 		Title:  fmt.Sprintf("Congestion: %d fast neighbours, %d at %d B/s and one that stops reading, with queues of %v", c.Fast, c.Slow, c.ModemRate, c.QueueBytes),
 		Tables: []report.Table{slowTable(results), othersTable(results)},
-		Notes:  []string{"Load is what each neighbour is offered, in times the modem's rate: by bytes 89% queries, 10% hits and 1% pushes."},
+		Notes:  notes,
 		Charts: []report.Chart{delivery, delay},
 	})
 }
