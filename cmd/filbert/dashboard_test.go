@@ -36,6 +36,7 @@ func TestDashboard(t *testing.T) {
 		{"the best results come first", bestResultsComeFirst},
 		{"a neighbour's text stays text", textStaysText},
 		{"ban", banTakesEffect},
+		{"paths and a full uplink", pathsAndAFullUplink},
 		{"every view fits a phone", fitsAPhone},
 		{"polls only what is seen", pollsOnlyWhatIsSeen},
 	} {
@@ -208,6 +209,40 @@ func banTakesEffect(b browser, demo runningDemo) {
 	b.seeNo("td", "pings too much")
 	b.open("Connections")
 	b.see(".opener", victim)
+}
+
+// pathsAndAFullUplink changes the answers on their way to the page, since loopback has no slow line.
+// The changes stay, so that the phone is tried with them.
+func pathsAndAFullUplink(b browser, _ runningDemo) {
+	b.open("Overview")
+	b.see(".health", "")
+	b.seeNo(".health", "uplink is full")
+	eval[bool](b, `{
+		const realFetch = fetch;
+		const change = (key, value) => {
+			if (key === "uplink_full") return true;
+			if (key === "paced") return window.paced;
+			return { speed_bytes_per_second: 7654321, queue_delay_seconds: 1.234 }[key] ?? value;
+		};
+		window.fetch = async (url, options) => {
+			const answer = await realFetch(url, options);
+			return new Response(JSON.stringify(JSON.parse(await answer.text(), change)), answer);
+		};
+		window.paced = false;
+	}`)
+	b.see(".health.warn", "uplink is full")
+
+	const speed, delay = "7.7\u00a0MB/s", "1,234\u00a0ms"
+	b.open("Connections")
+	b.press("tr", "0.4, caches pongs", "0.4, caches pongs")
+	b.see(".detail", speed+", an estimate")
+	b.see(".detail", delay)
+	if b.see("td.wide", delay); b.has("td.wide", speed) {
+		b.t.Error("the table gives an estimate as the speed")
+	}
+	eval[bool](b, "window.paced = true")
+	b.see("td.wide", speed)
+	b.see(".detail", speed+", measured")
 }
 
 func fitsAPhone(b browser, _ runningDemo) {

@@ -16,7 +16,8 @@ type peersCommand struct {
 
 func (*peersCommand) Help() string {
 	return `Rates are bytes a second over about the last ten seconds, as in/out. SENT, RECEIVED and DROPPED
-count messages; QUEUE is the bytes waiting to be sent.
+count messages; QUEUE is the bytes waiting to be sent. SPEED is the bytes a second that the path to the
+neighbour carries, shown while more is offered than that; DELAY is how long bytes wait on that path.
 
 Example:
 
@@ -53,7 +54,7 @@ func (c *peersCommand) print(peers []node.Peer) error {
 		fmt.Fprintln(os.Stderr, "The node has no neighbours.")
 		return nil
 	}
-	t := newTable("ID", "PEER", "KIND", "UP", "RTT", "B/s", "PING", "PONG", "QUERY", "HIT", "PUSH", "SENT", "RECEIVED", "DROPPED", "QUEUE", "AGENT")
+	t := newTable("ID", "PEER", "KIND", "UP", "RTT", "B/s", "PING", "PONG", "QUERY", "HIT", "PUSH", "SENT", "RECEIVED", "DROPPED", "QUEUE", "SPEED", "DELAY", "AGENT")
 	for _, p := range peers {
 		rtt, in, out := "-", p.In.ByType, p.Out.ByType
 		if p.RoundTripSeconds > 0 {
@@ -62,9 +63,18 @@ func (c *peersCommand) print(peers []node.Peer) error {
 		t.row(fmt.Sprint(p.ID), p.Addr.String(), p.Kind, span(p.UptimeSeconds), rtt, rates(p.In.Throughput, p.Out.Throughput),
 			rates(in.Ping, out.Ping), rates(in.Pong, out.Pong), rates(in.Query, out.Query), rates(in.Hit, out.Hit), rates(in.Push, out.Push),
 			brief(float64(p.Out.Messages)), brief(float64(p.In.Messages)),
-			brief(float64(p.In.Dropped))+"/"+brief(float64(p.Out.Dropped)), brief(float64(p.Queue.Bytes)), string(p.Agent))
+			brief(float64(p.In.Dropped))+"/"+brief(float64(p.Out.Dropped)), brief(float64(p.Queue.Bytes)),
+			speed(p), fmt.Sprintf("%.0fms", 1000*p.QueueDelaySeconds), string(p.Agent))
 	}
 	return t.Flush()
+}
+
+// speed leaves out the system's estimate for a path that is not full, which can be far too high.
+func speed(p node.Peer) string {
+	if !p.Paced || p.SpeedBytesPerSecond == 0 {
+		return "-"
+	}
+	return brief(p.SpeedBytesPerSecond)
 }
 
 func rates(in, out node.Throughput) string {

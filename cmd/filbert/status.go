@@ -37,6 +37,9 @@ func (c *statusCommand) Run(ctx context.Context) error {
 	t.row("Node", fmt.Sprintf("Filbert %s, a %s on %s, up %s", status.Version, status.Role, status.Listen, span(s.UptimeSeconds)))
 	t.row("Links", fmt.Sprintf("%d of %d (ultrapeer %d, leaf %d, cached %d, old %d); known hosts %d, bans %d", status.Peers, status.MaxPeers,
 		s.Peers[node.KindUltrapeer], s.Peers[node.KindLeaf], s.Peers[node.KindCached], s.Peers[node.KindOld], s.KnownHosts, s.Bans))
+	if status.UplinkFull {
+		t.row("Uplink", "full: our own line, or --total-rate, holds the links back")
+	}
 	t.row("Messages", inAndOut(s.SocketBytes))
 	t.row("Transfers", inAndOut(s.TransferBytes))
 	t.row("Library", fmt.Sprintf("files %d (%s), hashed %d", s.Library.Files, node.Size(s.Library.Bytes), s.Library.Hashed))

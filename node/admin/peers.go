@@ -38,6 +38,15 @@ var peerOrders = map[string]peerOrder{
 	"received": by(func(p *node.Peer) uint64 { return p.In.Messages }),
 	"dropped":  by(func(p *node.Peer) uint64 { return p.In.Dropped + p.Out.Dropped }),
 	"queue":    by(func(p *node.Peer) int { return p.Queue.Bytes }),
+	"speed":    by(measuredSpeed),
+	"delay":    by(func(p *node.Peer) float64 { return p.QueueDelaySeconds }),
+}
+
+func measuredSpeed(p *node.Peer) float64 {
+	if !p.Paced {
+		return 0
+	}
+	return p.SpeedBytesPerSecond
 }
 
 // peers sorts and filters here, so that a page need not fetch 10,000 links to show 50.

@@ -17,6 +17,7 @@ export function size(bytes) {
 }
 
 export const rate = (bytes) => `${size(bytes)}/s`;
+export const milliseconds = (seconds) => `${amount(1000 * seconds)}\u00a0ms`;
 
 export function span(seconds) {
   const [length, unit] = [[86400, "d"], [3600, "h"], [60, "min"]].find(([length]) => seconds >= 2 * length) ?? [1, "s"];

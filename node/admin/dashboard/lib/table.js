@@ -7,7 +7,8 @@ import { live } from "./live.js";
 import { button, input } from "./parts.js";
 
 // A column has a title and cell(row), and may have a sort key and a class: "number" is set right,
-// "wide" is left out on a phone, "fill" takes the spare width, and "actions" holds buttons.
+// "wide" is left out on a phone and "widest" in a small window too, "fill" takes the spare width,
+// and "actions" holds buttons.
 // detail(row) may return what to show beneath a row.
 export function table(columns, rows, { key, detail, list } = {}) {
   const line = (row) => {

@@ -1,6 +1,6 @@
 import { askToConnect } from "../lib/dialogs.js";
 import { h } from "../lib/dom.js";
-import { ago, count, plural, rate, size, span, words } from "../lib/format.js";
+import { ago, count, milliseconds, plural, rate, size, span, words } from "../lib/format.js";
 import { live } from "../lib/live.js";
 import { address, below, button, card, empty, foreign, messageTypes, meter, select, swatch, tag } from "../lib/parts.js";
 import { List, table } from "../lib/table.js";
@@ -14,7 +14,7 @@ const opened = new Set();
 
 const kinds = [["", "All kinds"], ["ultrapeer", "Ultrapeers"], ["leaf", "Leaves"], ["cached", "Cached pings"], ["old", "Old"]];
 // For a phone, which has no room for most of the headings.
-const orders = [["addr", "By address"], ["-in", "Most in"], ["-out", "Most out"], ["-queue", "Longest queue"], ["-dropped", "Most dropped"], ["uptime", "Newest"]];
+const orders = [["addr", "By address"], ["-in", "Most in"], ["-out", "Most out"], ["-queue", "Longest queue"], ["-delay", "Longest delay"], ["-dropped", "Most dropped"], ["uptime", "Newest"]];
 
 export const load = () => Promise.all([peers.load(), departed.load()]);
 
@@ -33,7 +33,8 @@ function linksCard(page, status) {
     ],
   }, page.total === 0 ? empty(filtered ? "No link matches." : "There are no links. Connect to a host that is up.") : [
     table(linkColumns(page.items), page.items, { list: peers, key: (peer) => peer.id, detail: (peer) => opened.has(peer.id) && linkDetail(peer) }),
-    h("p", { class: "note key" }, messageTypes.map((type) => h("span", null, swatch(type), type)), h("span", null, "Rates are 10 s moving means.")),
+    h("p", { class: "note key" }, messageTypes.map((type) => h("span", null, swatch(type), type)), h("span", null, "Rates are 10 s moving means."),
+      h("span", { class: "wide" }, "Speed is what a full path carries, and Delay how long bytes wait on it.")),
     peers.pager(page),
   ]);
 }
@@ -50,8 +51,10 @@ function linkColumns(shown) {
     { title: "In", sort: "in", class: "number flow", cell: flow("in") },
     { title: "Out", sort: "out", class: "number flow", cell: flow("out") },
     { title: "Queue", sort: "queue", class: "wide number", cell: (peer) => warning(peer.queue.bytes, size) },
-    { title: "Received", sort: "received", class: "wide number", cell: (peer) => count(peer.in.messages) },
-    { title: "Sent", sort: "sent", class: "wide number", cell: (peer) => count(peer.out.messages) },
+    { title: "Speed", sort: "speed", class: "wide number", cell: (peer) => peer.paced && peer.speed_bytes_per_second > 0 ? rate(peer.speed_bytes_per_second) : h("span", { class: "muted" }, "–") },
+    { title: "Delay", sort: "delay", class: "wide number", cell: (peer) => h("span", { class: !peer.paced && "muted" }, milliseconds(peer.queue_delay_seconds)) },
+    { title: "Received", sort: "received", class: "widest number", cell: (peer) => count(peer.in.messages) },
+    { title: "Sent", sort: "sent", class: "widest number", cell: (peer) => count(peer.out.messages) },
     { title: "Dropped", sort: "dropped", class: "wide number", cell: (peer) => count(peer.in.dropped + peer.out.dropped) },
   ];
 }

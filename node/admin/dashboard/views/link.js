@@ -3,7 +3,7 @@
 import { send } from "../lib/api.js";
 import { askToBan } from "../lib/dialogs.js";
 import { h } from "../lib/dom.js";
-import { amount, count, rate, size, span, withoutPort } from "../lib/format.js";
+import { count, milliseconds, rate, size, span, withoutPort } from "../lib/format.js";
 import { act } from "../lib/live.js";
 import { address, button, facts, foreign, messageTypes, meter, swatch } from "../lib/parts.js";
 import { table } from "../lib/table.js";
@@ -29,7 +29,9 @@ export function linkDetail(peer) {
         Link: `${peer.kind}, ${peer.protocol}, ${peer.dialled ? "we dialled" : "dialled in"} ${span(peer.uptime_seconds)} ago`,
         Agent: peer.agent && foreign(peer.agent),
         Listens: peer.listens && address(peer.listens),
-        "Round trip": peer.round_trip_seconds > 0 && `${amount(1000 * peer.round_trip_seconds)} ms`,
+        "Round trip": peer.round_trip_seconds > 0 && milliseconds(peer.round_trip_seconds),
+        Speed: peer.speed_bytes_per_second > 0 && `${rate(peer.speed_bytes_per_second)}, ${peer.paced ? "measured: the path is full" : "an estimate that may be far too high"}`,
+        Delay: `${milliseconds(peer.queue_delay_seconds)} of queueing on the path`,
         Received: carried(peer.in, "dropped"),
         Sent: carried(peer.out, "shed"),
         Deflated: peer.compressed && `to ${size(peer.in.socket_bytes)} in, ${size(peer.out.socket_bytes)} out`,

@@ -16,12 +16,20 @@ export async function load() {
 export function render({ stats, history, peers }, status) {
   return [
     health(status.health),
+    ...(status.uplink_full && status.health.problem !== "uplink_full" ? [health(fullUplink)] : []),
     ...(status.warnings ?? []).map((warning) => health({ summary: "Warning", ...warning })),
     tiles(stats, history),
     traffic(history),
     h("div", { class: "columns" }, pings(peers, status), h("div", { class: "view" }, drops(stats, history), horizon(stats.horizon ?? []))),
   ];
 }
+
+// For when the health names another problem, or none.
+const fullUplink = {
+  summary: "Our uplink is full.",
+  cause: "More is offered than our own line carries, or than our limit on the total rate lets out.",
+  remedy: "Nothing need be done. If --total-rate is set and the line has room, raise it.",
+};
 
 function health({ ok, summary, problem, cause, remedy }) {
   const commandOrFlag = /(`[^`]+`|--[a-z-]+)/;
