@@ -6,7 +6,8 @@ import "sync/atomic"
 //
 // Each run of messages counts for its bytes and for what it takes to keep, which for a tiny one is far more.
 //
-// While it is less than half full, any queue may grow to its own limit. After that a queue may only
+// A quarter of the limit is set aside for the writes under way and the rounding of large allocations.
+// While the rest is less than half full, any queue may grow to its own limit. After that a queue may only
 // grow to an equal share of the other half, so backed-up links cannot starve sound ones.
 type Pool struct {
 	limit  int64
@@ -19,7 +20,7 @@ type Pool struct {
 const runOverhead = 96
 
 // NewPool returns a pool of limit bytes.
-func NewPool(limit int) *Pool { return &Pool{limit: int64(limit)} }
+func NewPool(limit int) *Pool { return &Pool{limit: int64(limit - limit/4)} }
 
 // Bytes returns how much is waiting in all queues.
 func (p *Pool) Bytes() int { return int(p.bytes.Load()) }

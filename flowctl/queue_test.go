@@ -269,8 +269,8 @@ func TestTinyMessagesAreChargedForTheirKeeping(t *testing.T) {
 		for range 20_000 {
 			q.Add(epoch, flowctl.Push, messages(flowctl.Push, 0, 1, 32), 1)
 		}
-		if kept := pool.Bytes() / 32; kept != 1<<20/2/(32+96) {
-			t.Errorf("%d are kept in half a MiB", kept)
+		if kept := pool.Bytes() / 32; kept != 3<<20/8/(32+96) {
+			t.Errorf("%d are kept in three eighths of a MiB", kept)
 		}
 	}
 }

@@ -89,7 +89,7 @@ func TestQueuesAreBoundedAloneAndTogether(t *testing.T) {
 				w.settle()
 				most = max(most, h.stats().QueueBytes)
 			}
-			between(w, flag, node.Size(most), limit*45/100, limit)
+			between(w, flag, node.Size(most), limit/3, limit)
 			equal(w, "queries for the sound link", len(sound.got(wire.TypeQuery)), 4000)
 		})
 	}
