@@ -170,7 +170,11 @@ func (s *stall) send(kind wire.Kind, count int, add func(out []byte, i int) []by
 func (s *stall) fill(kind wire.Kind, batch int) {
 	// feed goes on until the links have lost 64 messages each, on average.
 	feed := func(links int, write func() int) {
+		deadline := time.Now().Add(2 * time.Minute)
 		for enough := s.shed(kind) + uint64(64*links); s.shed(kind) < enough; s.catchUp(kind) {
+			if time.Now().After(deadline) {
+				s.t.Fatal("the queues do not fill: this machine feeds them no faster than the neighbours read")
+			}
 			for queued := 0; queued < 2<<20; {
 				queued += write()
 			}
