@@ -21,6 +21,10 @@ const (
 	allDialBacksRate  = 10
 	allDialBacksBurst = 20
 
+	// LimeWire gives two GIVs that come together to one download, and another then waits in vain.
+	// So a dial waits this long for the one before it to bring a request.
+	dialBackTurn = 200 * time.Millisecond
+
 	maxWaiting          = 256
 	maxWaitingPerTarget = 64
 	maxWait             = 10 * time.Second // after that, the push has been repeated or given up
@@ -30,9 +34,16 @@ const (
 type DialBacks struct {
 	mu       task.Mutex
 	all      *rate.Limiter
-	byTarget map[netip.Addr]*rate.Limiter // only those that owe, whose number the limit in all bounds
-	line     []*Ticket                    // oldest first
-	recheck  *time.Timer                  // runs while there is a line
+	byTarget map[netip.Addr]*account // only those that owe, whose number the limit in all bounds
+	line     []*Ticket               // oldest first
+	recheck  *time.Timer             // runs while there is a line
+}
+
+// account is what one target has been sent.
+type account struct {
+	*rate.Limiter
+	latest  *Ticket // nil once it has brought a request
+	dialled time.Time
 }
 
 // Ticket is one dial-back's place in the line.
@@ -47,7 +58,7 @@ func (d *DialBacks) Join(target netip.Addr) *Ticket {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if d.all == nil {
-		d.all, d.byTarget = rate.NewLimiter(allDialBacksRate, allDialBacksBurst), map[netip.Addr]*rate.Limiter{}
+		d.all, d.byTarget = rate.NewLimiter(allDialBacksRate, allDialBacksBurst), map[netip.Addr]*account{}
 	}
 	alike := 0
 	for _, other := range d.line {
@@ -91,7 +102,9 @@ func (t *Ticket) Repay() {
 	defer d.mu.Unlock()
 	d.all.AllowN(now, -1)
 	if one := d.byTarget[t.target]; one != nil {
-		one.AllowN(now, -1)
+		if one.AllowN(now, -1); one.latest == t {
+			one.latest = nil
+		}
 	}
 	d.advance()
 }
@@ -105,17 +118,22 @@ func (d *DialBacks) advance() {
 // call lets t dial, if the limits allow.
 func (d *DialBacks) call(now time.Time, t *Ticket) bool {
 	one := d.byTarget[t.target]
-	if one != nil && one.TokensAt(now) < 1 || !d.all.AllowN(now, 1) {
+	if one != nil && !one.allows(now) || !d.all.AllowN(now, 1) {
 		return false
 	}
 	if one == nil {
-		maps.DeleteFunc(d.byTarget, func(_ netip.Addr, l *rate.Limiter) bool { return l.TokensAt(now) >= dialBackBurst })
-		one = rate.NewLimiter(rate.Every(dialBackGap), dialBackBurst)
+		maps.DeleteFunc(d.byTarget, func(_ netip.Addr, a *account) bool { return a.TokensAt(now) >= dialBackBurst })
+		one = &account{Limiter: rate.NewLimiter(rate.Every(dialBackGap), dialBackBurst)}
 		d.byTarget[t.target] = one
 	}
 	one.AllowN(now, 1)
+	one.latest, one.dialled = t, now
 	close(t.called)
 	return true
+}
+
+func (a *account) allows(now time.Time) bool {
+	return a.TokensAt(now) >= 1 && (a.latest == nil || now.Sub(a.dialled) >= dialBackTurn)
 }
 
 // arm keeps the timer running for as long as there is a line.

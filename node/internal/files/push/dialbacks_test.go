@@ -11,7 +11,7 @@ import (
 
 func TestLineOfDialBacksIsBounded(t *testing.T) {
 	for name, test := range map[string]struct{ targets, joined, least, most int }{
-		"one target":   {1, 5 + 64, 9, 10},
+		"one target":   {1, 1 + 64, 9, 10},
 		"many targets": {250, 20 + 256, 119, 120},
 	} {
 		synctest.Test(t, func(t *testing.T) {
@@ -61,4 +61,23 @@ func TestTicketCalledAtItsLastMomentDials(t *testing.T) {
 			waiting.Wait()
 		})
 	}
+}
+
+func TestDialBacksToOneTargetTakeTurns(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var d DialBacks
+		target, start := netip.AddrFrom4([4]byte{127, 0, 0, 1}), time.Now()
+		first, second, third, elsewhere := d.Join(target), d.Join(target), d.Join(target), d.Join(target.Next())
+		dials := func(what string, ticket *Ticket, want time.Duration) {
+			if ok := ticket.Wait(t.Context()); !ok || time.Since(start) != want {
+				t.Errorf("%s: dialled %v after %v, want %v", what, ok, time.Since(start), want)
+			}
+		}
+		dials("the first", first, 0)
+		dials("another target", elsewhere, 0)
+		dials("after one that brought nothing", second, dialBackTurn)
+		first.Repay() // too late to end the second's turn
+		time.AfterFunc(time.Millisecond, second.Repay)
+		dials("after one that brought a request", third, dialBackTurn+time.Millisecond)
+	})
 }
