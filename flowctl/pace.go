@@ -148,6 +148,10 @@ func (p *Pacer) observe(now time.Time, s Sample) {
 	if acked > 0 && !p.base.draining() {
 		p.adjust(acked, latest.flight, s.Outstanding)
 	}
+	// What came and went in half the target is no queue. With room for it, a fast path is seldom sampled.
+	if !p.everSlowed && age-p.sampled < targetDelay/2 {
+		p.window = min(max(p.window, 2*float64(p.unsampled-s.Outstanding)), maxWindow)
+	}
 	p.base.observe(now, age, s, p, acked > 0 && latest.at >= p.base.drainBegan)
 	p.speed.observe(age, acked, p.isSlowed(age))
 	if p.sampled, p.unsampled = age, 0; acked > 0 {

@@ -255,3 +255,16 @@ func TestUploadThatIsNotReadIsSeldomSampled(t *testing.T) {
 		t.Errorf("%d samples in a minute", f.samples)
 	}
 }
+
+// Asking the system before each write would cost a busy hub a twentieth of its speed.
+func TestFastPathIsSeldomSampled(t *testing.T) {
+	const write = 64 << 10
+	f := (&line{now: epoch, roundTrip: 100 * time.Microsecond}).join()
+	for i := range 1000 {
+		now := epoch.Add(time.Duration(i) * time.Millisecond)
+		f.Wrote(now, min(f.Room(now, write, 0, f).Any, write))
+	}
+	if f.samples > 30 {
+		t.Errorf("%d samples for 1,000 writes", f.samples)
+	}
+}
