@@ -107,6 +107,12 @@ func (w *world) play() {
 	}
 	running.Wait()
 	time.Sleep(time.Until(began.Add(*duration)))
+	if w.Failed() { // to tell on which side a message was lost
+		for _, f := range w.filberts {
+			stats := f.stats()
+			w.Logf("%v read %v, sent %v, and dropped %v", f, stats.In, stats.Out, stats.Dropped)
+		}
+	}
 }
 
 func (a activity) play(t *testing.T, began time.Time) {
