@@ -9,7 +9,7 @@ import (
 
 // An idle link waits with the smallest buffer, and borrows larger ones for a burst. The middle size
 // is for the many bursts that are one hit or one routing table.
-const smallRead = 512
+const smallRead = 504 // which keeps a Read within an allocation of 768 bytes
 
 // MaxEarly is how far a handshake may read beyond its end.
 const MaxEarly = smallRead / 2
