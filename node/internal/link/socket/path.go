@@ -32,7 +32,8 @@ func NewPath(conn net.Conn) *Path {
 	return p
 }
 
-// Read reports false if the system cannot tell.
+// Read reports false if the system cannot tell, or the connection was reset. What that left unsent would
+// hold back for ever the write that finds out.
 func (p *Path) Read() (Reading, bool) {
 	if p.raw == nil || p.raw.Control(p.ask) != nil {
 		return Reading{}, false

@@ -7,9 +7,9 @@ import (
 )
 
 func read(fd uintptr) (r Reading) {
-	const lossRecovery = 1
+	const closed, lossRecovery = 0, 1
 	info, err := unix.GetsockoptTCPConnectionInfo(int(fd), unix.IPPROTO_TCP, unix.TCP_CONNECTION_INFO)
-	if err != nil {
+	if err != nil || info.State == closed {
 		return r
 	}
 	r.Outstanding, r.RoundTrip, r.Recovering = int(info.Snd_sbbytes), time.Duration(max(info.Srtt, 1))*time.Millisecond, info.Flags&lossRecovery != 0

@@ -22,6 +22,6 @@ func read(fd uintptr) (r Reading) {
 	r.RoundTrip, r.MinRoundTrip = time.Duration(info.Rtt)*time.Microsecond, time.Duration(min(info.Min_rtt, info.Rtt))*time.Microsecond
 	r.Recovering, r.BytesPerSecond = info.Ca_state != 0, float64(info.Delivery_rate)
 	// Before Linux 4.6 the answer stops short of the least round trip.
-	r.valid = errno == 0 && uintptr(size) > unsafe.Offsetof(info.Min_rtt)
+	r.valid = errno == 0 && uintptr(size) > unsafe.Offsetof(info.Min_rtt) && info.State != unix.BPF_TCP_CLOSE
 	return r
 }

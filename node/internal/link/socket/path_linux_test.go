@@ -7,6 +7,7 @@ import (
 	"runtime"
 	"strings"
 	"testing"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -23,21 +24,7 @@ func TestPacketsDroppedOnThisHostAreNotOutstandingForEver(t *testing.T) {
 			t.Skipf("%s: %v: %s", command, err, out)
 		}
 	}
-	listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer listener.Close()
-	near, err := net.DialTCP("tcp", nil, listener.Addr().(*net.TCPAddr))
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer near.Close()
-	far, err := listener.Accept()
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer far.Close()
+	near, far := connectedPair(t)
 	go func() { _, _ = io.Copy(io.Discard, far) }()
 
 	const sendBuffer = 32 << 10 // which the kernel doubles
@@ -53,4 +40,44 @@ func TestPacketsDroppedOnThisHostAreNotOutstandingForEver(t *testing.T) {
 			t.Fatalf("%+v, %v: more than the socket can hold", s, ok)
 		}
 	}
+}
+
+func TestResetConnectionHasNothingToWaitFor(t *testing.T) {
+	near, far := connectedPair(t)
+	near.SetWriteDeadline(time.Now().Add(50 * time.Millisecond))
+	for piece := make([]byte, 1<<20); ; {
+		if _, err := near.Write(piece); err != nil {
+			break
+		}
+	}
+	path := NewPath(near)
+	if s, ok := path.Sample(); !ok || s.Outstanding == 0 {
+		t.Fatalf("while it is open and full: %+v, %v", s, ok)
+	}
+	far.Close()
+	if _, err := near.Read(make([]byte, 1)); err == nil {
+		t.Fatal("it was not reset")
+	}
+	if s, ok := path.Sample(); ok {
+		t.Errorf("%d bytes are still waited for", s.Outstanding)
+	}
+}
+
+func connectedPair(t *testing.T) (*net.TCPConn, net.Conn) {
+	listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer listener.Close()
+	near, err := net.DialTCP("tcp", nil, listener.Addr().(*net.TCPAddr))
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { near.Close() })
+	far, err := listener.Accept()
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { far.Close() })
+	return near, far
 }

@@ -9,7 +9,7 @@ import (
 
 // tcpInfo is TCP_INFO_v0, which Windows 10 has since 2017.
 type tcpInfo struct {
-	_, _                uint32
+	state, _            uint32 // 0 once it is closed
 	_                   uint64
 	_                   bool
 	rttUs, minRttUs     uint32
@@ -28,6 +28,6 @@ func read(fd uintptr) (r Reading) {
 	err := windows.WSAIoctl(windows.Handle(fd), sioTCPInfo, (*byte)(unsafe.Pointer(&version)), uint32(unsafe.Sizeof(version)),
 		(*byte)(unsafe.Pointer(&info)), uint32(unsafe.Sizeof(info)), &size, nil, 0)
 	r.Outstanding, r.RoundTrip, r.MinRoundTrip = int(info.bytesInFlight), time.Duration(max(info.rttUs, 1))*time.Microsecond, time.Duration(info.minRttUs)*time.Microsecond
-	r.BytesPerSecond, r.valid = float64(info.cwnd)/r.RoundTrip.Seconds(), err == nil
+	r.BytesPerSecond, r.valid = float64(info.cwnd)/r.RoundTrip.Seconds(), err == nil && info.state != 0
 	return r
 }
