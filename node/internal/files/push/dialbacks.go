@@ -23,7 +23,7 @@ const (
 
 	// LimeWire gives two GIVs that come together to one download, and another then waits in vain.
 	// So a dial waits this long for the one before it to bring a request.
-	dialBackTurn = 200 * time.Millisecond
+	dialBackTurn = time.Second
 
 	maxWaiting          = 256
 	maxWaitingPerTarget = 64
