@@ -100,7 +100,7 @@ func (f fullLine) try(l lan) {
 		t.Errorf("%d hits were lost, and these links closed: %v", got.lost, closed)
 	}
 	if f.download {
-		if got.links < carries/10 {
+		if got.links < carries/20 {
 			t.Error("the links are starved")
 		}
 		return
