@@ -206,8 +206,12 @@ func TestLimeWireIsSparedTheBye(t *testing.T) {
 	scenario(t, func(w *world) {
 		h := w.hub()
 		limeWire, other := h.modern(asLeaf+"\r\nUser-Agent: LimeWire/4.9"), h.modern(asLeaf)
+		fork := h.modern(asLeaf + "\r\nUser-Agent: FrostWire/4.9")
 		h.stop()
 		other.only(wire.TypeBye)
-		w.await("the close", limeWire.closed)
+		for _, p := range []*peer{limeWire, fork} {
+			w.await("the close", p.closed)
+			equal(w, "Byes", len(p.got(wire.TypeBye)), 0)
+		}
 	})
 }

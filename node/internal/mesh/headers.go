@@ -81,7 +81,8 @@ func (p *Peer) agree(h wire.Head) {
 		p.Dialect = wire.V04
 	}
 	// LimeWire counts a Bye as a bad packet. Others that do not announce it read it, or pass over it.
-	p.TakesBye = p.Dialect == wire.V06 && (h.Get("Bye-Packet") != "" || !strings.HasPrefix(agent, "LimeWire"))
+	isLimeWire := strings.HasPrefix(agent, "LimeWire") || strings.HasPrefix(agent, "FrostWire")
+	p.TakesBye = p.Dialect == wire.V06 && (h.Get("Bye-Packet") != "" || !isLimeWire)
 	if ttl, err := strconv.Atoi(h.Get("X-Max-TTL")); err == nil {
 		p.MaxTTL = uint8(min(max(ttl, 1), highestMaxTTL))
 	}
