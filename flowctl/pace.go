@@ -13,6 +13,9 @@ const (
 	firstWindow = 16 << 10 // about TCP's own
 	minWindow   = 256
 	maxWindow   = 64 << 20
+	// From this window on, bytes wait long in the kernel only while TCP pauses, as BBR does every
+	// 10 s. That is no sign of a slow line, so only the round trip counts.
+	fastWindow  = 256 << 10
 	smallPacket = 500
 	// urgentRoom is what hits and pushes may always add to a full window.
 	urgentRoom = 1500
@@ -138,7 +141,7 @@ func (p *Pacer) observe(now time.Time, s Sample) {
 	if oldest, some := p.flight.oldest(); some && !s.Recovering && age-oldest.at > p.delay {
 		p.delay, latest = age-oldest.at, oldest
 	}
-	if p.OneClass {
+	if p.OneClass || p.window >= fastWindow {
 		p.delay = min(p.delay, s.RoundTrip*9/8)
 	}
 	queued := p.delay - p.base.least

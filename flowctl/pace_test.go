@@ -268,3 +268,18 @@ func TestFastPathIsSeldomSampled(t *testing.T) {
 		t.Errorf("%d samples for 1,000 writes", f.samples)
 	}
 }
+
+func TestPauseOfTCPLeavesAFastPathItsWindow(t *testing.T) {
+	l := &line{now: epoch, rate: 12e6, roundTrip: 100 * time.Millisecond}
+	f := l.join()
+	l.run(5 * time.Second)
+	room := func(after time.Duration, outstanding int) int {
+		l.now, f.sample.Outstanding, f.sample.RoundTrip = l.now.Add(after), outstanding, l.roundTrip
+		return f.Room(l.now, 1<<30, 0, f).Any
+	}
+	before := room(l.roundTrip, 0)
+	f.Wrote(l.now, 16<<10)
+	if after := room(400*time.Millisecond, 8<<10); before < 1<<19 || after < before/2 {
+		t.Errorf("room for %d bytes before the pause, and %d after it", before, after)
+	}
+}
