@@ -1,8 +1,9 @@
 package store
 
 import (
-	"cmp"
 	"context"
+	"errors"
+	"io/fs"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -78,11 +79,17 @@ func (s *Store) SaveAtLast() {
 // Trouble returns why something is not on disk that should be, or nil.
 func (s *Store) Trouble() error {
 	err := s.Unreadable
+	note := func(other error) {
+		// A folder is missing because it could not be made, and another error says why.
+		if err == nil || other != nil && errors.Is(err, fs.ErrNotExist) {
+			err = other
+		}
+	}
 	for _, part := range s.parts {
-		err = cmp.Or(err, part.Trouble())
+		note(part.Trouble())
 	}
 	for _, f := range s.files {
-		err = cmp.Or(err, f.Trouble())
+		note(f.Trouble())
 	}
 	return err
 }

@@ -67,3 +67,21 @@ func TestFailedSaveIsTriedAgainAndToldOnce(t *testing.T) {
 		}
 	})
 }
+
+type troubledPart struct{ err error }
+
+func (troubledPart) Flush() {}
+
+func (p troubledPart) Trouble() error { return p.err }
+
+func TestTroubleNamesTheCauseBeforeAMissingFolder(t *testing.T) {
+	s, _ := open(t, t.TempDir())
+	s.Watch(troubledPart{os.ErrNotExist}, troubledPart{})
+	if err := s.Trouble(); !errors.Is(err, os.ErrNotExist) {
+		t.Errorf("alone: %v", err)
+	}
+	s.Watch(troubledPart{os.ErrPermission}, troubledPart{os.ErrClosed})
+	if err := s.Trouble(); !errors.Is(err, os.ErrPermission) {
+		t.Errorf("beside its cause: %v", err)
+	}
+}
