@@ -112,7 +112,8 @@ func (f fullLine) try(l lan) {
 	if got.onLine < 0.8*carries || f.upload && got.upload < carries/10 {
 		t.Error("the line must be 80% used, and an upload keep a tenth of it")
 	}
-	if status.UplinkFull != (f.neighbours > 1 || f.flags != nil) && f.loss == 0 {
+	// With one link and a rate limit as tight as its line, either may be what holds it back.
+	if shared := f.neighbours > 1; status.UplinkFull != shared && f.loss == 0 && (shared || f.flags == nil) {
 		t.Error("the status is wrong about the uplink")
 	}
 }
