@@ -45,6 +45,11 @@ linters:
           files: ["**/node/internal/store/**"]
           deny: *project
           allow: [*wire, &task "github.com/filbert-p2p/filbert/node/internal/task", &store "github.com/filbert-p2p/filbert/node/internal/store"]
+        portmap:
+          list-mode: lax
+          files: ["**/node/internal/portmap/**"]
+          deny: *project
+          allow: [*wire, *task]
         link:
           list-mode: lax
           files: ["**/node/internal/link/**"]
