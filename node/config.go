@@ -35,6 +35,7 @@ const (
 type Config struct {
 	Listen        string   `group:"Links" default:":6346" placeholder:"ADDR" help:"Where to listen for Gnutella links and file transfers."`
 	Advertise     string   `group:"Links" placeholder:"IP[:PORT]" help:"Our address as others must dial it, if not the socket's."`
+	PortMapping   bool     `group:"Links" help:"Ask the router to forward our port, by UPnP or NAT-PMP, and advertise the outside address."`
 	Connect       []string `group:"Links" placeholder:"HOST[:PORT]" help:"A host to stay linked to; dialled again with back-off. Repeatable."`
 	Bootstrap     []string `group:"Links" sep:"none" placeholder:"URL" help:"A GWebCache to ask when known hosts run out. Repeatable."`
 	Public        bool     `group:"Links" help:"Join the public network, through the built-in list of GWebCaches."`

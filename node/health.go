@@ -41,6 +41,8 @@ type Status struct {
 	Blocklists *Blocklists `json:"blocklists,omitempty"`
 	// Warnings is nil if there are none. It is a pointer so that a Status can be compared.
 	Warnings *[]Warning `json:"warnings,omitempty"`
+	// PortMappings is nil unless [Config.PortMapping] is set.
+	PortMappings *[]PortMapping `json:"port_mappings,omitempty"`
 }
 
 // Warning is something for the operator to mend, which stops nothing else.
@@ -65,7 +67,7 @@ func (n *Node) Status() Status {
 	s := Status{
 		Version: Version(), Role: RoleLeaf, Listen: n.Addr(), Servent: n.servent, Firewalled: config.Firewalled,
 		PingScheme: config.PingScheme, PingCap: config.pongcache().Rate(), Peers: len(links), MaxPeers: config.MaxPeers,
-		Health: n.health(len(links)),
+		Health: n.health(len(links)), PortMappings: n.portMappings(),
 	}
 	load := n.mesh.Load()
 	s.Blocklists, s.UplinkFull = n.blocklists(), load.UplinkFull || load.AtTotalRate
@@ -112,11 +114,22 @@ func (n *Node) health(peers int) Health {
 		return Health{
 			Summary: fmt.Sprintf("Linked to %s, but nobody has ever dialled in.", plural(peers, "neighbour")), Problem: ProblemNoIncoming,
 			Cause:  "A firewall or a NAT may be closing our port, or our pongs may name the wrong address.",
-			Remedy: fmt.Sprintf("Open or forward TCP port %d and set --advertise; if that cannot be done, start with --firewalled.", n.Addr().Port()),
+			Remedy: n.remedyForNoIncoming(),
 		}
 	default:
 		return Health{OK: true, Summary: fmt.Sprintf("Healthy, with %s.", plural(peers, "neighbour"))}
 	}
+}
+
+func (n *Node) remedyForNoIncoming() string {
+	remedy := fmt.Sprintf("Open or forward TCP port %d and set --advertise; if that cannot be done, start with --firewalled.", n.Addr().Port())
+	if n.portmap == nil {
+		return remedy + " Behind a home router, --port-mapping may do it for you."
+	}
+	if mapping := n.portmap.Status(); mapping.Outside.IsValid() && mapping.Cause == "" {
+		return fmt.Sprintf("The router forwards our port, so see that this machine's firewall lets TCP port %d in.", n.Addr().Port())
+	}
+	return remedy
 }
 
 func (n *Node) notSaving(trouble error, peers int) Health {

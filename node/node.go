@@ -17,6 +17,7 @@ import (
 	"github.com/filbert-p2p/filbert/node/internal/link"
 	"github.com/filbert-p2p/filbert/node/internal/mesh"
 	"github.com/filbert-p2p/filbert/node/internal/mesh/access"
+	"github.com/filbert-p2p/filbert/node/internal/portmap"
 	"github.com/filbert-p2p/filbert/node/internal/relay"
 	"github.com/filbert-p2p/filbert/node/internal/store"
 	"github.com/filbert-p2p/filbert/node/internal/task"
@@ -40,6 +41,7 @@ type Node struct {
 	relay     *relay.Relay
 	discovery *discovery.Discovery
 	files     *files.Files
+	portmap   *portmap.Mapper // nil without PortMapping
 
 	// What more than one of them is handed.
 	access *access.List
@@ -58,7 +60,7 @@ func New(config Config) (*Node, error) {
 	}
 	n := &Node{started: time.Now(), listener: config.Listener}
 	n.settings.Store(&config)
-	for _, open := range []func(*Config) error{n.listen, n.openStore, n.openAccess, n.openNetwork, n.openFiles} {
+	for _, open := range []func(*Config) error{n.listen, n.openStore, n.openAccess, n.openNetwork, n.openFiles, n.openPortMapping} {
 		if err := open(&config); err != nil {
 			n.release()
 			return nil, err
@@ -102,7 +104,7 @@ func (n *Node) Run(ctx context.Context) error {
 	var rooms, relaying sync.WaitGroup
 	relayLife, endRelay := context.WithCancel(context.WithoutCancel(ctx))
 	relaying.Go(func() { n.relay.Run(relayLife) })
-	for _, run := range []func(context.Context){n.mesh.Run, n.discovery.Run, n.files.Run, n.store.Run} {
+	for _, run := range []func(context.Context){n.mesh.Run, n.discovery.Run, n.files.Run, n.store.Run, n.mapPorts} {
 		rooms.Go(func() { run(ctx) })
 	}
 	n.keepTime(ctx)

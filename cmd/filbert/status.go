@@ -35,6 +35,15 @@ func (c *statusCommand) Run(ctx context.Context) error {
 	}
 	far := s.Horizon[len(s.Horizon)-1]
 	t.row("Node", fmt.Sprintf("Filbert %s, a %s on %s, up %s", status.Version, status.Role, status.Listen, span(s.UptimeSeconds)))
+	if status.PortMappings != nil {
+		for _, mapping := range *status.PortMappings {
+			t.row("Port mapping", mapping.Summary)
+			if mapping.Cause != "" {
+				t.row("  Cause", mapping.Cause)
+				t.row("  Remedy", mapping.Remedy)
+			}
+		}
+	}
 	t.row("Links", fmt.Sprintf("%d of %d (ultrapeer %d, leaf %d, cached %d, old %d); known hosts %d, bans %d", status.Peers, status.MaxPeers,
 		s.Peers[node.KindUltrapeer], s.Peers[node.KindLeaf], s.Peers[node.KindCached], s.Peers[node.KindOld], s.KnownHosts, s.Bans))
 	if status.UplinkFull {

@@ -102,6 +102,7 @@ type Mesh struct {
 
 	joinLog, banLog zerolog.Logger
 	closes          map[*link.Reason]*closeCount
+	forwarded       atomic.Pointer[netip.AddrPort] // the router's end of a port mapping
 	dialledIn       atomic.Bool
 	struggling      atomic.Pointer[[]*Peer] // as of the last tick
 	load            atomic.Pointer[Load]    // likewise

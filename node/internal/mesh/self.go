@@ -20,6 +20,9 @@ type Self struct {
 // Addr returns where we listen.
 func (m *Mesh) Addr() netip.AddrPort { return m.addr }
 
+// SetForwarded tells of the address that the router forwards to us. The zero value means none.
+func (m *Mesh) SetForwarded(outside netip.AddrPort) { m.forwarded.Store(&outside) }
+
 // OwnAddr returns our address as seen from a connection whose local end is local.
 func (m *Mesh) OwnAddr(local netip.Addr) netip.AddrPort {
 	if m.config.Firewalled {
@@ -29,8 +32,18 @@ func (m *Mesh) OwnAddr(local netip.Addr) netip.AddrPort {
 	if !m.addr.Addr().IsUnspecified() {
 		ip = m.addr.Addr()
 	}
-	if seen := m.seenAs.agreed.Load(); seen != nil && wire.ScopeOf(ip) == wire.Private {
+	behindNAT := wire.ScopeOf(ip) == wire.Private
+	if seen := m.seenAs.agreed.Load(); seen != nil && behindNAT {
 		ip = *seen
+	}
+	if outside := m.forwarded.Load(); outside != nil && outside.IsValid() {
+		if behindNAT && wire.ScopeOf(outside.Addr()) == wire.Public {
+			ip = outside.Addr()
+		}
+		// The router's port goes with any address beyond the router, and not with the one on this side.
+		if advertised.IsValid() || behindNAT && wire.ScopeOf(ip) == wire.Public {
+			port = outside.Port()
+		}
 	}
 	if advertised.IsValid() {
 		ip = advertised.Addr()

@@ -18,6 +18,7 @@ export function render({ stats, history, peers }, status) {
     health(status.health),
     ...(status.uplink_full && status.health.problem !== "uplink_full" ? [health(fullUplink)] : []),
     ...(status.warnings ?? []).map((warning) => health({ summary: "Warning", ...warning })),
+    ...(status.port_mappings ?? []).map(portMapping),
     tiles(stats, history),
     traffic(history),
     h("div", { class: "columns" }, pings(peers, status), h("div", { class: "view" }, drops(stats, history), horizon(stats.horizon ?? []))),
@@ -36,6 +37,11 @@ function health({ ok, summary, problem, cause, remedy }) {
   const withCode = (text) => text.split(commandOrFlag).map((piece, i) => i % 2 ? h("code", null, piece.replaceAll("`", "")) : piece);
   return h("section", { class: `health ${ok ? "good" : problem === "no_neighbours" ? "bad" : "warn"}` },
     h("h2", null, summary), !ok && facts({ Cause: cause, Remedy: withCode(remedy) }));
+}
+
+function portMapping({ state, summary, cause, remedy }) {
+  if (cause) return health({ summary: `Port mapping: ${summary}`, cause, remedy });
+  return state === "mapped" ? health({ ok: true, summary }) : note(`Port mapping: ${summary}`);
 }
 
 function tiles(stats, history) {
