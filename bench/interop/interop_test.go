@@ -20,6 +20,9 @@ var cases = []struct {
 	{"limewire-queues", queuedByLimeWire},
 	{"0.13-waits", busyFor013},
 	{"0.80-learns", hostsFor080},
+	{"miniupnpd-igd1", behindMiniupnpd("UPnP", "force_igd_desc_v1=yes")},
+	{"miniupnpd-igd2", behindMiniupnpd("UPnP", "force_igd_desc_v1=no")},
+	{"miniupnpd-natpmp", behindMiniupnpd("NAT-PMP", "enable_natpmp=yes\nenable_upnp=no")},
 }
 
 func TestInterop(t *testing.T) {
