@@ -126,7 +126,7 @@ func (n *Node) remedyForNoIncoming() string {
 	if n.portmap == nil {
 		return remedy + " Behind a home router, --port-mapping may do it for you."
 	}
-	if mapping := n.portmap.Status(); mapping.Outside.IsValid() && mapping.Cause == "" {
+	if mapping := n.portmap.Status(); wire.ScopeOf(mapping.Outside.Addr()) == wire.Public && mapping.Cause == "" {
 		return fmt.Sprintf("The router forwards our port, so see that this machine's firewall lets TCP port %d in.", n.Addr().Port())
 	}
 	return remedy

@@ -45,8 +45,8 @@ type Config struct {
 	Protocol   Protocol
 	Listen     netip.AddrPort
 	Firewalled bool
-	// AdvertisedPort, unless 0, is the outside port to ask for in place of the one that we listen on.
-	AdvertisedPort uint16
+	// Advertised is our address as the operator gives it, if at all. Its port, unless 0, is the outside port to ask for.
+	Advertised netip.AddrPort
 	// Locate finds the router: [DefaultGateway], but for tests.
 	Locate func() (Network, error)
 	// Forwarded is told the outside address whenever it changes, and the zero value when there is none.
@@ -122,6 +122,7 @@ func (m *Mapper) Run(ctx context.Context) {
 func (m *Mapper) look(ctx context.Context, now time.Time) time.Duration {
 	network, err := m.config.Locate()
 	if err != nil {
+		m.trusted = time.Time{}
 		m.report(noGateway(err))
 		return m.backOff()
 	}
@@ -156,7 +157,7 @@ func (m *Mapper) look(ctx context.Context, now time.Time) time.Duration {
 
 // aimAt starts afresh on a new network. The old router is out of reach by then, so its lease is left to run out.
 func (m *Mapper) aimAt(network Network) {
-	r := request{network, m.config.Protocol, m.config.Listen, cmp.Or(m.config.AdvertisedPort, m.config.Listen.Port()), m.patience}
+	r := request{network, m.config.Protocol, m.config.Listen, cmp.Or(m.config.Advertised.Port(), m.config.Listen.Port()), m.patience}
 	if r.inside.Addr().IsUnspecified() {
 		r.inside = netip.AddrPortFrom(network.Local, r.inside.Port())
 	}

@@ -20,6 +20,10 @@ var (
 	theirs = rule{"127.0.0.9:6346", label, 0}
 )
 
+func advertising(port uint16) func(*Config) {
+	return func(c *Config) { c.Advertised = netip.AddrPortFrom(netip.MustParseAddr("203.0.113.7"), port) }
+}
+
 func eachKind(t *testing.T, test func(*testing.T, script)) {
 	for _, kind := range []string{"WANIPConnection:2", ipKind, "WANPPPConnection:1"} {
 		t.Run(kind, func(t *testing.T) { test(t, script{upnp: true, kind: kind, overwrites: true}) })
@@ -101,7 +105,7 @@ func TestMapsAgainAndLeavesOtherHostsAlone(t *testing.T) {
 
 func TestAsksForTheAdvertisedPort(t *testing.T) {
 	eachKind(t, func(t *testing.T, s script) {
-		r := newRig(t, s, func(c *Config) { c.AdvertisedPort = 7000 })
+		r := newRig(t, s, advertising(7000))
 		r.wantMapped("203.0.113.7:7000")
 		r.reboot(map[string]rule{"TCP 7000": theirs})
 		if s := r.next(); s.Outside.Port() != 7001 || !strings.Contains(s.Cause, "--advertise names port 7000") {
@@ -113,8 +117,13 @@ func TestAsksForTheAdvertisedPort(t *testing.T) {
 func TestSecondNATIsSaid(t *testing.T) {
 	eachKind(t, func(t *testing.T, s script) {
 		s.outside = "100.64.3.4"
-		if got := newRig(t, s).next(); got.State != Mapped || !strings.Contains(got.Cause, "second NAT") || !strings.Contains(got.Remedy, "port 6346 to 100.64.3.4") {
+		r := newRig(t, s)
+		if got := r.next(); got.State != Mapped || !strings.Contains(got.Cause, "second NAT") || !strings.Contains(got.Remedy, "port 6346 to 100.64.3.4") {
 			t.Errorf("got %+v", got)
+		}
+		advertising(0)(&r.config)
+		if got := r.next(); got.Cause != "" || !strings.Contains(got.Summary, "second NAT") {
+			t.Errorf("with --advertise: got %+v", got)
 		}
 	})
 }

@@ -80,7 +80,9 @@ func (m *Mapper) mapped(method string, g grant) Status {
 	r := m.request
 	s := Status{State: Mapped, Method: method, Router: r.Gateway, Inside: r.inside, Outside: g.outside, Permanent: g.expires.IsZero()}
 	s.Summary = fmt.Sprintf("The router %v forwards %s %v to %v, by %s.", r.Gateway, r.protocol.upper(), g.outside, r.inside, method)
-	switch advertised := m.config.AdvertisedPort; {
+	switch advertised := m.config.Advertised.Port(); {
+	case !isPublic(g.outside.Addr()) && m.config.Advertised.IsValid(): // the operator has done what the remedy below says
+		s.Summary += " There is a second NAT beyond it."
 	case !isPublic(g.outside.Addr()):
 		s.Cause = fmt.Sprintf("The router's outside address %v is private, so it is not advertised: there is a second NAT beyond it.", g.outside.Addr())
 		s.Remedy = fmt.Sprintf("On the outer router, forward %s port %d to %v, and set --advertise. If that router is your provider's, start with --firewalled.",

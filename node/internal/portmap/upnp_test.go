@@ -65,7 +65,7 @@ func TestUnusedConnectionIsPassedOver(t *testing.T) {
 }
 
 func TestOnlySoManyOutsidePortsAreTried(t *testing.T) {
-	r := newRig(t, script{upnp: true, refusal: conflict}, func(c *Config) { c.AdvertisedPort = 65530 })
+	r := newRig(t, script{upnp: true, refusal: conflict}, advertising(65530))
 	if r.wantFailed("Pick another port"); r.count(&r.adds) != maxPorts {
 		t.Errorf("tried %d", r.count(&r.adds))
 	}
