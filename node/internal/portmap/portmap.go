@@ -190,9 +190,10 @@ func (m *Mapper) report(status Status) {
 	if status.Summary == old.Summary && (status.Cause == "") == (old.Cause == "") {
 		return
 	}
-	event := m.config.Log.Info()
-	if status.Cause != "" {
-		event = m.config.Log.Warn().Str("cause", status.Cause).Str("remedy", status.Remedy)
+	log := m.config.Log.With().Str("state", string(status.State)).Str("summary", status.Summary).Logger()
+	if status.Cause == "" {
+		log.Info().Msg("port mapping")
+	} else {
+		log.Warn().Str("cause", status.Cause).Str("remedy", status.Remedy).Msg("port mapping")
 	}
-	event.Str("state", string(status.State)).Str("summary", status.Summary).Msg("port mapping")
 }

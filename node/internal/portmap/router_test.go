@@ -264,7 +264,7 @@ func newRig(t *testing.T, s script, changes ...func(*Config)) *rig {
 
 // setPatience changes the waits, for looks that get no answer however long they wait.
 func (r *rig) setPatience(wait time.Duration) {
-	r.Mapper.patience, r.request.patience = wait, wait
+	r.patience, r.request.patience = wait, wait
 	for _, way := range r.methods {
 		switch way := way.(type) {
 		case *natPMP:
