@@ -50,6 +50,11 @@ linters:
           files: ["**/node/internal/portmap/**"]
           deny: *project
           allow: [*wire, *task]
+        udp:
+          list-mode: lax
+          files: ["**/node/internal/udp/**"]
+          deny: *project
+          allow: [*wire, *task, &udp "github.com/filbert-p2p/filbert/node/internal/udp"]
         link:
           list-mode: lax
           files: ["**/node/internal/link/**"]
@@ -69,12 +74,12 @@ linters:
           list-mode: lax
           files: ["**/node/internal/discovery/**"]
           deny: *project
-          allow: [*wire, *task, *flowctl, *ratelimit, &pongcache "github.com/filbert-p2p/filbert/pongcache", *store, *link, *relay, &discovery "github.com/filbert-p2p/filbert/node/internal/discovery"]
+          allow: [*wire, *task, *flowctl, *ratelimit, &pongcache "github.com/filbert-p2p/filbert/pongcache", *store, *udp, *link, *relay, &discovery "github.com/filbert-p2p/filbert/node/internal/discovery"]
         files:
           list-mode: lax
           files: ["**/node/internal/files/**"]
           deny: *project
-          allow: [*wire, *task, *flowctl, *ratelimit, *store, *link, *relay, *discovery, &files "github.com/filbert-p2p/filbert/node/internal/files"]
+          allow: [*wire, *task, *flowctl, *ratelimit, *store, *udp, *link, *relay, *discovery, &files "github.com/filbert-p2p/filbert/node/internal/files"]
         node:
           list-mode: lax
           files: ["**/node/*.go", "!$test"]

@@ -35,6 +35,7 @@ const (
 type Config struct {
 	Listen        string   `group:"Links" default:":6346" placeholder:"ADDR" help:"Where to listen for Gnutella links and file transfers."`
 	Advertise     string   `group:"Links" placeholder:"IP[:PORT]" help:"Our address as others must dial it, if not the socket's."`
+	NoUDP         bool     `group:"Links" name:"no-udp" help:"Neither send nor take datagrams. Otherwise UDP is on, at the port of --listen."`
 	PortMapping   bool     `group:"Links" help:"Ask the router to forward our port, by UPnP or NAT-PMP, and advertise the outside address."`
 	Connect       []string `group:"Links" placeholder:"HOST[:PORT]" help:"A host to stay linked to; dialled again with back-off. Repeatable."`
 	Bootstrap     []string `group:"Links" sep:"none" placeholder:"URL" help:"A GWebCache to ask when known hosts run out. Repeatable."`
@@ -92,6 +93,9 @@ type Config struct {
 	Log zerolog.Logger `kong:"-"`
 	// Listener, if set, is used instead of Listen, and closed by the node.
 	Listener net.Listener `kong:"-"`
+	// PacketConn, if set, carries the datagrams, and is closed by the node. Without it, a node that is
+	// given a Listener or a Dial uses no UDP.
+	PacketConn net.PacketConn `kong:"-"`
 	// Dial, if set, opens all outgoing connections.
 	Dial func(ctx context.Context, network, address string) (net.Conn, error) `kong:"-"`
 }

@@ -21,6 +21,7 @@ import (
 	"github.com/filbert-p2p/filbert/node/internal/relay"
 	"github.com/filbert-p2p/filbert/node/internal/store"
 	"github.com/filbert-p2p/filbert/node/internal/task"
+	"github.com/filbert-p2p/filbert/node/internal/udp"
 	"github.com/filbert-p2p/filbert/node/wire"
 	"github.com/filbert-p2p/filbert/ratelimit"
 )
@@ -33,10 +34,13 @@ type Node struct {
 	started   time.Time
 	servent   wire.GUID
 	listener  net.Listener
+	packets   net.PacketConn // nil without UDP
+	noUDP     error          // why its port could not be had
 
 	// The rooms.
 	store     *store.Store
 	links     *link.Group
+	udp       *udp.Port
 	mesh      *mesh.Mesh
 	relay     *relay.Relay
 	discovery *discovery.Discovery
@@ -58,9 +62,9 @@ func New(config Config) (*Node, error) {
 	if err := config.Validate(); err != nil {
 		return nil, invalid(err)
 	}
-	n := &Node{started: time.Now(), listener: config.Listener}
+	n := &Node{started: time.Now(), listener: config.Listener, packets: config.PacketConn, panics: task.NewPanics(config.Log)}
 	n.settings.Store(&config)
-	for _, open := range []func(*Config) error{n.listen, n.openStore, n.openAccess, n.openNetwork, n.openFiles, n.openPortMapping} {
+	for _, open := range []func(*Config) error{n.listen, n.openStore, n.openAccess, n.openUDP, n.openNetwork, n.openFiles, n.openPortMapping} {
 		if err := open(&config); err != nil {
 			n.release()
 			return nil, err
@@ -72,6 +76,9 @@ func New(config Config) (*Node, error) {
 func (n *Node) release() {
 	if n.listener != nil {
 		n.listener.Close()
+	}
+	if n.packets != nil {
+		n.packets.Close()
 	}
 	if n.store != nil {
 		n.store.Close()
@@ -104,7 +111,7 @@ func (n *Node) Run(ctx context.Context) error {
 	var rooms, relaying sync.WaitGroup
 	relayLife, endRelay := context.WithCancel(context.WithoutCancel(ctx))
 	relaying.Go(func() { n.relay.Run(relayLife) })
-	for _, run := range []func(context.Context){n.mesh.Run, n.discovery.Run, n.files.Run, n.store.Run, n.mapPorts} {
+	for _, run := range []func(context.Context){n.udp.Run, n.mesh.Run, n.discovery.Run, n.files.Run, n.store.Run, n.mapPorts} {
 		rooms.Go(func() { run(ctx) })
 	}
 	n.keepTime(ctx)

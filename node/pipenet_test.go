@@ -6,10 +6,13 @@ import (
 	"net/netip"
 	"sync"
 	"syscall"
+
+	"github.com/filbert-p2p/filbert/node/internal/udp/udptest"
 )
 
 // pipeNet is a network of in-memory pipes, on which time can be faked.
 type pipeNet struct {
+	udp       udptest.Network
 	mu        sync.Mutex
 	listeners map[netip.AddrPort]*pipeListener
 	dialled   []string

@@ -16,7 +16,6 @@ import (
 	"github.com/filbert-p2p/filbert/node/internal/mesh/access"
 	"github.com/filbert-p2p/filbert/node/internal/relay"
 	"github.com/filbert-p2p/filbert/node/internal/store"
-	"github.com/filbert-p2p/filbert/node/internal/task"
 	"github.com/filbert-p2p/filbert/node/wire"
 	"github.com/filbert-p2p/filbert/pongcache"
 	"github.com/filbert-p2p/filbert/ratelimit"
@@ -51,7 +50,7 @@ func (n *Node) openAccess(c *Config) error {
 }
 
 func (n *Node) openNetwork(c *Config) error {
-	n.hosts, n.limits, n.panics = hosts.New(), ratelimit.New(c.limits()), task.NewPanics(c.Log)
+	n.hosts, n.limits = hosts.New(), ratelimit.New(c.limits())
 	n.store.KeepChanging(store.HostsFile, n.hosts.Load, n.hosts.Save)
 	n.links = link.NewGroup(c.linkSettings(), flowctl.Config{
 		Allowance: c.pongcache().Burst(), Period: c.PingPeriod, FIFO: c.FlowControl == FlowFIFO, Pool: flowctl.NewPool(int(c.TotalQueueBytes)),

@@ -38,8 +38,11 @@ type Stats struct {
 	KnownHosts int            `json:"known_hosts"`
 	// SocketBytes is what crossed the links' sockets after compression, by direction.
 	SocketBytes map[string]uint64 `json:"socket_bytes"`
-	Bans        int               `json:"bans"`
-	Horizon     []Reach           `json:"horizon"`
+	// Datagrams counts those of UDP by what became of them, and DatagramBytes their bytes by direction.
+	Datagrams     map[string]uint64 `json:"datagrams"`
+	DatagramBytes map[string]uint64 `json:"datagram_bytes"`
+	Bans          int               `json:"bans"`
+	Horizon       []Reach           `json:"horizon"`
 
 	Library LibraryStats `json:"library"`
 	// LocalQueries counts queries by what the library made of them: answered, unmatched or skipped.
@@ -114,6 +117,8 @@ func (n *Node) Stats() Stats {
 		UploadReplies: map[string]uint64{},
 		Panics:        n.panics.Counts(),
 	}
+	in, out := n.udp.Bytes()
+	s.Datagrams, s.DatagramBytes = n.udp.Datagrams(), map[string]uint64{"in": in, "out": out}
 	s.Routes["ping"] = n.discovery.Routes()
 	for i, sum := range n.discovery.Horizon() {
 		s.Horizon = append(s.Horizon, Reach{i + 1, sum.Hosts, sum.Files, 1024 * float64(sum.KiB)})

@@ -169,6 +169,7 @@ func (w *world) hubAt(host netip.Addr, flags ...string) *hub {
 	config.Log = zerolog.New(&h.log)
 	if w.pipes != nil {
 		config.Listener = w.pipes.listen(netip.AddrPortFrom(host, 6346))
+		config.PacketConn = w.pipes.udp.Listen(netip.AddrPortFrom(host, 6346))
 		config.Dial = func(ctx context.Context, _, address string) (net.Conn, error) {
 			conn, err := w.pipes.dial(ctx, host, address)
 			if err != nil {

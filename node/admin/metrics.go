@@ -44,6 +44,8 @@ func metricTable(s node.Stats) []metric {
 		{"filbert_known_hosts", gauge, "Addresses of other hosts that this node knows.", one(s.KnownHosts)},
 		{"filbert_bans", gauge, "Bans that are in force.", one(s.Bans)},
 		{"filbert_socket_bytes_total", counter, "Bytes received from neighbours and sent to them, after compression.", per("direction", s.SocketBytes, one)},
+		{"filbert_datagrams_total", counter, "UDP datagrams that arrived or were to be sent.", per("outcome", s.Datagrams, one)},
+		{"filbert_datagram_bytes_total", counter, "Bytes received and sent in UDP datagrams.", per("direction", s.DatagramBytes, one)},
 		{"filbert_horizon_hosts", gauge, "Hosts within the given number of hops.", horizon(s, func(r node.Reach) float64 { return float64(r.Hosts) })},
 		{"filbert_horizon_files", gauge, "Files shared within the given number of hops.", horizon(s, func(r node.Reach) float64 { return float64(r.Files) })},
 		{"filbert_horizon_bytes", gauge, "Total size of the files shared within the given number of hops.", horizon(s, func(r node.Reach) float64 { return r.Bytes })},

@@ -24,9 +24,10 @@ const (
 	Download  Kind = "download"
 	Scan      Kind = "scan"
 	Hash      Kind = "hash"
+	Datagram  Kind = "datagram"
 )
 
-var kinds = [...]Kind{Handshake, Reader, Writer, Round, Answer, Upload, Download, Scan, Hash}
+var kinds = [...]Kind{Handshake, Reader, Writer, Round, Answer, Upload, Download, Scan, Hash, Datagram}
 
 // ErrPanic is what a contained panic becomes.
 var ErrPanic = errors.New("internal error")

@@ -1,0 +1,32 @@
+package node
+
+import (
+	"context"
+	"net"
+
+	"github.com/filbert-p2p/filbert/node/internal/udp"
+)
+
+func (n *Node) openUDP(c *Config) error {
+	if c.NoUDP && n.packets != nil {
+		n.packets.Close()
+		n.packets = nil
+	}
+	// A program that brings its own network may have reasons to send nothing beside it.
+	if !c.NoUDP && n.packets == nil && c.Listener == nil && c.Dial == nil {
+		n.packets, n.noUDP = new(net.ListenConfig).ListenPacket(context.Background(), "udp", n.listener.Addr().String())
+		if n.noUDP != nil {
+			c.Log.Warn().Err(n.noUDP).Msg("going on without UDP; free the port, pick another with --listen, or say --no-udp")
+		}
+	}
+	n.udp = udp.New(udp.Config{Conn: n.packets, Allows: n.access.Allows, Handle: n.handleDatagram, Panics: n.panics})
+	return nil
+}
+
+// handleDatagram gives each datagram to the room that knows its type.
+func (n *Node) handleDatagram(d udp.Datagram) udp.Outcome {
+	switch d.Message.Type() {
+	default:
+		return udp.Unknown
+	}
+}
