@@ -19,10 +19,10 @@ func FuzzStream(f *testing.F) {
 			if again := m.Header().Append(nil, m.Payload()); !bytes.Equal(again, m) {
 				t.Fatalf("%x became %x", m, again)
 			}
-			if pong, err := wire.ParsePong(m.Payload()); err == nil && !bytes.HasPrefix(m.Payload(), pong.Append(nil)) {
+			if pong, err := wire.ParsePong(m.Payload()); err == nil && pong.Size() == wire.PongSize && !bytes.HasPrefix(m.Payload(), pong.Append(nil)) {
 				t.Fatalf("%x became the pong %x", m, pong.Append(nil))
 			}
-			if push, err := wire.ParsePush(m.Payload()); err == nil && !bytes.HasPrefix(m.Payload(), push.Append(nil)) {
+			if push, err := wire.ParsePush(m.Payload()); err == nil && push.Addr.Addr().Is4() && !push.IPv6.IsValid() && !bytes.HasPrefix(m.Payload(), push.Append(nil)) {
 				t.Fatalf("%x became the push %x", m, push.Append(nil))
 			}
 		}

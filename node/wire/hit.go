@@ -19,6 +19,7 @@ const (
 
 // Hit is one servent's answer, or part of its answer, to a query.
 type Hit struct {
+	// Addr is IPv6 for a servent that has no other. Trailer must then hold that too: see [Trailer.IPv6].
 	Addr    netip.AddrPort
 	Speed   uint32 // kB/s
 	Results []Result
@@ -43,6 +44,8 @@ type HitOutline struct {
 	Results int
 	// Plain is true if the hit has no extensions and no trailer.
 	Plain bool
+	// Dual is true if Addr is IPv4, and the trailer adds an IPv6 address.
+	Dual bool
 }
 
 // OutlineHit checks a hit's payload as ParseHit does, without allocating.
@@ -52,7 +55,8 @@ func OutlineHit(payload []byte) (HitOutline, error) {
 	if err != nil {
 		return HitOutline{}, err
 	}
-	return HitOutline{hitAddr(payload), hitServent(payload), int(payload[0]), plain && len(trailer) == 0}, nil
+	addr, dual := hitAddr(payload, trailer)
+	return HitOutline{addr, hitServent(payload), int(payload[0]), plain && len(trailer) == 0, dual}, nil
 }
 
 // ParseHit reads a hit's payload. The trailer and the extensions are views of it.
@@ -65,10 +69,19 @@ func ParseHit(payload []byte) (Hit, error) {
 	if err != nil {
 		return Hit{}, err
 	}
-	return Hit{hitAddr(payload), binary.LittleEndian.Uint32(payload[hitSpeedAt:]), results, trailer, hitServent(payload)}, nil
+	addr, _ := hitAddr(payload, trailer)
+	return Hit{addr, binary.LittleEndian.Uint32(payload[hitSpeedAt:]), results, trailer, hitServent(payload)}, nil
 }
 
-func hitAddr(payload []byte) netip.AddrPort { return readAddr(payload[hitIPAt:], payload[hitPortAt:]) }
+func hitAddr(payload, trailer []byte) (addr netip.AddrPort, dual bool) {
+	addr = readAddr(payload[hitIPAt:], payload[hitPortAt:])
+	// Nearly all trailers are too short for the field or lack its id, and are not parsed.
+	if len(trailer) < ipv6Block || bytes.IndexByte(trailer, ggepIPv6[0]) < 0 {
+		return addr, false
+	}
+	addr, second := joinAddrs(addr, findIPv6(trailerBlocks(trailer)))
+	return addr, second.IsValid()
+}
 
 func hitServent(payload []byte) GUID { return GUID(payload[len(payload)-len(GUID{}):]) }
 

@@ -12,18 +12,23 @@ type Push struct {
 	Servent GUID           `json:"servent"`
 	Index   uint32         `json:"index"`
 	Addr    netip.AddrPort `json:"addr"`
+	// IPv6 is the asker's second address, if Addr is IPv4 and it has both.
+	IPv6 netip.Addr `json:"ipv6,omitzero"`
 }
 
-// ParsePush reads a push's payload, and passes over any extensions.
+// ParsePush reads a push's payload, and passes over any extensions but an IPv6 address.
 func ParsePush(payload []byte) (Push, error) {
 	if len(payload) < pushPayload {
 		return Push{}, tooShort(TypePush, payload, pushPayload)
 	}
-	return Push{GUID(payload), binary.LittleEndian.Uint32(payload[16:]), readAddr(payload[20:], payload[24:])}, nil
+	p := Push{Servent: GUID(payload), Index: binary.LittleEndian.Uint32(payload[16:])}
+	p.Addr, p.IPv6 = joinAddrs(readAddr(payload[20:], payload[24:]), findIPv6(payload[pushPayload:]))
+	return p, nil
 }
 
 // Append appends the payload to dst.
 func (p Push) Append(dst []byte) []byte {
 	dst = binary.LittleEndian.AppendUint32(append(dst, p.Servent[:]...), p.Index)
-	return binary.LittleEndian.AppendUint16(appendIP(dst, p.Addr.Addr()), p.Addr.Port())
+	dst = binary.LittleEndian.AppendUint16(appendIP(dst, p.Addr.Addr()), p.Addr.Port())
+	return appendIPv6(dst, p.Addr.Addr(), p.IPv6)
 }

@@ -125,11 +125,19 @@ func inflate(packed []byte, limit int) ([]byte, error) {
 // Append appends a block of one field, free of NULs. The id has 1 to 15 bytes, and the value less
 // than 256 KiB once its NULs are encoded.
 func Append(dst []byte, id string, value []byte) []byte {
-	flags := flagLast | byte(len(id))
+	f := Field{ID: []byte(id), packed: value}
 	if bytes.IndexByte(value, 0) >= 0 {
-		flags, value = flags|flagCOBS, encodeCOBS(value)
+		f.flags, f.packed = flagCOBS, encodeCOBS(value)
 	}
-	dst = append(append(dst, Magic, flags), id...)
+	return f.appendTo(append(dst, Magic), true)
+}
+
+func (f Field) appendTo(dst []byte, last bool) []byte {
+	flags, value := f.flags&(flagCOBS|flagDeflate)|byte(len(f.ID)), f.packed
+	if last {
+		flags |= flagLast
+	}
+	dst = append(append(dst, flags), f.ID...)
 	for shift := (maxDigits - 1) * digitBits; shift > 0; shift -= digitBits {
 		if high := len(value) >> shift; high > 0 {
 			dst = append(dst, digitMore|byte(high&digitMask))
