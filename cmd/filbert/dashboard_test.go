@@ -194,6 +194,10 @@ func banTakesEffect(b browser, demo runningDemo) {
 	b.enter("dialog [name=reason]", "pings too much")
 	b.seeNo(".opener", victim)
 	b.see("tr:has(.tag.warn)", addr+":")
+	// It would itself dial again only after a minute, lest a real servent ban it.
+	if answer := dialAs(b.t, demo, addr); answer != "" {
+		b.t.Errorf("a banned host is answered with %q", answer)
+	}
 	b.until("its next dial to be refused", func() bool {
 		stats, err := demo.Stats(b.t.Context())
 		must(b.t, err)
@@ -208,7 +212,20 @@ func banTakesEffect(b browser, demo runningDemo) {
 	b.press("tr", "pings too much", "Lift")
 	b.seeNo("td", "pings too much")
 	b.open("Connections")
+	dialAs(b.t, demo, addr)
 	b.see(".opener", victim)
+}
+
+// dialAs greets the hub in 0.4 from an address, and returns the first line of its answer.
+func dialAs(t *testing.T, demo runningDemo, addr string) string {
+	status, err := demo.Status(t.Context())
+	must(t, err)
+	conn, err := (&net.Dialer{LocalAddr: &net.TCPAddr{IP: net.ParseIP(addr)}}).Dial("tcp", status.Listen.String())
+	must(t, err)
+	t.Cleanup(func() { conn.Close() })
+	fmt.Fprint(conn, "GNUTELLA CONNECT/0.4\n\n")
+	answer, _ := bufio.NewReader(conn).ReadString('\n')
+	return answer
 }
 
 // pathsAndAFullUplink changes the answers on their way to the page, since loopback has no slow line.
