@@ -60,6 +60,11 @@ linters:
           files: ["**/node/internal/link/**"]
           deny: *project
           allow: [*wire, *task, &flowctl "github.com/filbert-p2p/filbert/flowctl", &ratelimit "github.com/filbert-p2p/filbert/ratelimit", &link "github.com/filbert-p2p/filbert/node/internal/link"]
+        secure:
+          list-mode: lax
+          files: ["**/node/internal/link/secure/*.go"]
+          deny: *project
+          allow: [*wire, *task, "github.com/filbert-p2p/filbert/node/internal/link/socket", "github.com/filbert-p2p/filbert/node/internal/link/secure"]
         mesh:
           list-mode: lax
           files: ["**/node/internal/mesh/**"]

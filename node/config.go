@@ -21,6 +21,12 @@ const (
 	RoleLeaf = "leaf"
 )
 
+// The settings of TLS.
+const (
+	TLSAuto = "auto"
+	TLSOff  = "off"
+)
+
 // The kinds of send queue.
 const (
 	FlowPriority = "priority"
@@ -42,6 +48,7 @@ type Config struct {
 	Public        bool     `group:"Links" help:"Join the public network, through the built-in list of GWebCaches."`
 	Role          string   `group:"Links" default:"hub" placeholder:"hub|leaf" help:"A hub relays for others; a leaf relays nothing."`
 	Protocol      string   `group:"Links" default:"0.6" placeholder:"0.6|0.4" help:"0.6 speaks both versions, and falls back to 0.4; 0.4 speaks only that."`
+	TLS           string   `group:"Links" default:"auto" placeholder:"auto|off" name:"tls" help:"Accept TLS, and use it with those who offer it. It hides the traffic, and proves no identity."`
 	Outbound      int      `live:"" group:"Links" default:"4" range:"0..1000" placeholder:"N" help:"Further links to keep up from known hosts; 0 dials --connect only."`
 	MaxPeers      int      `live:"" group:"Links" default:"512" range:"1..1000000" placeholder:"N" help:"Most neighbours at once."`
 	MaxLeaves     int      `live:"" group:"Links" default:"-1" range:"-1..1000000" placeholder:"N" help:"Most leaves among them; -1 for no limit of their own."`

@@ -57,19 +57,21 @@ func overload(h *hub, modem, flooder, sharer *peer) {
 }
 
 func TestCloggedNeighbourIsDroppedAlone(t *testing.T) {
-	scenario(t, func(w *world) {
-		h := w.hub("--query-rate=0")
-		sender, sound, stuck := h.old(), h.old(), h.old(deaf)
-		w.every(time.Second, func() { stuck.send(ping(newGUID(), 1, 0)) })
-		start, sent := time.Now(), 0
-		stop := w.every(10*time.Millisecond, func() { sender.send(queries(10)...); sent += 10 })
-		h.awaitClose("clogged")
-		between(w, "time to drop", time.Since(start), 9*time.Second, 12*time.Second)
-		stop()
-		w.await("every query", func() bool { return len(sound.got(wire.TypeQuery)) == sent })
-		equal(w, "peers", len(h.peers()), 2)
-		equal(w, "queue bytes", h.stats().QueueBytes, 0)
-	})
+	scenario(t, func(w *world) { clog(w) })
+}
+
+func clog(w *world, traits ...func(*peer)) {
+	h := w.hub("--query-rate=0")
+	sender, sound, stuck := h.old(), h.old(), h.old(append(traits, deaf)...)
+	w.every(time.Second, func() { stuck.send(ping(newGUID(), 1, 0)) })
+	start, sent := time.Now(), 0
+	stop := w.every(10*time.Millisecond, func() { sender.send(queries(10)...); sent += 10 })
+	h.awaitClose("clogged")
+	between(w, "time to drop", time.Since(start), 9*time.Second, 12*time.Second)
+	stop()
+	w.await("every query", func() bool { return len(sound.got(wire.TypeQuery)) == sent })
+	equal(w, "peers", len(h.peers()), 2)
+	equal(w, "queue bytes", h.stats().QueueBytes, 0)
 }
 
 func TestDeadNeighbourIsDroppedAndIdleOneStays(t *testing.T) {

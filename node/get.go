@@ -35,6 +35,8 @@ type GetOptions struct {
 	Connect []string
 	// Listen and Advertise are where a pushed file arrives: by default, a free port.
 	Listen, Advertise string
+	// TLS is as in [Config]. It has no part in https.
+	TLS string
 	// Progress, if set, is called ten times a second, and once more at the end.
 	Progress func(Progress)
 	// Finished, if set, is given the path of each file as it is finished.
@@ -85,9 +87,7 @@ func getFile(ctx context.Context, link filelink.Link, o GetOptions) (path string
 
 	config := DefaultConfig()
 	config.Role, config.Outbound, config.Listen, config.Advertise, config.Connect = RoleLeaf, 0, ":0", o.Advertise, o.Connect
-	if o.Listen != "" {
-		config.Listen = o.Listen
-	}
+	config.Listen, config.TLS = cmp.Or(o.Listen, config.Listen), o.TLS
 	if err := config.Validate(); err != nil {
 		return "", invalid(err)
 	}
@@ -103,6 +103,7 @@ func getFile(ctx context.Context, link filelink.Link, o GetOptions) (path string
 	options := download.Options{
 		Dir: o.Dir, Stream: o.Stream, Agent: userAgent(), Network: networkOf(leaf, o.Connect), Log: o.Log, Panics: task.NewPanics(o.Log),
 	}
+	options.Network.TLS = config.newTLS()
 	if o.DataDir != "" {
 		incomplete := filepath.Join(o.DataDir, store.IncompleteFolder)
 		if options.FormerPartDirs = []string{incomplete}; o.Stream != nil {

@@ -19,7 +19,8 @@ func TestBadInputCostsOnlyItsConnection(t *testing.T) {
 	huge := message(newGUID(), wire.TypeQuery, 1, 0, nil)
 	copy(huge[19:], "\xff\xff\xff\xff")
 	for reason, attack := range map[string]func(h *hub){
-		"noise":              func(h *hub) { h.open().write([]byte("\x16\x03\x01\x02\x00\x01")) },
+		"noise":              func(h *hub) { h.open().write([]byte("SSH-2.0-OpenSSH\r\n")) },
+		"tls":                func(h *hub) { h.open().write([]byte("\x16\x03\x01\x00\x04junk")) },
 		"protocol":           func(h *hub) { h.old().send(huge) },
 		"rubbish":            func(h *hub) { h.old().write(bytes.Repeat(message(newGUID(), wire.TypePong, 1, 0, nil), 100)) },
 		"handshake_timeout":  func(h *hub) { h.open().write([]byte("GNUTELLA CONN")) },

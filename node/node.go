@@ -15,6 +15,7 @@ import (
 	"github.com/filbert-p2p/filbert/node/internal/discovery/hosts"
 	"github.com/filbert-p2p/filbert/node/internal/files"
 	"github.com/filbert-p2p/filbert/node/internal/link"
+	"github.com/filbert-p2p/filbert/node/internal/link/secure"
 	"github.com/filbert-p2p/filbert/node/internal/mesh"
 	"github.com/filbert-p2p/filbert/node/internal/mesh/access"
 	"github.com/filbert-p2p/filbert/node/internal/portmap"
@@ -52,6 +53,7 @@ type Node struct {
 	hosts  *hosts.List
 	limits *ratelimit.Node
 	panics *task.Panics
+	tls    *secure.Endpoint // nil if it is off
 
 	departed recent[Disconnection]
 	monitor  monitor

@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"bytes"
 	"crypto/sha512"
+	"crypto/tls"
 	"encoding/base64"
 	"encoding/binary"
 	"fmt"
@@ -37,6 +38,7 @@ type peer struct {
 	readRate int  // bytes a second; 0 for no limit
 	deaf     bool // reads nothing
 	mute     bool // answers nothing
+	encrypts bool // starts with TLS
 	supply   int  // hosts that it names in answer to a ping for some
 
 	mu       sync.Mutex
@@ -52,6 +54,7 @@ func slow(rate int) func(*peer)       { return func(p *peer) { p.readRate = rate
 func supplying(hosts int) func(*peer) { return func(p *peer) { p.supply = hosts } }
 func from(ip string) func(*peer)      { return func(p *peer) { p.from = netip.MustParseAddr(ip) } }
 func deaf(p *peer)                    { p.deaf = true }
+func underTLS(p *peer)                { p.encrypts = true }
 func mute(p *peer)                    { p.mute = true }
 
 // open connects and says nothing.
@@ -71,8 +74,12 @@ func (h *hub) open(traits ...func(*peer)) *peer {
 		}
 		p.conn = must(dialer.Dial("tcp", h.addr.String()))
 	}
+	beneath := p.conn
+	h.Cleanup(func() { beneath.Close() })
+	if p.encrypts {
+		p.conn = tls.Client(beneath, &tls.Config{InsecureSkipVerify: true})
+	}
 	p.out = p.conn
-	h.Cleanup(func() { p.conn.Close() })
 	return p
 }
 

@@ -31,6 +31,7 @@ type Peer struct {
 	// Agent is the neighbour's own text.
 	Agent         wire.Text `json:"agent"`
 	Compressed    bool      `json:"compressed"`
+	TLS           bool      `json:"tls"`
 	Dialled       bool      `json:"dialled"`
 	UptimeSeconds float64   `json:"uptime_seconds"`
 	// RoundTripSeconds is that of the last liveness ping; 0 if none has been answered.
@@ -52,7 +53,7 @@ type Flow struct {
 	Throughput
 	// Dropped counts messages: inward those that went no further, outward those shed from the queue.
 	Dropped uint64 `json:"dropped"`
-	// SocketBytes is what crossed the socket since the handshake, after compression.
+	// SocketBytes is what crossed the socket since the handshake, after compression and encryption.
 	SocketBytes uint64     `json:"socket_bytes"`
 	ByType      FlowByType `json:"by_type"`
 }
@@ -99,7 +100,7 @@ func (n *Node) describe(now time.Time, l *link.Link) Peer {
 	queued := figures.Queued
 	p := Peer{
 		ID: uint32(l.ID), Addr: l.Remote, Listens: n.mesh.ListenAddr(l), Kind: l.Kind(), Protocol: l.Handshake.String(), Agent: l.Agent,
-		Compressed: l.DeflateIn || l.DeflateOut, Dialled: l.Origin != link.Accepted,
+		Compressed: l.DeflateIn || l.DeflateOut, TLS: l.TLS, Dialled: l.Origin != link.Accepted,
 		UptimeSeconds: now.Sub(l.Since).Seconds(), RoundTripSeconds: figures.RoundTrip.Seconds(), In: flowOf(figures.In), Out: flowOf(figures.Out),
 		SpeedBytesPerSecond: math.Round(figures.Path.BytesPerSecond), QueueDelaySeconds: figures.Path.Queueing.Seconds(), Paced: figures.Path.Full,
 		Queue: Backlog{

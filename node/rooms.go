@@ -12,6 +12,7 @@ import (
 	"github.com/filbert-p2p/filbert/node/internal/files"
 	"github.com/filbert-p2p/filbert/node/internal/files/upload"
 	"github.com/filbert-p2p/filbert/node/internal/link"
+	"github.com/filbert-p2p/filbert/node/internal/link/secure"
 	"github.com/filbert-p2p/filbert/node/internal/mesh"
 	"github.com/filbert-p2p/filbert/node/internal/mesh/access"
 	"github.com/filbert-p2p/filbert/node/internal/relay"
@@ -50,7 +51,7 @@ func (n *Node) openAccess(c *Config) error {
 }
 
 func (n *Node) openNetwork(c *Config) error {
-	n.hosts, n.limits = hosts.New(), ratelimit.New(c.limits())
+	n.hosts, n.limits, n.tls = hosts.New(), ratelimit.New(c.limits()), c.newTLS()
 	n.store.KeepChanging(store.HostsFile, n.hosts.Load, n.hosts.Save)
 	n.links = link.NewGroup(c.linkSettings(), flowctl.Config{
 		Allowance: c.pongcache().Burst(), Period: c.PingPeriod, FIFO: c.FlowControl == FlowFIFO, Pool: flowctl.NewPool(int(c.TotalQueueBytes)),
@@ -81,7 +82,7 @@ func (n *Node) meshConfig(c *Config) mesh.Config {
 			Agent: userAgent(), Hub: c.isHub(), Firewalled: c.Firewalled, Only04: c.Protocol == wire.V04.String(), CachesPongs: c.PingScheme == PingCached,
 		},
 		MaxHandshakes: c.MaxHandshakes, AskGap: c.PingPeriod,
-		Listener: n.listener, Dial: c.Dial, Links: n.links, Access: n.access, Hosts: n.hosts, Guests: guests{n}, Log: c.Log, Panics: n.panics,
+		Listener: n.listener, Dial: c.Dial, TLS: n.tls, Links: n.links, Access: n.access, Hosts: n.hosts, Guests: guests{n}, Log: c.Log, Panics: n.panics,
 	}
 	config.Advertised, _ = parseAdvertised(c.Advertise)
 	config.Trust, _ = access.ParseRanges(c.Trust)
@@ -97,7 +98,7 @@ func (n *Node) openFiles(c *Config) (err error) {
 	n.files, err = files.New(files.Config{
 		Servent: n.servent, Agent: userAgent(), Hub: c.isHub(), Firewalled: c.Firewalled,
 		DataDir: c.DataDir, DownloadDir: c.DownloadDir, MaxDownloads: c.MaxDownloads,
-		Mesh: n.mesh, Relay: n.relay, Store: n.store, Limits: n.limits, Allows: n.access.Allows, Log: c.Log, Panics: n.panics,
+		Mesh: n.mesh, Relay: n.relay, TLS: n.tls, Store: n.store, Limits: n.limits, Allows: n.access.Allows, Log: c.Log, Panics: n.panics,
 		Uplink:      func() (int, time.Duration) { return n.mesh.Load().FullPaths, n.links.SharedQueue() },
 		DroppedPush: func() { n.links.Counters.Drop(wire.KindPush, link.DropRateLimit, 1) },
 	}, c.filesSettings())
@@ -106,6 +107,14 @@ func (n *Node) openFiles(c *Config) (err error) {
 
 // isHub reports whether the node passes others' messages on.
 func (c *Config) isHub() bool { return c.Role == RoleHub && !c.Firewalled }
+
+// newTLS returns nil if TLS is off, as it is for a node that speaks only 0.4.
+func (c *Config) newTLS() *secure.Endpoint {
+	if c.TLS == TLSOff || c.Protocol == wire.V04.String() {
+		return nil
+	}
+	return secure.New()
+}
 
 func (c *Config) limits() ratelimit.Limits {
 	return ratelimit.Limits{Queries: c.QueryRate, BytesIn: int(c.PeerRateIn), BytesOut: int(c.PeerRate), TotalOut: int(c.TotalRate)}

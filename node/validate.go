@@ -19,6 +19,9 @@ import (
 func (c *Config) Validate() error {
 	var errs []error
 	for field, value := range reflect.ValueOf(c).Elem().Fields() {
+		if field.Name == "TLS" && c.TLS == "" {
+			continue // a Config that does not name it has TLSAuto
+		}
 		if err := checkTags(field.Tag, value); err != nil {
 			errs = append(errs, named(flagsOf(c)[field.Index[0]].Name, err)) // the flags come first in Config
 		}

@@ -48,6 +48,8 @@ type servent struct {
 	uploadSlots int
 	// excuses are the complaints that this case brings about on purpose, or cannot avoid.
 	excuses []excuse
+	// settings are further lines for gtk-gnutella's config_gnet.
+	settings []string
 
 	w     *world
 	input io.WriteCloser
@@ -83,6 +85,9 @@ func (s *servent) start() {
 	words := append(s.command(s.program()), string(s.role), s.addr.Addr().String(), fmt.Sprint(s.addr.Port()), fmt.Sprint(s.uploadSlots), s.dir)
 	command := exec.Command(words[0], words[1:]...)
 	command.Dir, command.SysProcAttr = s.dir, &syscall.SysProcAttr{Setpgid: true}
+	if len(s.settings) > 0 {
+		command.Env = append(os.Environ(), "GTKG_SETTINGS="+os.Getenv("GTKG_SETTINGS")+"\n"+strings.Join(s.settings, "\n"))
+	}
 	command.Stderr, s.input = serventLog{s}, must(command.StdinPipe())
 	output := must(command.StdoutPipe())
 	s.w.must(command.Start())
@@ -152,6 +157,9 @@ func (s *servent) awaitLink(f *filbert) {
 	}
 	if !s.old && (len(s.said("linked", f.addr.Addr().String(), "compressed")) == 0 || !f.peer(s).Compressed) {
 		s.w.Errorf("the link of %v and %v is not compressed", s, f)
+	}
+	if got, want := f.peer(s).TLS, s.brand == gtkg && !slices.Contains(f.flags, tlsOff); got != want {
+		s.w.Errorf("the link of %v and %v has TLS: %v, and should have: %v", s, f, got, want)
 	}
 }
 

@@ -27,6 +27,9 @@ const (
 // FilbertCompressed is the [Result.Subject] of a Filbert whose links are compressed both ways.
 const FilbertCompressed = "filbert-compressed"
 
+// WithTLS is added to the [Result.Subject] of a Filbert whose links are under TLS.
+const WithTLS = "-tls"
+
 // Serve is a subject's own process. It writes its address to out, then its count of allocations for
 // each line on in, and stops when in ends, so that it cannot outlive the run.
 func Serve(ctx context.Context, subject string, in io.Reader, out io.Writer) error {

@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"compress/zlib"
 	"context"
+	"crypto/tls"
 	"io"
 	"net"
 	"net/netip"
@@ -21,6 +22,7 @@ import (
 type link struct {
 	conn       net.Conn
 	r          *bufio.Reader
+	w          io.Writer
 	index      int
 	addr       netip.AddrPort // as its pongs name it
 	compressed bool
@@ -45,8 +47,12 @@ func open(ctx context.Context, s *subject, index int) (*link, error) {
 		return nil, err
 	}
 	l.conn.SetDeadline(time.Now().Add(10 * time.Second))
-	l.r = bufio.NewReaderSize(l.conn, 16)
-	if err := s.protocol.greet(l.conn, l.r, index); err != nil {
+	var stream io.ReadWriter = counted{l.conn, &l.fromSocket}
+	if s.protocol.tls {
+		stream = tls.Client(counted{l.conn, &l.fromSocket}, &tls.Config{InsecureSkipVerify: true, DynamicRecordSizingDisabled: true})
+	}
+	l.r, l.w = bufio.NewReaderSize(stream, 16), stream
+	if err := s.protocol.greet(l.w, l.r, index); err != nil {
 		l.conn.Close()
 		return nil, err
 	}
@@ -59,18 +65,24 @@ func madeUpHost(network byte, number int) netip.AddrPort {
 	return netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 1 + network, byte(number), byte(1 + number>>8)}), 6346)
 }
 
-func (l *link) Read(buf []byte) (int, error) {
-	n, err := l.r.Read(buf)
-	l.fromSocket.Add(int64(n))
+// counted adds up what is read from a socket.
+type counted struct {
+	net.Conn
+	bytes *atomic.Int64
+}
+
+func (c counted) Read(buf []byte) (int, error) {
+	n, err := c.Conn.Read(buf)
+	c.bytes.Add(int64(n))
 	return n, err
 }
 
 // messages returns what arrives, inflated.
 func (l *link) messages() (io.Reader, error) {
 	if !l.compressed {
-		return l, nil
+		return l.r, nil
 	}
-	return fastzlib.NewReader(bufio.NewReaderSize(l, wire.MaxPayload))
+	return fastzlib.NewReader(bufio.NewReaderSize(l.r, wire.MaxPayload))
 }
 
 // send makes one write.
@@ -121,7 +133,7 @@ func (l *link) pack(data []byte) []byte {
 
 func (l *link) write(data []byte) error {
 	l.conn.SetWriteDeadline(time.Now().Add(time.Minute))
-	_, err := l.conn.Write(data)
+	_, err := l.w.Write(data)
 	return err
 }
 

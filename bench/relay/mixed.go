@@ -52,10 +52,13 @@ func shareFiles(dir string) error {
 }
 
 // runMixed makes half of the links ultrapeers, and the others leaves.
-func runMixed(ctx context.Context, o Options, count int, compressed bool) (Result, error) {
+func runMixed(ctx context.Context, o Options, count int, compressed, tls bool) (Result, error) {
 	name, asUltrapeer, asLeaf := Filbert, gnutella06, gnutellaLeaf
 	if compressed {
 		name, asUltrapeer, asLeaf = FilbertCompressed, compressedUltrapeer, compressedLeaf
+	}
+	if asUltrapeer, asLeaf = asUltrapeer.withTLS(tls), asLeaf.withTLS(tls); tls {
+		name += WithTLS
 	}
 	hub, err := child(name, o.Child, sharingFilbert, asUltrapeer)(ctx)
 	if err != nil {

@@ -14,6 +14,7 @@ import (
 // protocol is how the same messages are carried to and from a subject.
 type protocol struct {
 	gnutella, compressed bool
+	tls                  bool // from the first byte
 	network              byte // of its links' addresses
 	greet                func(w io.Writer, r *bufio.Reader, link int) error
 	// before and after stand around each query that is sent.
@@ -32,6 +33,11 @@ var (
 	compressedUltrapeer = protocol{gnutella: true, compressed: true, greet: greet06(ultrapeerFields, true), next: nextMessage}
 	compressedLeaf      = protocol{gnutella: true, compressed: true, network: 100, greet: greet06(leafFields, true), next: nextMessage}
 )
+
+func (p protocol) withTLS(on bool) protocol {
+	p.tls = on
+	return p
+}
 
 func nextMessage(buf []byte) (int, wire.Message) {
 	m, _ := wire.Next(buf) // a stream out of step stalls, and is reported as loss

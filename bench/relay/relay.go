@@ -34,6 +34,8 @@ type Options struct {
 	Child []string
 	// Compressed has Filbert measured over compressed links too.
 	Compressed bool
+	// TLS has it measured over links under TLS too, under every load but Leaves.
+	TLS bool
 	// Baseline, if set, is like Child, for another build of Filbert to compare with.
 	Baseline []string
 	// NATS, if set, is the path of a nats-server to measure on the same bytes.
@@ -92,10 +94,10 @@ func Run(ctx context.Context, o Options) ([]Result, error) {
 			r, err = runLeaves(ctx, o, links)
 			measured = append(measured, r)
 		}
-		for _, compressed := range []bool{false, true} {
-			if err == nil && slices.Contains(o.Loads, Mixed) && (!compressed || o.Compressed) {
+		for _, form := range []struct{ compressed, tls bool }{{false, false}, {true, false}, {false, true}, {true, true}} {
+			if err == nil && slices.Contains(o.Loads, Mixed) && (!form.compressed || o.Compressed) && (!form.tls || o.TLS) {
 				var r Result
-				r, err = runMixed(ctx, o, links, compressed)
+				r, err = runMixed(ctx, o, links, form.compressed, form.tls)
 				measured = append(measured, r)
 			}
 		}

@@ -25,9 +25,9 @@ func TestEveryLoadIsCountedWhole(t *testing.T) {
 	const links, burst = 65, 128
 	results, err := relay.Run(t.Context(), relay.Options{
 		Links: []int{links}, Loads: []string{relay.Bursts, relay.Singles, relay.Hits, relay.Delay, relay.Leaves}, Rates: []int{1000},
-		Duration: 20 * time.Millisecond, Burst: burst, InFlight: 4 * burst, Child: []string{os.Args[0], "subject"},
+		Duration: 20 * time.Millisecond, Burst: burst, InFlight: 4 * burst, Child: []string{os.Args[0], "subject"}, TLS: true,
 	})
-	if err != nil || len(results) != 8 {
+	if err != nil || len(results) != 12 {
 		t.Fatalf("%d results, %v", len(results), err)
 	}
 	step := map[string]int64{

@@ -35,6 +35,11 @@ func (o Options) subjects() []starter {
 	if o.Compressed {
 		all = append(all, child(FilbertCompressed, o.Child, Filbert, compressedUltrapeer))
 	}
+	if o.TLS {
+		if all = append(all, child(Filbert+WithTLS, o.Child, Filbert, gnutella04.withTLS(true))); o.Compressed {
+			all = append(all, child(FilbertCompressed+WithTLS, o.Child, Filbert, compressedUltrapeer.withTLS(true)))
+		}
+	}
 	if o.Baseline != nil {
 		if all = append(all, child("baseline", o.Baseline, Filbert, gnutella04)); o.Compressed {
 			all = append(all, child("baseline-compressed", o.Baseline, Filbert, compressedUltrapeer))

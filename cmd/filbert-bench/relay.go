@@ -22,6 +22,7 @@ type relayCommand struct {
 	Rates    []int         `default:"100,10000" placeholder:"N" help:"Queries a second at which delay is measured. Default: ${default}."`
 
 	Compressed bool   `group:"Others to measure" help:"Filbert over compressed links too, as today's servents have them."`
+	TLS        bool   `name:"tls" group:"Others to measure" help:"Filbert over links under TLS too; with --compressed, over those that are both as well."`
 	Baseline   string `group:"Others to measure" placeholder:"PATH" help:"Another build of filbert-bench, whose Filbert takes turns with this one."`
 	NATS       string `name:"nats" group:"Others to measure" placeholder:"PATH" help:"A nats-server binary, given the same bytes."`
 	Target     string `group:"Others to measure" placeholder:"IP:PORT" help:"A running servent, of 0.6 or 0.4, with its rate limits lifted."`
@@ -71,7 +72,7 @@ func (c *relayCommand) Run(ctx context.Context) error {
 	}
 	results, err := relay.Run(ctx, relay.Options{
 		Links: c.Links, Loads: c.Loads, Duration: c.Duration, Burst: c.Burst, InFlight: c.InFlight, Rates: c.Rates,
-		Child: []string{self, "subject"}, Compressed: c.Compressed, Baseline: baseline,
+		Child: []string{self, "subject"}, Compressed: c.Compressed, TLS: c.TLS, Baseline: baseline,
 		NATS: c.NATS, Target: c.Target, TargetPID: c.TargetPID, Progress: showProgress,
 	})
 	if err != nil {

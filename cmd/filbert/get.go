@@ -21,6 +21,7 @@ type getCommand struct {
 	Connect   []string `placeholder:"HOST[:PORT]" help:"A hub through which to find more sources by hash. Repeatable."`
 	Listen    string   `placeholder:"ADDR" help:"Where to take a pushed file, if not on a free port."`
 	Advertise string   `placeholder:"IP[:PORT]" help:"That address as the source must dial it, if not the socket's."`
+	TLS       string   `name:"tls" env:"FILBERT_TLS" default:"auto" enum:"auto,off" placeholder:"auto|off" help:"Use TLS with the servents that take it. It has no part in https."`
 }
 
 func (*getCommand) Help() string {
@@ -33,7 +34,7 @@ Example:
 
 func (c *getCommand) Run(ctx context.Context) error {
 	options := node.GetOptions{
-		Dir: c.Out, DataDir: cmp.Or(c.DataDir, defaultDataDir()), Connect: c.Connect, Listen: c.Listen, Advertise: c.Advertise,
+		Dir: c.Out, DataDir: cmp.Or(c.DataDir, defaultDataDir()), Connect: c.Connect, Listen: c.Listen, Advertise: c.Advertise, TLS: c.TLS,
 		Log: logSettings{LogLevel: "error", LogFormat: "auto"}.logger(),
 	}
 	if c.Out == "-" {

@@ -54,17 +54,21 @@ func (c *peersCommand) print(peers []node.Peer) error {
 		fmt.Fprintln(os.Stderr, "The node has no neighbours.")
 		return nil
 	}
-	t := newTable("ID", "PEER", "KIND", "UP", "RTT", "B/s", "PING", "PONG", "QUERY", "HIT", "PUSH", "SENT", "RECEIVED", "DROPPED", "QUEUE", "SPEED", "DELAY", "AGENT")
+	t := newTable("ID", "PEER", "KIND", "UP", "RTT", "B/s", "PING", "PONG", "QUERY", "HIT", "PUSH", "SENT", "RECEIVED", "DROPPED", "QUEUE", "SPEED", "DELAY", "TLS", "AGENT")
 	for _, p := range peers {
 		rtt, in, out := "-", p.In.ByType, p.Out.ByType
 		if p.RoundTripSeconds > 0 {
 			rtt = fmt.Sprintf("%.1fms", 1000*p.RoundTripSeconds)
 		}
+		tls := "no"
+		if p.TLS {
+			tls = "yes"
+		}
 		t.row(fmt.Sprint(p.ID), p.Addr.String(), p.Kind, span(p.UptimeSeconds), rtt, rates(p.In.Throughput, p.Out.Throughput),
 			rates(in.Ping, out.Ping), rates(in.Pong, out.Pong), rates(in.Query, out.Query), rates(in.Hit, out.Hit), rates(in.Push, out.Push),
 			brief(float64(p.Out.Messages)), brief(float64(p.In.Messages)),
 			brief(float64(p.In.Dropped))+"/"+brief(float64(p.Out.Dropped)), brief(float64(p.Queue.Bytes)),
-			speed(p), fmt.Sprintf("%.0fms", 1000*p.QueueDelaySeconds), string(p.Agent))
+			speed(p), fmt.Sprintf("%.0fms", 1000*p.QueueDelaySeconds), tls, string(p.Agent))
 	}
 	return t.Flush()
 }

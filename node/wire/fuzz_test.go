@@ -22,7 +22,7 @@ func FuzzStream(f *testing.F) {
 			if pong, err := wire.ParsePong(m.Payload()); err == nil && pong.Size() == wire.PongSize && !bytes.HasPrefix(m.Payload(), pong.Append(nil)) {
 				t.Fatalf("%x became the pong %x", m, pong.Append(nil))
 			}
-			if push, err := wire.ParsePush(m.Payload()); err == nil && push.Addr.Addr().Is4() && !push.IPv6.IsValid() && !bytes.HasPrefix(m.Payload(), push.Append(nil)) {
+			if push, err := wire.ParsePush(m.Payload()); err == nil && push.Addr.Addr().Is4() && !bytes.HasPrefix(m.Payload(), push.Append(nil)[:wire.PushSize-wire.HeaderSize]) {
 				t.Fatalf("%x became the push %x", m, push.Append(nil))
 			}
 		}
@@ -59,6 +59,23 @@ func FuzzHit(f *testing.F) {
 		}
 		if again := hit.Payloads(len(payload)); !slices.EqualFunc(again, [][]byte{payload}, bytes.Equal) {
 			t.Fatalf("became %x", again)
+		}
+	})
+}
+
+func FuzzMarkOfTLS(f *testing.F) {
+	f.Add([]byte("\xc3\x83TLS\x40"))
+	f.Add([]byte("\x01\xc3\x02BH\x40\x88GTKG.TLS\x40"))
+	f.Add([]byte("\xc3\x016\x50\x20\x01sixteen-bytes!\x83TLS\x40"))
+	f.Fuzz(func(t *testing.T, extensions []byte) {
+		push, _ := wire.ParsePush(append(wire.Push{}.Append(nil), extensions...))
+		trailer, _ := wire.ParseTrailer(append([]byte("TEST\x02\x20\x20"), extensions...))
+		if push.TLS && !trailer.TLS || trailer.TLS && !bytes.Contains(extensions, []byte("TLS")) {
+			t.Fatalf("a push reads it as %v, and a trailer as %v", push.TLS, trailer.TLS)
+		}
+		pushAgain, _ := wire.ParsePush(push.Append(nil))
+		if trailerAgain, _ := wire.ParseTrailer(trailer.Bytes()); pushAgain != push || trailerAgain != trailer {
+			t.Fatalf("became %+v and %+v", pushAgain, trailerAgain)
 		}
 	})
 }

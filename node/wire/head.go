@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -97,6 +98,11 @@ func (h Head) List(name string) []string {
 		}
 	}
 	return items
+}
+
+// Lists reports whether item is among those of [Head.List], in any case.
+func (h Head) Lists(name, item string) bool {
+	return slices.ContainsFunc(h.List(name), func(listed string) bool { return strings.EqualFold(listed, item) })
 }
 
 // Status reads the first line as a response, such as "HTTP 200 OK" or "GNUTELLA/0.6 503 Full".

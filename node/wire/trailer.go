@@ -22,6 +22,8 @@ type Trailer struct {
 	Busy       bool   `json:"busy"`
 	// IPv6 is the servent's IPv6 address, whether or not it has another.
 	IPv6 netip.Addr `json:"ipv6,omitzero"`
+	// TLS is true if the servent takes TLS at connect.
+	TLS bool `json:"tls,omitzero"`
 }
 
 // ParseTrailer reads [Hit.Trailer], and reports whether it is one. It passes over other private data.
@@ -40,6 +42,7 @@ func ParseTrailer(b []byte) (Trailer, bool) {
 		t.Firewalled = flags[0]&flagFirewalled != 0
 	case len(flags) > 1:
 		t.Firewalled, t.Busy = flags[0]&flags[1]&flagFirewalled != 0, flags[0]&flags[1]&flagBusy != 0
+		t.TLS = flags[0]&flags[1]&flagGGEP != 0 && marksTLS(trailerBlocks(b))
 	}
 	return t, true
 }
@@ -68,7 +71,7 @@ func (t Trailer) Bytes() []byte {
 	if t.Busy {
 		second |= flagBusy
 	}
-	blocks := appendIPv6(nil, t.IPv6)
+	blocks := markTLS(appendIPv6(nil, t.IPv6), t.TLS)
 	if len(blocks) > 0 {
 		first, second = first|flagGGEP, second|flagGGEP
 	}

@@ -59,7 +59,7 @@ func (f *Files) answer(to *link.Link, m wire.Message) bool {
 		return false
 	}
 	if to.Dialect == wire.V06 {
-		hit.Trailer = wire.Trailer{Vendor: vendorCode, Firewalled: f.config.Firewalled}.Bytes()
+		hit.Trailer = wire.Trailer{Vendor: vendorCode, Firewalled: f.config.Firewalled, TLS: f.config.TLS != nil}.Bytes()
 	}
 	var data []byte
 	results := 0

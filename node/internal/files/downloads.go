@@ -62,6 +62,7 @@ func (f *Files) network() download.Network {
 			return f.transfers.tracked(f.Push(ctx, s))
 		},
 		Find: f.FindSources,
+		TLS:  f.config.TLS,
 	}
 }
 

@@ -22,6 +22,7 @@ import (
 	"github.com/filbert-p2p/filbert/node/internal/files/push"
 	"github.com/filbert-p2p/filbert/node/internal/files/upload"
 	"github.com/filbert-p2p/filbert/node/internal/link"
+	"github.com/filbert-p2p/filbert/node/internal/link/secure"
 	"github.com/filbert-p2p/filbert/node/internal/store"
 	"github.com/filbert-p2p/filbert/node/internal/task"
 	"github.com/filbert-p2p/filbert/node/wire"
@@ -59,6 +60,7 @@ type Config struct {
 
 	Mesh   Mesh
 	Relay  Relay
+	TLS    *secure.Endpoint // nil if it is off
 	Store  *store.Store
 	Limits *ratelimit.Node
 	Allows func(netip.Addr) bool

@@ -39,7 +39,7 @@ func (f *Files) pushHub(l *link.Link, hops uint8) netip.AddrPort {
 	return neighbour
 }
 
-func (h ownHit) results() (all []Result) {
+func (h ownHit) results() (all []Result, takesTLS bool) {
 	hit, _ := wire.ParseHit(h.payload)
 	trailer, _ := wire.ParseTrailer(hit.Trailer)
 	result := Result{Servent: hit.Servent, Speed: hit.Speed, Vendor: wire.Text(trailer.Vendor), Hub: h.hub}
@@ -52,5 +52,5 @@ func (h ownHit) results() (all []Result) {
 		result.Size, result.SHA1 = file.Details()
 		all = append(all, result)
 	}
-	return all
+	return all, trailer.TLS
 }

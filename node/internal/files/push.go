@@ -11,6 +11,7 @@ import (
 	"github.com/filbert-p2p/filbert/node/internal/files/download"
 	"github.com/filbert-p2p/filbert/node/internal/files/filelink"
 	"github.com/filbert-p2p/filbert/node/internal/link"
+	"github.com/filbert-p2p/filbert/node/internal/link/secure"
 	"github.com/filbert-p2p/filbert/node/internal/relay"
 	"github.com/filbert-p2p/filbert/node/internal/task"
 	"github.com/filbert-p2p/filbert/node/wire"
@@ -37,6 +38,7 @@ func (f *Files) Push(ctx context.Context, s filelink.Source) (net.Conn, error) {
 	}
 	for f.config.Mesh.Renew(via); ; {
 		push := wire.Push{Servent: s.Servent, Index: s.Index, Addr: f.config.Mesh.OwnAddr(via.Local.Addr())}
+		push.TLS = f.config.TLS != nil && via.Dialect == wire.V06
 		relay.SendPush(time.Now(), via, push)
 		select {
 		case conn := <-arrival:
@@ -97,7 +99,23 @@ func (f *Files) Pushed(push wire.Push) link.Drop {
 		}
 		defer conn.Close()
 		defer f.transfers.track(conn)()
-		f.Uploads.Giv(f.tasks.Life(), conn, f.config.Servent, push.Index, ticket.Repay)
+		if err := f.give(conn, push, ticket.Repay); errors.Is(err, secure.ErrFailed) {
+			f.dialLog.Debug().Stringer("host", push.Addr).Err(err).Msg("answering a push again without TLS")
+			if push.TLS = false; f.Pushed(push) != link.Handled { // it counts as another dial-back
+				f.config.DroppedPush()
+			}
+		}
 	}()
 	return link.Handled
+}
+
+// give serves the connection that we have dialled for a push.
+func (f *Files) give(conn net.Conn, push wire.Push, wanted func()) (err error) {
+	if push.TLS && f.config.TLS.MayUpgrade(conn, true) {
+		if conn, err = f.config.TLS.Connect(f.tasks.Life(), conn); err != nil {
+			return err
+		}
+	}
+	f.Uploads.Giv(f.tasks.Life(), conn, f.config.Servent, push.Index, wanted)
+	return nil
 }

@@ -82,7 +82,11 @@ func (f *Files) Search(ctx context.Context, q question.Question, wait time.Durat
 		case <-f.tasks.Life().Done():
 			return nil
 		case hit := <-hits:
-			for _, result := range hit.results() {
+			results, takesTLS := hit.results()
+			if takesTLS && len(results) > 0 {
+				f.config.TLS.Announced(results[0].Addr)
+			}
+			for _, result := range results {
 				if files.place(&result) {
 					result.MissingWords = q.Missing(result.Name)
 					found(result)

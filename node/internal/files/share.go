@@ -43,6 +43,7 @@ func (f *Files) openShares() (err error) {
 		Limits:  f.settings.Load().Uploads,
 		Library: f.Library,
 		Agent:   f.config.Agent,
+		TLS:     f.config.TLS,
 		Sent:    func(bytes int) { f.Counters.Uploaded.Add(uint64(bytes)) },
 		Pace: func(ctx context.Context, bytes int) error {
 			for turn := f.config.Limits.Pay(time.Now(), bytes); turn.Wait(time.Now()) > 0 && ctx.Err() == nil; {

@@ -47,6 +47,8 @@ type trackedConn struct {
 	forget func()
 }
 
+func (c trackedConn) NetConn() net.Conn { return c.Conn }
+
 func (c trackedConn) Close() error {
 	c.forget()
 	return c.Conn.Close()

@@ -19,6 +19,7 @@ type Facts struct {
 	Terms
 	Visitor     bool // let in for one ping while we are full; no part of the network
 	Trusted     bool
+	TLS         bool
 	MayBeSilent bool
 	Since       time.Time
 }

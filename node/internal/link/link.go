@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/filbert-p2p/filbert/flowctl"
+	"github.com/filbert-p2p/filbert/node/internal/link/secure"
 	"github.com/filbert-p2p/filbert/node/internal/link/socket"
 	"github.com/filbert-p2p/filbert/node/internal/task"
 	"github.com/filbert-p2p/filbert/node/wire"
@@ -47,6 +48,7 @@ type Link struct {
 // New wraps a connection that has yet to shake hands.
 func (g *Group) New(conn net.Conn) *Link {
 	l := &Link{group: g, socket: socket.New(conn), limits: g.limits.Link(), done: make(chan struct{})}
+	l.TLS = secure.Covers(conn)
 	l.Local, l.Remote = AddrOf(conn.LocalAddr()), AddrOf(conn.RemoteAddr())
 	l.Scope, l.idle.L = wire.ScopeOf(l.Remote.Addr()), &l.mu
 	return l
@@ -60,6 +62,16 @@ func AddrOf(addr net.Addr) netip.AddrPort {
 
 // Conn is for the handshake, and for deadlines.
 func (l *Link) Conn() net.Conn { return l.socket.Conn }
+
+// Upgrade puts a link that is shaking hands under TLS. It fails if the link has been closed.
+func (l *Link) Upgrade(conn *secure.Conn) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.cause == nil {
+		l.socket, l.TLS = socket.Direct(conn), true
+	}
+	return l.cause
+}
 
 // Start ends the handshake. From now on messages may be sent.
 func (l *Link) Start(now time.Time) {

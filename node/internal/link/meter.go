@@ -15,7 +15,7 @@ const rateMemory = 10 * time.Second
 type tally struct {
 	messages, bytes [wire.Kinds]uint64
 	dropped         uint64
-	socket          uint64 // bytes, after compression
+	socket          uint64 // bytes, after compression and encryption
 }
 
 func (t *tally) add(kind wire.Kind, count, bytes int) {

@@ -6,6 +6,7 @@ import (
 	"io"
 	"time"
 
+	"github.com/filbert-p2p/filbert/node/internal/link/secure"
 	"github.com/filbert-p2p/filbert/node/internal/task"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
@@ -90,6 +91,9 @@ func (r *Read) fill() (arrived int, more bool, err error) {
 		taken, more, err = r.buffer.fill(l.socket, most, true)
 	} else {
 		taken, more, err = r.inflow.fill(&r.buffer, l.socket, most)
+	}
+	if encrypted, ok := l.socket.Conn.(*secure.Conn); ok {
+		taken = encrypted.Arrived()
 	}
 	r.tally.socket += uint64(taken)
 	return len(r.buffer.data) - held, more, err

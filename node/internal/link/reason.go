@@ -5,6 +5,7 @@ import (
 	"os"
 
 	"github.com/filbert-p2p/filbert/node/internal/link/deflate"
+	"github.com/filbert-p2p/filbert/node/internal/link/secure"
 	"github.com/filbert-p2p/filbert/node/internal/task"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
@@ -31,6 +32,7 @@ var (
 	HandshakeTimeout = reason("handshake_timeout", 0, "did not finish its handshake in 10 s")
 	HandshakeTooLong = reason("handshake_too_long", 0, "sent a handshake above 16 KiB or 256 fields")
 	HandshakeLimit   = reason("handshake_limit", 0, "too many unfinished handshakes")
+	FailedTLS        = reason("tls", 0, "TLS failed")
 	Full             = reason("full", 0, "no free slot")
 	WeAreLeaf        = reason("leaf", 0, "this node is a leaf, and links only to hubs that it dials")
 	Crawler          = reason("crawler", 0, "a crawler, which has its answer")
@@ -71,6 +73,10 @@ func ReasonOf(err error) *Reason {
 		return Panic
 	case errors.Is(err, wire.ErrOutOfStep), errors.Is(err, deflate.ErrCorrupt), errors.Is(err, deflate.ErrBomb):
 		return Protocol
+	case errors.Is(err, secure.ErrFailed):
+		return FailedTLS
+	case errors.Is(err, secure.ErrBusy):
+		return HandshakeLimit
 	case errors.Is(err, wire.ErrHeadTooLong):
 		return HandshakeTooLong
 	case errors.Is(err, os.ErrDeadlineExceeded):

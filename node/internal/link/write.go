@@ -13,7 +13,7 @@ import (
 )
 
 // A message is queued (Send), and leaves with the next Flush: a write is taken from the queue (next) as
-// far as the pace allows (pace.go), compressed if need be, given to the socket (write), and
+// far as the pace allows (pace.go), compressed and encrypted if need be, given to the socket (write), and
 // accounted for (wrote).
 
 // Beyond these the caller goes back to its own work: writes in a row, and bytes to compress.
@@ -199,12 +199,14 @@ func (l *Link) account(now time.Time, n int) {
 	l.meter.out.socket += uint64(n)
 	l.group.Counters.Out.Socket.Add(uint64(n))
 	switch {
-	case !l.DeflateOut:
+	case !l.DeflateOut && !l.TLS:
 		l.queue.Wrote(now, n)
 	case len(l.out.buffers) > 0:
 		l.queue.Wrote(now, 0)
 	default:
-		l.out.packer.End()
+		if l.DeflateOut {
+			l.out.packer.End()
+		}
 		l.queue.Wrote(now, l.out.size)
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/filbert-p2p/filbert/node/internal/link"
+	"github.com/filbert-p2p/filbert/node/internal/link/secure"
 	"github.com/filbert-p2p/filbert/node/internal/mesh/redial"
 	"github.com/filbert-p2p/filbert/node/internal/task"
 	"github.com/filbert-p2p/filbert/node/wire"
@@ -57,7 +58,8 @@ func (m *Mesh) Renew(l *link.Link) {
 	}
 }
 
-// dialLink makes a link in 0.6 if the host knows that, and else in 0.4.
+// dialLink makes a link in 0.6 if the host knows that, and else in 0.4. If TLS fails, it dials
+// once more without. The ledger of redials has the last word on each connection.
 func (d *dialler) dialLink(ctx context.Context, host string, origin link.Origin) (p *Peer, err error) {
 	m := d.mesh
 	if !m.tasks.Enter() {
@@ -69,6 +71,10 @@ func (d *dialler) dialLink(ctx context.Context, host string, origin link.Origin)
 	defer context.AfterFunc(m.tasks.Life(), cancel)()
 	old := m.config.Only04 || d.oldHosts.Contains(host)
 	if !old {
+		p, err = d.dialIn(ctx, host, origin, wire.V06)
+	}
+	if errors.Is(err, secure.ErrFailed) {
+		d.log.Info().Str("host", host).Err(err).Msg("dialling again without TLS")
 		p, err = d.dialIn(ctx, host, origin, wire.V06)
 	}
 	if old || errors.Is(err, errNot06) {
@@ -101,10 +107,17 @@ func (d *dialler) dialIn(ctx context.Context, host string, origin link.Origin, v
 		attempt.Settle(time.Now(), netip.AddrPort{})
 		return nil, err
 	}
-	attempt.Settle(time.Now(), link.AddrOf(conn.RemoteAddr()))
+	remote := link.AddrOf(conn.RemoteAddr())
+	attempt.Settle(time.Now(), remote)
 	defer context.AfterFunc(ctx, func() { conn.Close() })()
-	p, err := m.greet(conn, origin, version)
-	if p.Handshake == wire.V06 || errors.Is(err, errWelcomed04) {
+	var p *Peer
+	// The last connection of a minute starts in the clear, since that works even if the host has given TLS up.
+	if version == wire.V06 && m.config.TLS.Expects(conn) && d.redials.Wait(time.Now(), remote) == 0 {
+		p, err = m.greetUnderTLS(ctx, conn, origin)
+	} else {
+		p, err = m.greet(conn, origin, version)
+	}
+	if p != nil && (p.Handshake == wire.V06 || errors.Is(err, errWelcomed04)) {
 		d.redials.Exempt(p.Remote, strings.HasPrefix(string(p.Agent), "Filbert/"))
 	}
 	if err != nil {

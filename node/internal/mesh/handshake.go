@@ -2,6 +2,7 @@ package mesh
 
 import (
 	"bufio"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -10,6 +11,7 @@ import (
 	"time"
 
 	"github.com/filbert-p2p/filbert/node/internal/link"
+	"github.com/filbert-p2p/filbert/node/internal/link/secure"
 	"github.com/filbert-p2p/filbert/node/internal/task"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
@@ -70,7 +72,7 @@ func (p *Peer) welcome06(r *bufio.Reader, greeting wire.Head) error {
 		}
 		return link.Crawler
 	}
-	p.compressed = lists(greeting, "Accept-Encoding", "deflate")
+	p.compressed = greeting.Lists("Accept-Encoding", "deflate")
 	if err := p.admit(); err != nil {
 		return p.refuse(err)
 	}
@@ -80,6 +82,10 @@ func (p *Peer) welcome06(r *bufio.Reader, greeting wire.Head) error {
 	}
 	if p.Role == link.Ultrapeer {
 		answer.Add("X-Ultrapeer-Needed", "True")
+	}
+	mayUpgrade := secure.Offered(greeting) && m.config.TLS.MayUpgrade(p.Conn(), false)
+	if mayUpgrade {
+		secure.Offer(&answer)
 	}
 	p.suggest(&answer)
 	if err := p.writeHead(answer); err != nil {
@@ -94,7 +100,19 @@ func (p *Peer) welcome06(r *bufio.Reader, greeting wire.Head) error {
 		p.Role = role
 		err = p.admit()
 	}
+	if err == nil && mayUpgrade && secure.Confirmed(last) {
+		return p.upgrade(r)
+	}
 	return err
+}
+
+// upgrade follows the third step, once both ends have agreed to TLS.
+func (p *Peer) upgrade(r *bufio.Reader) error {
+	conn, err := p.mesh.config.TLS.Upgrade(p.mesh.tasks.Life(), p.Conn(), r, p.Origin != link.Accepted, string(p.Agent))
+	if err != nil {
+		return err
+	}
+	return p.Upgrade(conn)
 }
 
 // takeAnswer reads the neighbour's verdict, in the second step or the third.
@@ -137,6 +155,15 @@ func (m *Mesh) greet(conn net.Conn, origin link.Origin, version wire.Dialect) (*
 	return p, p.startOrRelease(r, p.greetIn(version, r))
 }
 
+// greetUnderTLS is greet for a host that is known to take TLS at connect. If it does not, there is no peer.
+func (m *Mesh) greetUnderTLS(ctx context.Context, conn net.Conn, origin link.Origin) (p *Peer, err error) {
+	defer m.config.Panics.Contain(task.Handshake, func(cause error) { err = cause })
+	if conn, err = m.config.TLS.Connect(ctx, conn); err != nil {
+		return nil, err
+	}
+	return m.greet(conn, origin, wire.V06)
+}
+
 func (p *Peer) greetIn(version wire.Dialect, r *bufio.Reader) (err error) {
 	defer p.mesh.config.Panics.Contain(task.Handshake, func(cause error) { err = cause })
 	if version == wire.V04 {
@@ -162,8 +189,12 @@ func (p *Peer) greet04(r *bufio.Reader) error {
 func (p *Peer) greet06(r *bufio.Reader) error {
 	m := p.mesh
 	offered := m.registry.mayCompress(m.settings.Load().MaxCompressed)
+	greeting, mayUpgrade := m.ownHead(greeting06, p.Local.Addr(), p.Remote.Addr(), offered), m.config.TLS.MayUpgrade(p.Conn(), true)
+	if mayUpgrade {
+		greeting.Add("Upgrade", secure.Token)
+	}
 	var answer wire.Head
-	err := p.writeHead(m.ownHead(greeting06, p.Local.Addr(), p.Remote.Addr(), offered))
+	err := p.writeHead(greeting)
 	if err == nil {
 		answer, err = wire.ReadHead(r)
 	}
@@ -177,13 +208,20 @@ func (p *Peer) greet06(r *bufio.Reader) error {
 	if err := p.takeAnswer(answer); err != nil {
 		return err
 	}
-	p.compressed = p.DeflateIn || offered && lists(answer, "Accept-Encoding", "deflate")
+	p.compressed = p.DeflateIn || offered && answer.Lists("Accept-Encoding", "deflate")
 	if err := p.admit(); err != nil {
 		return p.refuse(err)
 	}
 	last := wire.Head{Line: accept06}
-	if p.DeflateOut = p.compressed && lists(answer, "Accept-Encoding", "deflate"); p.DeflateOut {
+	if p.DeflateOut = p.compressed && answer.Lists("Accept-Encoding", "deflate"); p.DeflateOut {
 		last.Add("Content-Encoding", "deflate")
 	}
-	return p.writeHead(last)
+	if !mayUpgrade || !secure.Offered(answer) || !secure.Confirmed(answer) {
+		return p.writeHead(last)
+	}
+	secure.Confirm(&last)
+	if err := p.writeHead(last); err != nil {
+		return err
+	}
+	return p.upgrade(r)
 }

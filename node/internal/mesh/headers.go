@@ -2,11 +2,11 @@ package mesh
 
 import (
 	"net/netip"
-	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/filbert-p2p/filbert/node/internal/link"
+	"github.com/filbert-p2p/filbert/node/internal/link/secure"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -32,7 +32,11 @@ func (m *Mesh) ownHead(line string, local, remote netip.Addr, offerDeflate bool)
 	h.Add("X-Dynamic-Querying", "0.1")
 	h.Add("X-Ext-Probes", "0.1")
 	h.Add("X-Requeries", "false")
-	h.Add("X-Features", "GGEP/0.5, HSEP/0.2") // gtk-gnutella 1.2.3 misreads the first of these
+	features := "GGEP/0.5, HSEP/0.2" // gtk-gnutella 1.2.3 misreads the first of these
+	if m.config.TLS != nil {
+		features += ", " + secure.Token
+	}
+	h.Add("X-Features", features)
 	h.Add("GGEP", "0.5")
 	h.Add("Bye-Packet", "0.1")
 	if m.config.CachesPongs {
@@ -66,14 +70,10 @@ func roleIn(h wire.Head, otherwise link.Role) link.Role {
 	}
 }
 
-func lists(h wire.Head, field, item string) bool {
-	return slices.ContainsFunc(h.List(field), func(listed string) bool { return strings.EqualFold(listed, item) })
-}
-
 // agree reads the neighbour's own fields.
 func (p *Peer) agree(h wire.Head) {
 	agent := h.Get("User-Agent")
-	p.Terms = link.Terms{Handshake: wire.V06, Dialect: wire.V06, Role: roleIn(h, link.Plain), TakesHSEP: lists(h, "X-Features", "HSEP/0.2")}
+	p.Terms = link.Terms{Handshake: wire.V06, Dialect: wire.V06, Role: roleIn(h, link.Plain), TakesHSEP: h.Lists("X-Features", "HSEP/0.2")}
 	p.TakesProbes = h.Get("X-Ext-Probes") != ""
 	p.Agent = wire.Text(strings.Clone(agent[:min(len(agent), maxAgent)]))
 	// gtk-gnutella 0.80 has the new handshake and the old messages: it takes flags for a speed.
@@ -97,6 +97,11 @@ func (p *Peer) agree(h wire.Head) {
 			claimed, _ := netip.ParseAddrPort(items[0])
 			p.Claims = netip.AddrPortFrom(claimed.Addr().WithZone(""), claimed.Port())
 		}
+	}
+	if secure.Featured(h) && p.Origin != link.Accepted {
+		p.mesh.config.TLS.Announced(p.Remote)
+	} else if secure.Featured(h) && p.Claims.Addr() == p.Remote.Addr() {
+		p.mesh.config.TLS.Announced(p.Claims)
 	}
 	if seen, err := netip.ParseAddr(h.Get("Remote-IP")); err == nil && p.Origin != link.Accepted {
 		p.mesh.seenAs.report(p.Remote.Addr(), seen)

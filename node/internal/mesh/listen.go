@@ -75,7 +75,8 @@ func (m *Mesh) logAcceptError(err error) {
 
 // serveIncoming tells a connection's purpose by its first bytes, and hands it on.
 func (m *Mesh) serveIncoming(ctx context.Context, conn net.Conn, t *gate.Ticket) (err error) {
-	defer context.AfterFunc(ctx, func() { conn.Close() })()
+	beneath := conn
+	defer context.AfterFunc(ctx, func() { beneath.Close() })()
 	defer func() {
 		if evicted := !m.gate.Leave(t); err != nil && ctx.Err() != nil {
 			err = link.Shutdown
@@ -87,7 +88,15 @@ func (m *Mesh) serveIncoming(ctx context.Context, conn net.Conn, t *gate.Ticket)
 	conn.SetDeadline(time.Now().Add(handshakeTime))
 	r := bufio.NewReaderSize(conn, handshakeBuffer)
 	purpose, err := opening.Peek(r)
-	if errors.Is(err, opening.ErrNoise) {
+	if purpose == opening.TLS && m.config.TLS != nil {
+		if conn, err = m.config.TLS.Accept(ctx, conn, r); err != nil {
+			return err
+		}
+		purpose, err = opening.Peek(r)
+	}
+	if purpose == opening.TLS {
+		return fmt.Errorf("%w: it starts TLS, which is off or has already begun", link.Noise)
+	} else if errors.Is(err, opening.ErrNoise) {
 		return fmt.Errorf("%w: %w", link.Noise, err)
 	} else if err != nil {
 		return err

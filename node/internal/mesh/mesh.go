@@ -18,6 +18,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/filbert-p2p/filbert/node/internal/link"
+	"github.com/filbert-p2p/filbert/node/internal/link/secure"
 	"github.com/filbert-p2p/filbert/node/internal/mesh/access"
 	"github.com/filbert-p2p/filbert/node/internal/mesh/gate"
 	"github.com/filbert-p2p/filbert/node/internal/task"
@@ -70,6 +71,7 @@ type Config struct {
 
 	Listener net.Listener
 	Dial     func(ctx context.Context, network, address string) (net.Conn, error) // nil for the system's
+	TLS      *secure.Endpoint                                                     // nil if it is off
 	Links    *link.Group
 	Access   *access.List
 	Hosts    Hosts

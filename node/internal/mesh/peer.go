@@ -55,7 +55,7 @@ func (p *Peer) startOrRelease(r *bufio.Reader, err error) error {
 			m.dialledIn.Store(true)
 		}
 		m.joinLog.Info().Stringer("peer", p.Remote).Bool("dialled", p.Origin != link.Accepted).
-			Stringer("protocol", p.Handshake).Str("kind", p.Kind()).Stringer("agent", p.Agent).Msg("link up")
+			Stringer("protocol", p.Handshake).Bool("tls", p.TLS).Str("kind", p.Kind()).Stringer("agent", p.Agent).Msg("link up")
 	}
 	if p.Origin != link.Accepted || p.Claims.IsValid() {
 		p.locate(wire.Pong{Addr: p.Claims})

@@ -45,7 +45,7 @@ function linkColumns(shown) {
   const warning = (value, format) => h("span", { class: value > 0 ? "warning" : "muted" }, format(value));
   return [
     { title: "Neighbour", sort: "addr", cell: neighbour },
-    { title: "Kind", sort: "kind", class: "wide", cell: (peer) => tag(peer.kind) },
+    { title: "Kind", sort: "kind", class: "wide", cell: (peer) => [tag(peer.kind), peer.tls && [" ", tag("TLS")]] },
     { title: "Agent", sort: "agent", class: "wide fill", cell: (peer) => peer.agent ? foreign(peer.agent) : h("span", { class: "muted" }, `Gnutella ${peer.protocol}`) },
     { title: "Up", sort: "uptime", class: "wide number", cell: (peer) => span(peer.uptime_seconds) },
     { title: "In", sort: "in", class: "number flow", cell: flow("in") },
@@ -69,7 +69,7 @@ function neighbour(peer) {
 }
 
 function endedCard(page) {
-  const faults = ["clogged", "silent", "protocol", "rubbish", "banned", "displaced", "panic"];
+  const faults = ["clogged", "silent", "protocol", "rubbish", "tls", "banned", "displaced", "panic"];
   return card({ title: "Recent disconnections" }, page.total === 0 ? empty("No link has ended.") : [
     table([
       { title: "Neighbour", cell: (link) => [address(link.addr), below(ago(link.at))] },

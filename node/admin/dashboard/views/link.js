@@ -34,6 +34,7 @@ export function linkDetail(peer) {
         Delay: `${milliseconds(peer.queue_delay_seconds)} of queueing on the path`,
         Received: carried(peer.in, "dropped"),
         Sent: carried(peer.out, "shed"),
+        TLS: peer.tls ? "yes; it proves no identity" : "no",
         Deflated: peer.compressed && `to ${size(peer.in.socket_bytes)} in, ${size(peer.out.socket_bytes)} out`,
       }),
       h("div", { class: "tools" },

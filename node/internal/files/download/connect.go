@@ -68,7 +68,10 @@ func (s worker) connect(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	return s.adopt(ctx, won, s.Source)
+	if err := s.adopt(ctx, won, s.Source); err != nil {
+		return err
+	}
+	return s.encrypt(ctx)
 }
 
 func (s *source) use(conn *turns.Conn) {

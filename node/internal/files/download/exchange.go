@@ -30,7 +30,9 @@ func (s worker) attempt(ctx context.Context) error {
 	}
 	reused := s.conn != nil
 	if !reused {
-		if err := s.connect(ctx); err != nil {
+		if err := s.connect(ctx); s.blamesTLS(err) {
+			return nil
+		} else if err != nil {
 			return err
 		}
 	}
@@ -39,6 +41,7 @@ func (s worker) attempt(ctx context.Context) error {
 		return nil
 	}
 	asked := time.Now()
+	offered := s.conn.Offers()
 	reply, err := s.ask(ctx, request)
 	defer func() {
 		if s.conn == nil {
@@ -49,6 +52,10 @@ func (s worker) attempt(ctx context.Context) error {
 			s.hangUp()
 		}
 	}()
+	if s.blamesTLS(err) {
+		return nil
+	}
+	s.plain = s.plain || offered && !s.conn.Encrypted()
 	if err != nil && reused && time.Since(asked) < httpget.Timeout {
 		return nil // A server may close a connection that it has kept; a new one will tell.
 	}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/filbert-p2p/filbert/node/internal/files/download/turns"
 	"github.com/filbert-p2p/filbert/node/internal/files/filelink"
+	"github.com/filbert-p2p/filbert/node/internal/link/secure"
 	"github.com/filbert-p2p/filbert/node/internal/task"
 )
 
@@ -29,6 +30,8 @@ type Network struct {
 	Push func(ctx context.Context, source filelink.Source) (net.Conn, error)
 	// Find searches for other sources of a file that has a hash. It may be nil.
 	Find func(ctx context.Context, link filelink.Link) []filelink.Source
+	// TLS is used with the servents that take it. It may be nil, and has no part in https.
+	TLS *secure.Endpoint
 }
 
 // Options say where a file goes and how it is reached.

@@ -28,6 +28,7 @@ type source struct {
 	targets []string    // ways to ask for the file; the first is in use
 	denial  error       // the answer to the first of them that failed
 	pushed  bool        // a push reached it last time
+	plain   bool        // TLS, or the offer of it, has done it no good
 
 	state    State
 	err      error

@@ -30,6 +30,9 @@ type exchange struct {
 // answer reports whether the connection can take another request.
 func (s *Server) answer(c *client, head wire.Head) bool {
 	x := &exchange{Server: s, client: c, request: parseRequest(head)}
+	if !x.upgrade() {
+		return false
+	}
 	x.goesOn = x.request.keepAlive()
 	outcome := x.serve()
 	if outcomes[outcome].status != 0 {
@@ -163,7 +166,7 @@ func (x *exchange) refuse(why Outcome) {
 
 func (x *exchange) writeHead(status int, length int64) bool {
 	x.reply.Line = fmt.Sprintf("HTTP/1.1 %d %s", status, http.StatusText(status))
-	x.reply.Add("Server", x.config.Agent)
+	x.introduce(&x.reply)
 	x.reply.Add("Date", time.Now().UTC().Format(http.TimeFormat))
 	// gtk-gnutella 0.13 reads no status. It gives up on a length of 0, and tries again after a close.
 	if status != http.StatusNotModified && (status != http.StatusServiceUnavailable || x.request.modern) {

@@ -20,7 +20,7 @@ type lobby struct {
 
 func (l *lobby) enter(c *client) {
 	if displaced := l.admit(c); displaced != nil {
-		displaced.conn.Close()
+		displaced.socket.Close()
 		displaced.dismiss()
 	}
 }

@@ -36,12 +36,12 @@ func parseRequest(head wire.Head) request {
 }
 
 func (r request) keepAlive() bool {
-	says := func(option string) bool {
-		return slices.ContainsFunc(r.List("Connection"), func(s string) bool { return strings.EqualFold(s, option) })
-	}
-	// A body would be taken for the next request.
-	hasBody := r.Get("Transfer-Encoding") != "" || strings.Trim(r.Get("Content-Length"), "0") != ""
-	return !hasBody && !says("close") && (r.modern || says("keep-alive"))
+	return !r.hasBody() && !r.Lists("Connection", "close") && (r.modern || r.Lists("Connection", "keep-alive"))
+}
+
+// hasBody reports whether bytes follow that would be taken for the next request, or for TLS.
+func (r request) hasBody() bool {
+	return r.Get("Transfer-Encoding") != "" || strings.Trim(r.Get("Content-Length"), "0") != ""
 }
 
 // patience is how long the request may wait for another upload to its address to end. Other servents

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/filbert-p2p/filbert/flowctl"
+	"github.com/filbert-p2p/filbert/node/internal/link/secure"
 	"github.com/filbert-p2p/filbert/node/internal/task"
 )
 
@@ -32,6 +33,7 @@ type sender struct {
 	*exchange
 	content *os.File
 	slot    *slot
+	sealed  int64 // bytes of the file that are encrypted, and not yet sent whole
 
 	progress int64         // since the client last proved itself
 	waited   time.Duration // for the client, in that time
@@ -121,13 +123,22 @@ func (s *sender) awaitTurn(left int64) (int64, error) {
 	return int64(piece), nil
 }
 
-// write sends up to limit bytes, by sendfile where the connection and the system allow.
+// copy uses sendfile where the connection and the system allow.
+func (s *sender) copy(limit int64) (sent, onSocket int64, err error) {
+	if conn, ok := s.client.conn.(*secure.Conn); ok {
+		return s.copyEncrypted(conn, limit)
+	}
+	sent, err = io.CopyN(s.client.conn, s.content, limit)
+	return sent, sent, err
+}
+
+// write sends up to limit bytes.
 func (s *sender) write(limit int64) (int64, error) {
 	if err := s.file.Verify(s.content); err != nil {
 		return 0, err
 	}
 	// An interrupted copy may have read more than it wrote.
-	if _, err := s.content.Seek(s.slot.transfer.Offset+s.slot.sent.Load(), io.SeekStart); err != nil {
+	if _, err := s.content.Seek(s.slot.transfer.Offset+s.slot.sent.Load()+s.sealed, io.SeekStart); err != nil {
 		return 0, err
 	}
 	start, patience := time.Now(), stallTimeout-s.waited
@@ -135,15 +146,15 @@ func (s *sender) write(limit int64) (int64, error) {
 		patience = progressPeriod
 	}
 	s.client.conn.SetWriteDeadline(start.Add(patience))
-	n, err := io.CopyN(s.client.conn, s.content, limit)
+	n, onSocket, err := s.copy(limit)
 
 	s.slot.sent.Add(n)
-	s.client.pacer.Wrote(start, int(n))
+	s.client.pacer.Wrote(start, int(onSocket))
 	if s.config.Sent != nil && n > 0 {
 		s.config.Sent(int(n))
 	}
 	s.waited += time.Since(start)
-	if s.progress += n; s.progress >= minProgress {
+	if s.progress += onSocket; s.progress >= minProgress {
 		s.progress, s.waited = 0, 0
 	}
 	switch {

@@ -20,6 +20,7 @@ import (
 
 	"github.com/filbert-p2p/filbert/flowctl"
 	"github.com/filbert-p2p/filbert/node/internal/files/library"
+	"github.com/filbert-p2p/filbert/node/internal/link/secure"
 	"github.com/filbert-p2p/filbert/node/internal/link/socket"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
@@ -41,7 +42,8 @@ type Limits struct {
 type Config struct {
 	Limits
 	Library *library.Library
-	Agent   string // our name, for the Server field
+	Agent   string           // our name, for the Server field
+	TLS     *secure.Endpoint // nil if it is off
 
 	Sent     func(n int)                            // is told of body bytes as they go
 	Pace     func(ctx context.Context, n int) error // returns when a wider limit lets n bytes go
@@ -93,9 +95,9 @@ func (s *Server) SetLimits(to Limits) {
 
 // Serve answers first, which was read from r, and the requests that follow it. It closes conn.
 func (s *Server) Serve(ctx context.Context, conn net.Conn, r *bufio.Reader, first wire.Head) {
-	s.attend(ctx, conn, func(c *client) {
+	s.attend(ctx, conn, r, func(c *client) {
 		if s.answer(c, first) {
-			s.answerAll(c, r)
+			s.answerAll(c)
 		}
 	})
 }
@@ -109,19 +111,19 @@ func (s *Server) Giv(ctx context.Context, conn net.Conn, servent wire.GUID, inde
 	if file, ok := s.config.Library.ByIndex(index); ok && !strings.Contains(string(file.Name), "%") {
 		giv.Name = file.Name
 	}
-	s.attend(ctx, conn, func(c *client) {
-		if c.wanted = wanted; c.write(giv.Bytes()) {
-			s.answerAll(c, bufio.NewReader(conn))
+	s.attend(ctx, conn, bufio.NewReader(conn), func(c *client) {
+		if c.wanted, c.pushed = wanted, true; c.write(giv.Bytes()) {
+			s.answerAll(c)
 		}
 	})
 }
 
-func (s *Server) attend(ctx context.Context, conn net.Conn, talk func(*client)) {
+func (s *Server) attend(ctx context.Context, conn net.Conn, r *bufio.Reader, talk func(*client)) {
 	defer conn.Close()
 	defer context.AfterFunc(ctx, func() { conn.Close() })()
 	ctx, dismiss := context.WithCancel(ctx)
 	defer dismiss()
-	c := &client{ctx: ctx, dismiss: dismiss, conn: conn, addr: addrOf(conn.RemoteAddr()), path: socket.NewPath(conn)}
+	c := &client{ctx: ctx, dismiss: dismiss, conn: conn, socket: conn, reader: r, addr: addrOf(conn.RemoteAddr()), path: socket.NewPath(conn)}
 	_, queue := s.config.Line()
 	c.pacer = flowctl.NewPacer(time.Now(), queue)
 	c.pacer.OneClass = true
@@ -131,12 +133,12 @@ func (s *Server) attend(ctx context.Context, conn net.Conn, talk func(*client)) 
 	c.linger()
 }
 
-func (s *Server) answerAll(c *client, r *bufio.Reader) {
+func (s *Server) answerAll(c *client) {
 	for {
 		c.conn.SetReadDeadline(time.Now().Add(idleTimeout))
-		head, err := wire.ReadHead(r)
+		head, err := wire.ReadHead(c.reader)
 		if err == nil && head.Line == "" { // a spare line end after the last request
-			head, err = wire.ReadHead(r)
+			head, err = wire.ReadHead(c.reader)
 		}
 		if err != nil || !s.answer(c, head) {
 			return
@@ -147,8 +149,11 @@ func (s *Server) answerAll(c *client, r *bufio.Reader) {
 // client is one connection.
 type client struct {
 	ctx     context.Context
-	dismiss func() // ends ctx
-	conn    net.Conn
+	dismiss func()    // ends ctx
+	conn    net.Conn  // replaced by an upgrade
+	socket  io.Closer // for other goroutines
+	reader  *bufio.Reader
+	pushed  bool           // we dialled it
 	addr    netip.AddrPort // zero if conn is not over IP
 	pacer   flowctl.Pacer
 	path    flowctl.Sampler

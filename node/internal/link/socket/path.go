@@ -25,7 +25,7 @@ type Reading struct {
 // NewPath takes any connection. Of one that is not TCP it can tell nothing.
 func NewPath(conn net.Conn) *Path {
 	p := new(Path)
-	if tcp := tcpOf(conn); tcp != nil {
+	if tcp, ok := Find[*net.TCPConn](conn); ok {
 		p.raw, _ = tcp.SyscallConn() // fails only for no connection
 		p.ask = func(fd uintptr) { p.last = read(fd) }
 	}

@@ -18,25 +18,39 @@ type Socket struct {
 	direct *direct // nil unless this is a TCP socket on Linux
 }
 
+// Layer is a connection that changes the bytes on their way, and so does for itself what a Socket does.
+type Layer interface {
+	TryRead(buf []byte) int
+	WriteSome(buffers *net.Buffers, mayWait bool) (int, error)
+}
+
 // New wraps conn and shortens its kernel buffer.
 func New(conn net.Conn) Socket {
-	s, tcp := Socket{Conn: conn}, tcpOf(conn)
-	if tcp != nil {
+	if tcp, ok := Find[*net.TCPConn](conn); ok {
 		shorten(tcp)
 	}
-	if conn == tcp {
+	return Direct(conn)
+}
+
+// Direct is New for a connection that is to keep its kernel buffer.
+func Direct(conn net.Conn) Socket {
+	s := Socket{Conn: conn}
+	if tcp, ok := conn.(*net.TCPConn); ok {
 		s.direct = newDirect(tcp)
 	}
 	return s
 }
 
-// tcpOf looks through one wrapper, such as TLS.
-func tcpOf(conn net.Conn) *net.TCPConn {
-	if wrapper, ok := conn.(interface{ NetConn() net.Conn }); ok {
+// Find looks for a connection of one type, through any wrappers.
+func Find[T net.Conn](conn net.Conn) (T, bool) {
+	for {
+		found, ok := conn.(T)
+		wrapper, wraps := conn.(interface{ NetConn() net.Conn })
+		if ok || !wraps {
+			return found, ok
+		}
 		conn = wrapper.NetConn()
 	}
-	tcp, _ := conn.(*net.TCPConn)
-	return tcp
 }
 
 // Read waits for data.
@@ -50,11 +64,14 @@ func (s Socket) Read(buf []byte) (int, error) {
 // TryRead reads what has already arrived, where the system allows that. A connection that has
 // failed shows in the next Read.
 func (s Socket) TryRead(buf []byte) int {
-	if s.direct == nil || len(buf) == 0 {
-		return 0
+	if s.direct != nil && len(buf) > 0 {
+		n, _ := s.direct.read(buf, false)
+		return n
 	}
-	n, _ := s.direct.read(buf, false)
-	return n
+	if layer, ok := s.Conn.(Layer); ok {
+		return layer.TryRead(buf)
+	}
+	return 0
 }
 
 // WriteSome writes a prefix of buffers in one call, and consumes it. If mayWait is false it never
@@ -62,6 +79,9 @@ func (s Socket) TryRead(buf []byte) int {
 func (s Socket) WriteSome(buffers *net.Buffers, mayWait bool) (int, error) {
 	if s.direct != nil {
 		return s.direct.write(buffers, mayWait)
+	}
+	if layer, ok := s.Conn.(Layer); ok {
+		return layer.WriteSome(buffers, mayWait)
 	}
 	if !mayWait {
 		return 0, nil

@@ -16,6 +16,7 @@ const (
 	Link Purpose = iota + 1 // a Gnutella handshake of any version
 	HTTP                    // GET or HEAD
 	Giv                     // the answer to a push
+	TLS                     // a handshake, after which one of the others follows
 )
 
 // ErrNoise is returned for first bytes that no servent would send.
@@ -24,7 +25,7 @@ var ErrNoise = errors.New("not Gnutella, HTTP or GIV")
 var openings = []struct {
 	prefix  string
 	purpose Purpose
-}{{"GNUTELLA CONNECT/", Link}, {"GET ", HTTP}, {"HEAD ", HTTP}, {"GIV ", Giv}}
+}{{"GNUTELLA CONNECT/", Link}, {"GET ", HTTP}, {"HEAD ", HTTP}, {"GIV ", Giv}, {"\x16\x03", TLS}}
 
 // Peek looks at no more bytes than it needs to decide, and consumes none.
 func Peek(r *bufio.Reader) (Purpose, error) {

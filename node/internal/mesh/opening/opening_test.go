@@ -14,7 +14,7 @@ import (
 
 func TestOpenings(t *testing.T) {
 	for text, want := range map[string]opening.Purpose{
-		wire.Greeting04: opening.Link, "GET /": opening.HTTP, "HEAD /": opening.HTTP, "GIV 1": opening.Giv, "GX": 0, "\x16": 0,
+		wire.Greeting04: opening.Link, "GET /": opening.HTTP, "HEAD /": opening.HTTP, "GIV 1": opening.Giv, "GX": 0, "\x16\x00": 0, "\x16\x03": opening.TLS,
 	} {
 		r := bufio.NewReader(iotest.OneByteReader(strings.NewReader(text)))
 		got, err := opening.Peek(r)

@@ -83,6 +83,7 @@ func forOldClient(m wire.Message) (sent []byte, readable func(wire.Message) bool
 		}
 	case wire.TypePush:
 		if push, err := wire.ParsePush(m.Payload()); err == nil {
+			push.TLS = false
 			return exactly(push.Append(nil))
 		}
 	case wire.TypeQuery:

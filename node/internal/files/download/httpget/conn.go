@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/filbert-p2p/filbert/node/internal/files/download/span"
+	"github.com/filbert-p2p/filbert/node/internal/link/secure"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -26,6 +27,9 @@ const (
 	maxInterim   = 8
 	maxErrorBody = 16 << 10
 )
+
+// ErrOfferRefused is for a request that the server may have failed to understand because it offered TLS.
+var ErrOfferRefused = errors.New("refused a request that offered TLS")
 
 // Request asks for bytes of one file.
 type Request struct {
@@ -39,10 +43,11 @@ type Request struct {
 
 // Conn is a connection to a servent, over which requests go one after another.
 type Conn struct {
-	conn   net.Conn
-	reader *bufio.Reader
-	body   io.LimitedReader
-	keep   bool
+	conn    net.Conn
+	reader  *bufio.Reader
+	body    io.LimitedReader
+	keep    bool
+	upgrade Upgrade // set if the next request offers TLS
 }
 
 // NewConn takes over conn, but leaves closing it to the caller.
@@ -51,11 +56,7 @@ func NewConn(conn net.Conn) *Conn { return &Conn{conn: conn, reader: bufio.NewRe
 // Get sends a request and reads the head of the reply. Read then gives the bytes of its Span.
 func (c *Conn) Get(request Request) (Reply, error) {
 	c.keep = false
-	c.conn.SetDeadline(time.Now().Add(Timeout))
-	if _, err := c.conn.Write(request.head().Bytes()); err != nil {
-		return Reply{}, plainly(err)
-	}
-	head, err := c.finalHead()
+	head, err := c.ask(request)
 	if err != nil {
 		return Reply{}, err
 	}
@@ -81,6 +82,43 @@ func (c *Conn) Get(request Request) (Reply, error) {
 		c.keep = err == nil
 	}
 	return reply, nil
+}
+
+// Upgrade shakes hands with a server that has agreed to TLS, and points r at what it returns.
+type Upgrade func(r *bufio.Reader, agent string) (net.Conn, error)
+
+// Offer has the next request propose TLS.
+func (c *Conn) Offer(upgrade Upgrade) { c.upgrade = upgrade }
+
+// Offers reports whether the next request will propose TLS.
+func (c *Conn) Offers() bool { return c.upgrade != nil }
+
+// Encrypted reports whether the connection is under a servent's TLS.
+func (c *Conn) Encrypted() bool { return secure.Covers(c.conn) }
+
+func (c *Conn) ask(request Request) (wire.Head, error) {
+	upgrade := c.upgrade
+	c.upgrade = nil
+	c.conn.SetDeadline(time.Now().Add(Timeout))
+	if _, err := c.conn.Write(request.head(upgrade != nil).Bytes()); err != nil {
+		return wire.Head{}, plainly(err)
+	}
+	head, err := c.finalHead()
+	switch code, _ := head.Status(); {
+	case upgrade == nil:
+		return head, err
+	case code == http.StatusBadRequest || code == http.StatusNotImplemented:
+		return head, ErrOfferRefused
+	case code != http.StatusSwitchingProtocols:
+		return head, err
+	}
+	encrypted, err := upgrade(c.reader, head.Get("Server"))
+	if err != nil {
+		return head, err
+	}
+	c.conn = encrypted
+	c.conn.SetDeadline(time.Now().Add(Timeout))
+	return c.finalHead()
 }
 
 // finalHead passes over interim replies, such as 103 Early Hints.
@@ -110,11 +148,15 @@ func (c *Conn) Read(p []byte) (int, error) {
 // Reusable reports whether another request may follow.
 func (c *Conn) Reusable() bool { return c.keep && c.body.N == 0 }
 
-func (r Request) head() wire.Head {
+func (r Request) head(offerTLS bool) wire.Head {
 	head := wire.Head{Line: "GET " + r.Target + " HTTP/1.1"}
 	head.Add("Host", r.Host)
 	head.Add("User-Agent", r.Agent)
-	head.Add("Connection", "Keep-Alive")
+	if offerTLS {
+		secure.Offer(&head)
+	} else {
+		head.Add("Connection", "Keep-Alive")
+	}
 	head.Add("X-Queue", "0.1")
 	if r.Web {
 		head.Add("Accept-Encoding", "identity")
