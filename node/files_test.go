@@ -40,6 +40,7 @@ func TestAnswersSuitTheAsker(t *testing.T) {
 		size, _ := film.Results[0].Details()
 		_, found := song.Results[0].Details()
 		trailer, _ := wire.ParseTrailer(song.Trailer)
+		equal(w, "the bitprint", string(song.Results[0].Extensions), "urn:bitprint:Q336IN72UWT7ZYK5DXOLT2XK5I3XMZ5Y.CZQUWH3IYXBF5L3BGYUGZHASSMXU647IP2IKE4Y")
 		equal(w, "a new client's hits", fmt.Sprint(size, found, trailer.Vendor), fmt.Sprint(5<<30, hash, "FILB"))
 	})
 }

@@ -17,6 +17,8 @@ type Result struct {
 	Name wire.Text `json:"name"`
 	Size int64     `json:"size"`
 	SHA1 wire.SHA1 `json:"sha1,omitzero"`
+	// Tiger is the root of the file's tree, as the servent claims. The links leave it out, since a root in a link is trusted.
+	Tiger wire.Tiger `json:"tiger,omitzero"`
 	// Addr is the zero value if only a push reaches the servent.
 	Addr       netip.AddrPort `json:"addr,omitzero"`
 	Index      uint32         `json:"index"`

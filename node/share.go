@@ -10,11 +10,12 @@ import (
 
 // SharedFile is one file of the library.
 type SharedFile struct {
-	Index  uint32    `json:"index"`
-	Name   wire.Text `json:"name"`
-	Folder wire.Text `json:"folder"` // below its share
-	Size   int64     `json:"size"`
-	SHA1   wire.SHA1 `json:"sha1,omitzero"`
+	Index  uint32     `json:"index"`
+	Name   wire.Text  `json:"name"`
+	Folder wire.Text  `json:"folder"` // below its share
+	Size   int64      `json:"size"`
+	SHA1   wire.SHA1  `json:"sha1,omitzero"`
+	Tiger  wire.Tiger `json:"tiger,omitzero"` // the root of its tree
 }
 
 // Upload is a file being sent.
@@ -43,7 +44,7 @@ func (n *Node) SharedFiles(words string, offset, limit int) (files []SharedFile,
 		if offset--; len(files) >= limit {
 			break
 		} else if offset < 0 {
-			files = append(files, SharedFile{f.Index, f.Name, f.Folder, f.Size, f.SHA1})
+			files = append(files, SharedFile{f.Index, f.Name, f.Folder, f.Size, f.SHA1, f.Tiger})
 		}
 	}
 	return files, total

@@ -60,6 +60,7 @@ type LibraryStats struct {
 	Files    int   `json:"files"`
 	Bytes    int64 `json:"bytes"`
 	Hashed   int   `json:"hashed"`
+	Trees    int   `json:"trees"` // files that have their Tiger tree
 	Scanning bool  `json:"scanning"`
 }
 

@@ -52,6 +52,7 @@ type result struct {
 	Size  int64      `json:"size"`
 	Name  wire.Text  `json:"name"`
 	SHA1  wire.SHA1  `json:"urn,omitzero"`
+	Tiger wire.Tiger `json:"tiger,omitzero"`
 	GGEP  extensions `json:"ggep,omitempty"`
 }
 
@@ -139,7 +140,7 @@ func (d *description) hit(payload []byte) error {
 	d.trailer(hit.Trailer)
 	for _, r := range hit.Results {
 		size, hash := r.Details()
-		d.Results = append(d.Results, result{r.Index, size, r.Name, hash, parseGGEP(r.Extensions)})
+		d.Results = append(d.Results, result{r.Index, size, r.Name, hash, r.Tiger(), parseGGEP(r.Extensions)})
 	}
 	return nil
 }

@@ -52,6 +52,7 @@ func metricTable(s node.Stats) []metric {
 		{"filbert_shared_files", gauge, "Files that this node shares.", one(s.Library.Files)},
 		{"filbert_shared_bytes", gauge, "Total size of the shared files.", one(s.Library.Bytes)},
 		{"filbert_hashed_files", gauge, "Shared files whose SHA-1 hash is known.", one(s.Library.Hashed)},
+		{"filbert_tree_files", gauge, "Shared files whose Tiger tree is known.", one(s.Library.Trees)},
 		{"filbert_local_queries_total", counter, "Queries put to this node's shared files.", per("outcome", s.LocalQueries, one)},
 		{"filbert_transfer_bytes_total", counter, "Bytes of files downloaded and uploaded.", per("direction", s.TransferBytes, one)},
 		{"filbert_upload_replies_total", counter, "Replies to other hosts' requests for files.", per("outcome", s.UploadReplies, one)},

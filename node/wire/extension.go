@@ -18,6 +18,7 @@ const (
 	minInflated = 4 << 10
 
 	ggepHash      = "H"
+	ggepTiger     = "TT"
 	ggepLargeFile = "LF"
 	ggepWholeText = "XQ"
 	ggepMedia     = "M"
@@ -162,6 +163,35 @@ func (r Result) Details() (size int64, sha1 SHA1) {
 		sha1 = hashes[0]
 	}
 	return size, sha1
+}
+
+// Tiger returns the root of the file's tree, from a bitprint, a URN of its own or GGEP TT, if it has one.
+func (r Result) Tiger() (root Tiger) {
+	walkExtensions(r.Extensions, func(text []byte) {
+		if root.IsZero() && len(text) > tigerDigits && isURN(text) {
+			root, _ = ParseTiger(string(text))
+		}
+	}, func(f ggep.Field) {
+		if f.Deflated() || !root.IsZero() {
+			return
+		}
+		switch value, _ := f.Value(0); {
+		case string(f.ID) == ggepHash && len(value) == 1+len(SHA1{})+len(root) && value[0] == hashBitprint:
+			root = Tiger(value[1+len(SHA1{}):])
+		case string(f.ID) == ggepTiger && len(value) == len(root):
+			root = Tiger(value)
+		}
+	})
+	return root
+}
+
+// WithTiger makes a bitprint of the SHA-1 in a result that [NewResult] has made.
+func (r Result) WithTiger(root Tiger) Result {
+	_, sha1 := r.Details()
+	if rest, ok := bytes.CutPrefix(r.Extensions, []byte(sha1.String())); ok {
+		r.Extensions = append([]byte(sha1.Bitprint(root)), rest...)
+	}
+	return r
 }
 
 // NewResult is the reverse of [Result.Details].

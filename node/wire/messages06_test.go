@@ -127,6 +127,7 @@ func FuzzPayloads06(f *testing.F) {
 	for _, seed := range []string{"\x00\x00\x00\x01\x00\x07", "\x01\x01\x02\x01\x04data", "LIME\x02\x05\x05", strings.Repeat("x", 48)} {
 		f.Add([]byte(seed))
 	}
+	f.Add([]byte(wire.SHA1{1}.Bitprint(wire.Tiger{2})))
 	f.Add(append(wire.NewResult(0, "", 1<<40, wire.SHA1{1}).Extensions, deflatedBlock("A", []byte("a"))...))
 	f.Fuzz(func(t *testing.T, b []byte) {
 		if q, err := wire.ParseQRP(b); err == nil && !bytes.HasPrefix(b, q.Append(nil)) {
@@ -144,6 +145,9 @@ func FuzzPayloads06(f *testing.F) {
 			if again, _ := wire.ParseTrailer(trailer.Bytes()); again != trailer {
 				t.Errorf("%+v became %+v", trailer, again)
 			}
+		}
+		if root := (wire.Result{Extensions: b}).Tiger(); wire.NewResult(0, "", 1<<40, wire.SHA1{1}).WithTiger(root).Tiger() != root {
+			t.Errorf("the root %v is not written back", root)
 		}
 		size, hash := wire.Result{Extensions: b}.Details()
 		if sizeAgain, hashAgain := wire.NewResult(0, "", size, hash).Details(); size < 0 || sizeAgain != size || hashAgain != hash {

@@ -50,6 +50,7 @@ func (h ownHit) results() (all []Result, takesTLS bool) {
 	for _, file := range hit.Results {
 		result.Name, result.Index = file.Name, file.Index
 		result.Size, result.SHA1 = file.Details()
+		result.Tiger = file.Tiger()
 		all = append(all, result)
 	}
 	return all, trailer.TLS

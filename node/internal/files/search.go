@@ -29,6 +29,7 @@ type Result struct {
 	Name          wire.Text
 	Size          int64
 	SHA1          wire.SHA1
+	Tiger         wire.Tiger
 	Addr          netip.AddrPort
 	Index         uint32
 	Servent       wire.GUID

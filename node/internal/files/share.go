@@ -24,12 +24,13 @@ import (
 
 func (f *Files) openShares() (err error) {
 	f.Library, err = library.New(library.Config{
-		Exclude: slices.DeleteFunc([]string{f.config.DataDir}, func(path string) bool { return path == "" }),
-		Sealed:  holdsUnfinished(f.config.Store.Path(store.IncompleteFolder)),
-		Away:    f.shareIsAway,
-		Store:   f.config.Store.Path(store.LibraryFile),
-		Log:     f.config.Log,
-		Panics:  f.config.Panics,
+		Exclude:   slices.DeleteFunc([]string{f.config.DataDir}, func(path string) bool { return path == "" }),
+		Sealed:    holdsUnfinished(f.config.Store.Path(store.IncompleteFolder)),
+		Away:      f.shareIsAway,
+		Store:     f.config.Store.Path(store.LibraryFile),
+		TreeStore: f.config.Store.Path(store.TreesFile),
+		Log:       f.config.Log,
+		Panics:    f.config.Panics,
 	})
 	if err != nil {
 		return err

@@ -18,6 +18,7 @@ const (
 	ServentFile      = "servent-id"
 	HostsFile        = "hosts.json"
 	LibraryFile      = "library.db"
+	TreesFile        = "trees.db"
 	BansFile         = "bans.json"
 	CachesFile       = "webcaches.txt"
 	QueueFile        = "downloads.json"

@@ -12,7 +12,8 @@ const files = new List("library");
 export const load = () => Promise.all([files.load(), get("stats")]);
 
 export function render([page, { library, local_queries: queries, transfer_bytes: moved }]) {
-  const work = library.scanning ? " Scanning…" : library.hashed < library.files ? ` ${count(library.hashed)} hashed so far.` : "";
+  const work = library.scanning ? " Scanning…" : library.hashed < library.files ? ` ${count(library.hashed)} hashed so far.`
+    : library.trees < library.files ? ` ${count(library.trees)} have their Tiger tree so far.` : "";
   const nothing = files.query.q ? empty("A search for these words would find nothing here.")
     : empty("Nothing is shared. Start the node with ", h("code", null, "--share DIR"), ".");
   return card({
@@ -22,7 +23,7 @@ export function render([page, { library, local_queries: queries, transfer_bytes:
   }, page.total === 0 ? nothing : [
     table([
       { title: "Name", class: "fill", cell: (file) => [foreign(file.name), file.folder && below(foreign(file.folder))] },
-      { title: "Hash", class: "wide muted", cell: (file) => file.sha1 ? address(file.sha1) : "not yet" },
+      { title: "Hash", class: "wide muted", cell: (file) => file.sha1 ? [address(file.sha1), file.tiger && below(address(file.tiger))] : "not yet" },
       { title: "Size", class: "number", cell: (file) => size(file.size) },
     ], page.items, { key: (file) => file.index }),
     files.pager(page),

@@ -126,5 +126,5 @@ func (n Neighbour) result(f library.File) wire.Result {
 		return wire.Result{Index: f.Index, Size: uint32(f.Size), Name: f.Name}
 	}
 	// LimeWire loses its place in a hit after a name that is not UTF-8.
-	return wire.NewResult(f.Index, wire.Text(f.Name.String()), f.Size, f.SHA1)
+	return wire.NewResult(f.Index, wire.Text(f.Name.String()), f.Size, f.SHA1).WithTiger(f.Tiger)
 }

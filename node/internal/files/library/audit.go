@@ -10,7 +10,7 @@ import (
 // audit reads the whole store, and returns the highest index in it. It looks for the damage that
 // guard is no match for, because bbolt would run out of memory or stack: a tree with a loop, and a
 // length beyond the file. bbolt's own Check panics in a goroutine that no one can guard.
-func audit(tx *bbolt.Tx, file io.ReaderAt) (lastIndex uint32, err error) {
+func audit(tx *bbolt.Tx, file io.ReaderAt, check func(key, value []byte) error) (lastIndex uint32, err error) {
 	a := auditor{file: file, pageSize: tx.DB().Info().PageSize}
 	if !a.findPages(tx) || !a.claimTree(uint64(tx.Cursor().Bucket().Root())) {
 		return 0, errUnsound
@@ -24,6 +24,9 @@ func audit(tx *bbolt.Tx, file io.ReaderAt) (lastIndex uint32, err error) {
 			return 0, errUnsound
 		}
 		return 0, nil
+	}
+	if check != nil {
+		return 0, files.ForEach(check)
 	}
 	lastIndex = uint32(files.Sequence())
 	err = files.ForEach(func(path, value []byte) error {

@@ -16,6 +16,7 @@ type catalog struct {
 	words   *keyword.Index
 	bytes   int64
 	hashed  atomic.Int64
+	rooted  atomic.Int64 // entries with a Tiger root
 
 	mu     sync.RWMutex
 	hashes map[wire.SHA1]*entry
@@ -61,6 +62,14 @@ func (c *catalog) addHash(e *entry, hash wire.SHA1) {
 	c.hashed.Add(1)
 }
 
+func (c *catalog) dropHash(e *entry, hash wire.SHA1) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.hashed.Add(-1); c.hashes[hash] == e {
+		delete(c.hashes, hash)
+	}
+}
+
 // publish makes entries what the library offers.
 func (l *Library) publish(entries []*entry) {
 	slices.SortFunc(entries, func(a, b *entry) int { return cmp.Compare(a.index, b.index) })
@@ -76,17 +85,40 @@ func (l *Library) publish(entries []*entry) {
 		if hash := e.hash.Load(); hash != nil {
 			next.addHash(e, *hash)
 		}
+		if e.root.Load() != nil {
+			next.rooted.Add(1)
+		}
 	}
 	l.catalog.Store(next)
 	l.version.Add(1)
 }
 
-func (l *Library) publishHash(e *entry, hash wire.SHA1) {
+func (l *Library) publishHashes(e *entry, hash wire.SHA1, root wire.Tiger) {
 	l.publishing.Lock()
 	defer l.publishing.Unlock()
-	e.hash.Store(&hash)
-	if c := l.catalog.Load(); c.byIndex(e.index) == e {
-		c.addHash(e, hash)
-		l.version.Add(1)
+	oldHash, oldRoot := e.hash.Swap(&hash), e.root.Swap(&root)
+	c := l.catalog.Load()
+	if c.byIndex(e.index) != e {
+		return
+	}
+	if oldRoot == nil {
+		c.rooted.Add(1)
+	}
+	if oldHash != nil {
+		if *oldHash == hash {
+			return
+		}
+		c.dropHash(e, *oldHash)
+	}
+	c.addHash(e, hash)
+	l.version.Add(1)
+}
+
+// withdrawRoot leaves a file for the hasher's next pass.
+func (l *Library) withdrawRoot(e *entry) {
+	l.publishing.Lock()
+	defer l.publishing.Unlock()
+	if c := l.catalog.Load(); e.root.Swap(nil) != nil && c.byIndex(e.index) == e {
+		c.rooted.Add(-1)
 	}
 }

@@ -24,6 +24,8 @@ var errUnsound = errors.New("its pages do not fit together")
 type database struct {
 	path string
 	log  zerolog.Logger
+	// check, if set, takes the place of decodeRecord in the audit.
+	check func(key, value []byte) error
 
 	bolt   *bbolt.DB // nil if nothing is kept
 	file   *os.File  // bolt's own
@@ -87,7 +89,7 @@ func (d *database) load(readOnly bool) (lastIndex uint32, err error) {
 		return 0, err
 	}
 	defer tx.Rollback() //nolint:errcheck // it only read
-	return audit(tx, d.file)
+	return audit(tx, d.file, d.check)
 }
 
 // mend opens for writing a file that could only be read, or makes one that could not be made.

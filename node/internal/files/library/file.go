@@ -24,7 +24,8 @@ type File struct {
 	Folder   wire.Text // below the share, with slashes; "" for the share itself
 	Size     int64
 	Modified time.Time
-	SHA1     wire.SHA1 // zero until hashed
+	SHA1     wire.SHA1  // zero until hashed
+	Tiger    wire.Tiger // the root of its tree; zero until hashed, and it may come later than the SHA-1
 
 	entry *entry
 }
@@ -92,6 +93,7 @@ type entry struct {
 	stamp  stamp
 	id     identity
 	hash   atomic.Pointer[wire.SHA1]
+	root   atomic.Pointer[wire.Tiger] // set only with a hash
 	index  uint32
 	denied atomic.Bool // we may not read it
 }
@@ -108,6 +110,9 @@ func (e *entry) file() File {
 	}
 	if hash := e.hash.Load(); hash != nil {
 		f.SHA1 = *hash
+		if root := e.root.Load(); root != nil {
+			f.Tiger = *root
+		}
 	}
 	return f
 }

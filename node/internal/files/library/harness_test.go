@@ -55,6 +55,9 @@ func start(tb testing.TB, config Config) running {
 	tb.Helper()
 	var log bytes.Buffer
 	config.Log = zerolog.New(zerolog.SyncWriter(&log)).Level(zerolog.WarnLevel)
+	if config.Store != "" {
+		config.TreeStore = config.Store + ".trees"
+	}
 	l, err := New(config)
 	check(tb, err)
 	ctx, cancel := context.WithCancel(tb.Context())
@@ -69,7 +72,7 @@ func start(tb testing.TB, config Config) running {
 func (r running) awaitScan() { until(r.tb, "a scan", func() bool { return !r.Stats().Scanning }) }
 
 func (r running) awaitHashes() {
-	until(r.tb, "hashing", func() bool { s := r.Stats(); return s.Hashed == s.Files })
+	until(r.tb, "hashing", func() bool { s := r.Stats(); return s.Hashed == s.Files && s.Trees == s.Files })
 }
 
 func (r running) files() map[string]File {

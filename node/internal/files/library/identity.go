@@ -87,6 +87,7 @@ func (w *walk) inherit(entries []*entry) {
 		}
 		if old := w.byIdentity[e.id]; old != nil && (old.stamp == e.stamp || w.moves[e.path()].explains(old, e)) {
 			e.hash.Store(old.hash.Load())
+			e.root.Store(old.root.Load())
 		}
 	}
 }

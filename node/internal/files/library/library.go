@@ -2,11 +2,12 @@
 // which of it answers a query.
 //
 // A scanner lists the folders that the watcher reports as changed, and publishes a new catalog.
-// A hasher fills in the catalog's hashes. Both write to the store, which is read only for files
+// A hasher fills in the catalog's hashes and trees. Both write to the store, which is read only for files
 // that the scanner has not seen in this run. Readers use the latest catalog and wait for neither.
 package library
 
 import (
+	"cmp"
 	"context"
 	"iter"
 	"os"
@@ -27,6 +28,7 @@ type Config struct {
 	Extensions []string // "mp3", ".mp3" or "*.mp3", in any case; none means all
 	Exclude    []string // files and folders to pass over; a share may still lie below one
 	Store      string   // where indexes and hashes outlive the process; "" keeps nothing
+	TreeStore  string   // the same for Tiger trees
 	Patterns   []string // names and paths to pass over
 	// Sealed reports whether a folder, named without links, is never offered, even as a share. It may be nil.
 	Sealed func(folder string) bool
@@ -41,6 +43,7 @@ type Config struct {
 type Library struct {
 	exclude      []string
 	storePath    string
+	treesPath    string
 	sealed, away func(string) bool
 	log          zerolog.Logger
 	panics       *task.Panics
@@ -62,12 +65,13 @@ type Stats struct {
 	Files    int
 	Bytes    int64
 	Hashed   int  // of Files
+	Trees    int  // of Hashed, those with a Tiger root
 	Scanning bool // the first scan, or one that was asked for, has not ended
 }
 
 // New checks the shares. They are offered once Run has walked them.
 func New(config Config) (*Library, error) {
-	l := &Library{exclude: config.Exclude, storePath: config.Store, log: config.Log, panics: config.Panics, sealed: config.Sealed, away: config.Away}
+	l := &Library{exclude: config.Exclude, storePath: config.Store, treesPath: config.TreeStore, log: config.Log, panics: config.Panics, sealed: config.Sealed, away: config.Away}
 	never := func(string) bool { return false }
 	if l.sealed == nil {
 		l.sealed = never
@@ -112,6 +116,7 @@ func (l *Library) Run(ctx context.Context) {
 	}
 	l.opening.Lock()
 	store := openStore(l.storePath, l.log)
+	store.trees.open(l.treesPath, l.log)
 	defer store.close()
 	l.opened.Store(store)
 	l.opening.Unlock()
@@ -214,16 +219,16 @@ func (l *Library) All() iter.Seq[File] {
 func (l *Library) Stats() Stats {
 	scanning := l.changes.scanning() // first, so that a false is never paired with an older catalog
 	c := l.catalog.Load()
-	return Stats{Files: len(c.entries), Bytes: c.bytes, Hashed: int(c.hashed.Load()), Scanning: scanning}
+	return Stats{Files: len(c.entries), Bytes: c.bytes, Hashed: int(c.hashed.Load()), Trees: int(c.rooted.Load()), Scanning: scanning}
 }
 
-// Version grows whenever the files or their hashes change.
+// Version grows whenever the files or their SHA-1s change.
 func (l *Library) Version() uint64 { return l.version.Load() }
 
 // Trouble returns why indexes and hashes are not saved, or nil.
 func (l *Library) Trouble() error {
 	if s := l.opened.Load(); s != nil {
-		if err := s.trouble.Load(); err != nil {
+		if err := cmp.Or(s.trouble.Load(), s.trees.trouble.Load()); err != nil {
 			return *err
 		}
 	}
@@ -234,5 +239,8 @@ func (l *Library) Trouble() error {
 func (l *Library) Flush() {
 	if s := l.opened.Load(); s != nil {
 		s.catchUp(func() []*entry { return l.catalog.Load().entries })
+		if s.trees.trouble.Load() != nil {
+			s.trees.save()
+		}
 	}
 }

@@ -44,7 +44,7 @@ func TestLookUps(t *testing.T) {
 	if got, _ := io.ReadAll(content); string(got) != path {
 		t.Errorf("read %q", got)
 	}
-	if got := l.Stats(); got != (Stats{Files: 3, Bytes: 47, Hashed: 3}) {
+	if got := l.Stats(); got != (Stats{Files: 3, Bytes: 47, Hashed: 3, Trees: 3}) {
 		t.Errorf("stats: %+v", got)
 	}
 }

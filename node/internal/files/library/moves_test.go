@@ -18,6 +18,9 @@ func (r running) plant(name string) wire.SHA1 {
 	e, planted := r.files()[name].entry, wire.SHA1{1}
 	e.hash.Store(&planted)
 	r.opened.Load().save([]*entry{e})
+	tree, _ := r.Tree(e.file())
+	r.opened.Load().trees.add(planted, tree)
+	r.opened.Load().trees.save()
 	return planted
 }
 

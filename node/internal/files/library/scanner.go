@@ -7,6 +7,7 @@ import (
 
 	"github.com/filbert-p2p/filbert/node/internal/files/drive"
 	"github.com/filbert-p2p/filbert/node/internal/task"
+	"github.com/filbert-p2p/filbert/node/wire"
 )
 
 const (
@@ -156,6 +157,7 @@ func (s *scanner) remember(ctx context.Context, w *walk) {
 			s.store.prune(share, func(index uint32) bool { return c.byIndex(index) != nil }, bare...)
 		}
 	}
+	s.store.pruneTrees(func(hash wire.SHA1) bool { return c.bySHA1(hash) != nil })
 }
 
 // report tells of each trouble once, and again only when someone asks for a scan.

@@ -20,6 +20,7 @@ const saveBatch = 16384 // records in one transaction
 // first: all that it holds can be worked out again.
 type store struct {
 	trouble atomic.Pointer[error] // why the file lags behind the catalog
+	trees   treeStore
 
 	mu        task.Mutex
 	db        database
@@ -33,6 +34,7 @@ func openStore(path string, log zerolog.Logger) *store {
 }
 
 func (s *store) close() {
+	s.trees.close()
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.db.close()
@@ -129,12 +131,16 @@ func putAll(files *bbolt.Bucket, entries []*entry) (changed bool, err error) {
 	// bbolt splits a page only on commit, so keys out of order would take quadratic time.
 	slices.SortFunc(pairs, func(a, b pair) int { return bytes.Compare(a.key, b.key) })
 	files.FillPercent = 0.9
+	return changed || len(pairs) > 0, putPairs(files, pairs)
+}
+
+func putPairs(files *bbolt.Bucket, pairs []pair) error {
 	for _, p := range pairs {
 		if err := files.Put(p.key, p.value); err != nil {
-			return false, err
+			return err
 		}
 	}
-	return changed || len(pairs) > 0, nil
+	return nil
 }
 
 func deleteAll(files *bbolt.Bucket, keys [][]byte) error {

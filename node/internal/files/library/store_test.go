@@ -22,16 +22,10 @@ func TestIndexesAndHashesSurviveARestart(t *testing.T) {
 	share := fill(t, t.TempDir(), "b", "c", "sub/d", "z")
 	config := Config{Shares: []string{share}, Store: filepath.Join(t.TempDir(), "db")}
 	first := start(t, config)
-	first.awaitHashes()
+	planted := first.plant("b") // only the store can tell the next run this hash
 	first.stop()
 	before := first.files()
 
-	// Only the store can tell the next run this hash.
-	planted := wire.SHA1{1}
-	before["b"].entry.hash.Store(&planted)
-	s := openStore(config.Store, zerolog.Nop())
-	s.save([]*entry{before["b"].entry})
-	s.close()
 	check(t, os.Remove(filepath.Join(share, "sub/d")))
 	check(t, os.WriteFile(filepath.Join(share, "c"), []byte("other"), 0o644))
 	fill(t, share, "a")

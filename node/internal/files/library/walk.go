@@ -112,6 +112,7 @@ func (w *walk) list(at place, old *listing) *listing {
 	}
 	w.store.recall(w.fresh[unseen:])
 	w.inherit(w.fresh[unseen:])
+	w.store.trees.recall(w.fresh[unseen:])
 	return l
 }
 
