@@ -44,8 +44,9 @@ type Config struct {
 	NoUDP         bool     `group:"Links" name:"no-udp" help:"Neither send nor take datagrams. Otherwise UDP is on, at the port of --listen."`
 	PortMapping   bool     `group:"Links" help:"Ask the router to forward our port, by UPnP or NAT-PMP, and advertise the outside address."`
 	Connect       []string `group:"Links" placeholder:"HOST[:PORT]" help:"A host to stay linked to; dialled again with back-off. Repeatable."`
-	Bootstrap     []string `group:"Links" sep:"none" placeholder:"URL" help:"A GWebCache to ask when known hosts run out. Repeatable."`
-	Public        bool     `group:"Links" help:"Join the public network, through the built-in list of GWebCaches."`
+	Bootstrap     []string `group:"Links" sep:"none" placeholder:"URL" help:"A host cache to ask when known hosts run out: a GWebCache's URL, or HOST:PORT for one on UDP. Repeatable."`
+	Public        bool     `group:"Links" help:"Join the public network, through the built-in list of host caches. A hub that can be reached announces itself to them."`
+	HostCache     bool     `group:"Links" help:"Be a host cache: tell newcomers of hosts that accept links, by pongs, by UDP, and as a GWebCache at /gwc."`
 	Role          string   `group:"Links" default:"hub" placeholder:"hub|leaf" help:"A hub relays for others; a leaf relays nothing."`
 	Protocol      string   `group:"Links" default:"0.6" placeholder:"0.6|0.4" help:"0.6 speaks both versions, and falls back to 0.4; 0.4 speaks only that."`
 	TLS           string   `group:"Links" default:"auto" placeholder:"auto|off" name:"tls" help:"Accept TLS, and use it with those who offer it. It hides the traffic, and proves no identity."`

@@ -5,6 +5,7 @@ import (
 	"net"
 
 	"github.com/filbert-p2p/filbert/node/internal/udp"
+	"github.com/filbert-p2p/filbert/node/wire"
 )
 
 func (n *Node) openUDP(c *Config) error {
@@ -26,6 +27,10 @@ func (n *Node) openUDP(c *Config) error {
 // handleDatagram gives each datagram to the room that knows its type.
 func (n *Node) handleDatagram(d udp.Datagram) udp.Outcome {
 	switch d.Message.Type() {
+	case wire.TypePing:
+		return n.discovery.PingByUDP(d)
+	case wire.TypePong:
+		return n.discovery.PongByUDP(d)
 	default:
 		return udp.Unknown
 	}

@@ -41,6 +41,8 @@ type Status struct {
 	Blocklists *Blocklists `json:"blocklists,omitempty"`
 	// Warnings is nil if there are none. It is a pointer so that a Status can be compared.
 	Warnings *[]Warning `json:"warnings,omitempty"`
+	// HostCache is true if [Config.HostCache] is set. Its figures are in [Stats].
+	HostCache bool `json:"host_cache,omitempty"`
 	// PortMappings is nil unless [Config.PortMapping] is set.
 	PortMappings *[]PortMapping `json:"port_mappings,omitempty"`
 }
@@ -67,7 +69,7 @@ func (n *Node) Status() Status {
 	s := Status{
 		Version: Version(), Role: RoleLeaf, Listen: n.Addr(), Servent: n.servent, Firewalled: config.Firewalled,
 		PingScheme: config.PingScheme, PingCap: config.pongcache().Rate(), Peers: len(links), MaxPeers: config.MaxPeers,
-		Health: n.health(len(links)), PortMappings: n.portMappings(),
+		Health: n.health(len(links)), PortMappings: n.portMappings(), HostCache: config.HostCache,
 	}
 	load := n.mesh.Load()
 	s.Blocklists, s.UplinkFull = n.blocklists(), load.UplinkFull || load.AtTotalRate

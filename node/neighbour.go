@@ -29,14 +29,14 @@ func (nb *neighbour) Handle(read *link.Read, m wire.Message, unread []byte) (tak
 	switch t := m.Type(); {
 	case t == wire.TypePing:
 		outcome, err = nb.Ping(read, m)
+	case t == wire.TypePong:
+		outcome = nb.Pong(read, m)
 	case nb.Visitor:
 		outcome = link.DropFull
 	case t == wire.TypeQuery:
 		return nb.relay.Queries(read, unread), nil
 	case t == wire.TypeHit:
 		return nb.relay.Hits(read, unread), nil
-	case t == wire.TypePong:
-		outcome = nb.Pong(read, m)
 	case t == wire.TypePush:
 		outcome = nb.relay.Push(read, m)
 	case nb.Handshake == wire.V04:
@@ -74,6 +74,9 @@ func (g guests) Join(p *mesh.Peer) mesh.Guest {
 }
 
 func (g guests) ServeUpload(ctx context.Context, conn net.Conn, r *bufio.Reader, request wire.Head) {
+	if cache := g.discovery.HostCache; cache != nil && cache.Serve(conn, request) {
+		return
+	}
 	g.files.ServeUpload(ctx, conn, r, request)
 }
 

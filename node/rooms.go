@@ -1,14 +1,12 @@
 package node
 
 import (
-	"slices"
 	"strings"
 	"time"
 
 	"github.com/filbert-p2p/filbert/flowctl"
 	"github.com/filbert-p2p/filbert/node/internal/discovery"
 	"github.com/filbert-p2p/filbert/node/internal/discovery/hosts"
-	"github.com/filbert-p2p/filbert/node/internal/discovery/webcache"
 	"github.com/filbert-p2p/filbert/node/internal/files"
 	"github.com/filbert-p2p/filbert/node/internal/files/upload"
 	"github.com/filbert-p2p/filbert/node/internal/link"
@@ -61,12 +59,10 @@ func (n *Node) openNetwork(c *Config) error {
 		Hub: c.isHub(), Servent: n.servent, Local: local{n}, Shuns: n.mesh.Shuns, MaxRound: n.links.ReadLimit, Panics: n.panics,
 	})
 	n.relay.SetPushRate(c.QueryRate)
-	caches := webcache.Config{URLs: c.Bootstrap, File: n.store.Path(store.CachesFile), Agent: userAgent(), Version: Version(), Log: c.Log}
-	if c.Public {
-		caches.URLs = slices.Concat(c.Bootstrap, webcache.Public())
-	}
 	n.discovery = discovery.New(n.started, discovery.Config{
-		Hub: c.isHub(), Broadcast: c.PingScheme == PingBroadcast, Scheme: c.pongcache(), Caches: caches, Hosts: n.hosts, Dialler: n.mesh, Log: c.Log,
+		Hub: c.isHub(), Broadcast: c.PingScheme == PingBroadcast, Scheme: c.pongcache(), Agent: userAgent(),
+		Caches: discovery.Caches{Given: c.Bootstrap, Public: c.Public, Reachable: n.mesh.DialledIn, Serve: c.HostCache, Store: n.store},
+		Hosts:  n.hosts, Dialler: n.mesh, Mesh: n.mesh, Port: n.udp, Log: c.Log,
 		Shared: func() (files int, bytes int64) {
 			stats := n.files.Library.Stats()
 			return stats.Files, stats.Bytes

@@ -36,6 +36,9 @@ type Stats struct {
 	// Routes is the size of each route table.
 	Routes     map[string]int `json:"routes"`
 	KnownHosts int            `json:"known_hosts"`
+	// KnownCaches counts the host caches that others have named, or that have worked for us.
+	KnownCaches int            `json:"known_caches"`
+	HostCache   HostCacheStats `json:"host_cache"`
 	// SocketBytes is what crossed the links' sockets after compression, by direction.
 	SocketBytes map[string]uint64 `json:"socket_bytes"`
 	// Datagrams counts those of UDP by what became of them, and DatagramBytes their bytes by direction.
@@ -62,6 +65,17 @@ type LibraryStats struct {
 	Hashed   int   `json:"hashed"`
 	Trees    int   `json:"trees"` // files that have their Tiger tree
 	Scanning bool  `json:"scanning"`
+}
+
+// HostCacheStats is all zeros without [Config.HostCache].
+type HostCacheStats struct {
+	// Hosts counts those that are listed; Waiting, those that are yet to be reached.
+	Hosts   int `json:"hosts"`
+	Waiting int `json:"waiting"`
+	// Answers counts the requests for hosts that were answered, by the way: pongs, udp or gwc.
+	Answers map[string]uint64 `json:"answers"`
+	// Checks counts our calls to hosts, as accepted or failed.
+	Checks map[string]uint64 `json:"checks"`
 }
 
 // Reach is what lies within a number of hops, this node aside. It is exact on a tree; cycles make it high.
@@ -110,6 +124,8 @@ func (n *Node) Stats() Stats {
 		PongAge:       histogramOf(&pongs.PongAge),
 		Routes:        n.relay.Routes(),
 		KnownHosts:    n.hosts.Len(),
+		KnownCaches:   n.discovery.KnownCaches(),
+		HostCache:     HostCacheStats(n.discovery.HostCache.Stats()),
 		SocketBytes:   map[string]uint64{"in": links.In.Socket.Load(), "out": links.Out.Socket.Load()},
 		Bans:          n.access.Len(),
 		Library:       LibraryStats(n.files.Library.Stats()),

@@ -10,8 +10,8 @@ import (
 
 	"github.com/alecthomas/kong"
 
+	"github.com/filbert-p2p/filbert/node/internal/discovery"
 	"github.com/filbert-p2p/filbert/node/internal/discovery/hosts"
-	"github.com/filbert-p2p/filbert/node/internal/discovery/webcache"
 	"github.com/filbert-p2p/filbert/node/internal/mesh/access"
 )
 
@@ -33,8 +33,11 @@ func (c *Config) Validate() error {
 		_, err := hosts.WithPort(host)
 		errs = append(errs, named("connect", err))
 	}
-	for _, url := range c.Bootstrap {
-		errs = append(errs, named("bootstrap", webcache.CheckURL(url)))
+	for _, cache := range c.Bootstrap {
+		errs = append(errs, named("bootstrap", discovery.CheckCache(cache, !c.NoUDP)))
+	}
+	if c.HostCache && c.Firewalled {
+		errs = append(errs, errors.New("--host-cache: no one can ask a node that is --firewalled; leave out one of the two"))
 	}
 	_, err := parseAdvertised(c.Advertise)
 	return errors.Join(append(errs,

@@ -43,7 +43,20 @@ func (c *Cache[L]) answer(n *neighbour[L]) (short bool) {
 			return false
 		}
 	}
+	if len(n.given) > 0 {
+		c.answerGiven(n)
+		return false
+	}
 	return c.answerFrom(n, c.fresh) && (!c.leansOnReserve(n) || c.answerFrom(n, c.reserve))
+}
+
+func (c *Cache[L]) answerGiven(n *neighbour[L]) {
+	for i := range n.given {
+		if e := &n.given[i]; n.owed > 0 && !slices.Contains(n.told, e.key) && !c.sendOwed(n, e) {
+			return
+		}
+	}
+	n.owed = 0
 }
 
 // leansOnReserve reports whether there is no point in waiting for scheme neighbours any longer.
@@ -103,7 +116,7 @@ func (c *Cache[L]) answerFrom(n *neighbour[L], entries []entry[L]) (short bool) 
 }
 
 func (c *Cache[L]) suits(n *neighbour[L], e *entry[L]) bool {
-	return e.source != n && e.scope >= n.Scope && e.pong.Addr != n.host.Addr &&
+	return len(n.given) == 0 && e.source != n && e.scope >= n.Scope && e.pong.Addr != n.host.Addr &&
 		c.now-e.arrived <= c.lifetime(e) && !slices.Contains(n.told, e.key)
 }
 

@@ -129,6 +129,7 @@ type neighbour[L comparable] struct {
 	reply    wire.Header
 	owed     int
 	told     []hostKey
+	given    []entry[L] // the hosts that it is to be told, if the caller chose them
 
 	// Its last accepted liveness ping.
 	probedAt time.Duration

@@ -26,6 +26,12 @@ const (
 
 // Ping takes a ping from a link. It is never relayed.
 func (c *Cache[L]) Ping(now time.Time, link L, ping wire.Header) Outcome {
+	return c.PingWithHosts(now, link, ping, nil)
+}
+
+// PingWithHosts is Ping for a host cache. A ping for hosts is answered with those given, if any
+// suits the link, instead of with cached ones. The link's budget holds all the same.
+func (c *Cache[L]) PingWithHosts(now time.Time, link L, ping wire.Header, hosts []wire.Pong) Outcome {
 	c.advance(now)
 	n := c.links[link]
 	if n == nil {
@@ -41,7 +47,7 @@ func (c *Cache[L]) Ping(now time.Time, link L, ping wire.Header) Outcome {
 		outcome := c.answerLiveness(n, ping.GUID)
 		if n.AsksWithTTL1 && !early {
 			self, _ := c.self(link)
-			c.accept(n, ping, keyOf(self.Addr))
+			c.accept(n, ping, hosts, keyOf(self.Addr))
 		}
 		return outcome
 	case own && ping.TTL == 2 && !n.crawled:
@@ -50,12 +56,12 @@ func (c *Cache[L]) Ping(now time.Time, link L, ping wire.Header) Outcome {
 	case early:
 		return Throttled
 	default:
-		return c.accept(n, ping)
+		return c.accept(n, ping, hosts)
 	}
 }
 
 // accept starts the answer to a ping for hosts, of which the neighbour may have been told one.
-func (c *Cache[L]) accept(n *neighbour[L], ping wire.Header, told ...hostKey) Outcome {
+func (c *Cache[L]) accept(n *neighbour[L], ping wire.Header, hosts []wire.Pong, told ...hostKey) Outcome {
 	n.pingedAt, n.told = c.now, append(n.told[:0], told...)
 	n.reply = wire.Header{GUID: ping.GUID, Type: wire.TypePong, TTL: min(ping.Hops, math.MaxUint8-1) + 1}
 	// Owing more than the budget soon allows would turn every later answer into a trickle.
@@ -65,6 +71,7 @@ func (c *Cache[L]) accept(n *neighbour[L], ping wire.Header, told ...hostKey) Ou
 	if n.budget.debt == 0 {
 		n.owed = max(n.owed, 1)
 	}
+	c.give(n, hosts)
 	short := c.serve(n)
 	if c.demand(n, short); n.owed > 0 && !c.leansOnReserve(n) {
 		c.patient = append(c.patient, n)
@@ -73,6 +80,16 @@ func (c *Cache[L]) accept(n *neighbour[L], ping wire.Header, told ...hostKey) Ou
 		return Miss
 	}
 	return Hit
+}
+
+// give makes hosts the whole of a link's next answer. They go as from the reserve, so that no one caches them as fresh.
+func (c *Cache[L]) give(n *neighbour[L], hosts []wire.Pong) {
+	n.given = n.given[:0]
+	for _, host := range hosts {
+		if len(n.given) < c.config.Pongs && host.Addr.Addr().Is4() && n.Scope.Admits(host.Addr) && host.Addr != n.host.Addr {
+			n.given = append(n.given, entry[L]{pong: host, key: keyOf(host.Addr), hops: reserveHops})
+		}
+	}
 }
 
 func (c Config) grace() time.Duration { return c.Period / 6 }

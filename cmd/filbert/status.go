@@ -46,6 +46,10 @@ func (c *statusCommand) Run(ctx context.Context) error {
 	}
 	t.row("Links", fmt.Sprintf("%d of %d (ultrapeer %d, leaf %d, cached %d, old %d); known hosts %d, bans %d", status.Peers, status.MaxPeers,
 		s.Peers[node.KindUltrapeer], s.Peers[node.KindLeaf], s.Peers[node.KindCached], s.Peers[node.KindOld], s.KnownHosts, s.Bans))
+	if cache := s.HostCache; status.HostCache {
+		t.row("Host cache", fmt.Sprintf("hosts listed %d, being checked %d; answers by pongs %d, by UDP %d, at /gwc %d",
+			cache.Hosts, cache.Waiting, cache.Answers["pongs"], cache.Answers["udp"], cache.Answers["gwc"]))
+	}
 	if status.UplinkFull {
 		t.row("Uplink", "full: our own line, or --total-rate, holds the links back")
 	}

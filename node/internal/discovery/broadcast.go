@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/filbert-p2p/filbert/flowctl"
+	"github.com/filbert-p2p/filbert/node/internal/discovery/hostcache"
 	"github.com/filbert-p2p/filbert/node/internal/link"
 	"github.com/filbert-p2p/filbert/node/internal/relay/bridge"
 	"github.com/filbert-p2p/filbert/node/internal/relay/route"
@@ -102,6 +103,9 @@ func (b *broadcastPings) ping(read *link.Read, from *Peer, m wire.Message) link.
 		class = flowctl.Control
 	}
 	from.Send(read.Now, class, reply.Append(nil, own.Append(nil)), 1)
+	if m.Hops() == 0 && (m.TTL() > 1 || from.Visitor) {
+		from.tellListed(read.Now, m.GUID())
+	}
 	read.Touch(from.Link)
 	if m.TTL() == 1 || from.Visitor || !b.discovery.config.Hub {
 		return link.Handled
@@ -115,6 +119,17 @@ func (b *broadcastPings) ping(read *link.Read, from *Peer, m wire.Message) link.
 		}
 	}
 	return link.Handled
+}
+
+// tellListed sends a host cache's hosts as if they had answered from one hop away.
+func (p *Peer) tellListed(now time.Time, ping wire.GUID) {
+	listed := p.listedPongs()
+	for _, pong := range listed {
+		p.Send(now, flowctl.Pong, wire.Header{GUID: ping, Type: wire.TypePong, TTL: 1, Hops: 1}.Append(nil, pong.Append(nil)), 1)
+	}
+	if len(listed) > 0 {
+		p.discovery.HostCache.Answered(hostcache.ByPongs)
+	}
 }
 
 func (b *broadcastPings) pong(read *link.Read, from *Peer, m wire.Message, pong wire.Pong) link.Drop {

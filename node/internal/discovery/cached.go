@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/filbert-p2p/filbert/flowctl"
+	"github.com/filbert-p2p/filbert/node/internal/discovery/hostcache"
 	"github.com/filbert-p2p/filbert/node/internal/link"
 	"github.com/filbert-p2p/filbert/node/internal/relay/bridge"
 	"github.com/filbert-p2p/filbert/node/internal/task"
@@ -57,15 +58,18 @@ func (c *cachedPings) locate(p *Peer, host wire.Pong) {
 
 func (c *cachedPings) ping(read *link.Read, from *Peer, m wire.Message) link.Drop {
 	var outcome pongcache.Outcome
+	listed := from.listedPongs()
 	c.tell(read.Now, read.Touch, func() {
-		outcome = c.cache.Ping(read.Now, from, m.Header())
+		outcome = c.cache.PingWithHosts(read.Now, from, m.Header(), listed)
 		from.Caches.Store(c.cache.Caches(from))
 	})
 	switch outcome {
 	case pongcache.Throttled:
 		return link.DropThrottled
 	case pongcache.Hit:
-		c.counters.Hits.Add(1)
+		if c.counters.Hits.Add(1); len(listed) > 0 {
+			from.discovery.HostCache.Answered(hostcache.ByPongs)
+		}
 	case pongcache.Miss:
 		c.counters.Misses.Add(1)
 	}

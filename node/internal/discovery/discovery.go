@@ -2,7 +2,7 @@
 //
 // It pings and answers pings, by the cached scheme (cached.go) or by flooding (broadcast.go); counts
 // the horizon (horizon.go); and fills the list of known hosts from the operator's files (listed.go)
-// and from GWebCaches (bootstrap.go).
+// and from host caches (bootstrap.go). It answers pings by UDP (datagram.go), and may be a host cache itself.
 //
 // It needs links, each with its [Member] of the mesh, and a [Dialler] for the hosts that it finds.
 package discovery
@@ -15,10 +15,14 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/filbert-p2p/filbert/node/internal/discovery/cachebook"
+	"github.com/filbert-p2p/filbert/node/internal/discovery/hostcache"
 	"github.com/filbert-p2p/filbert/node/internal/discovery/hosts"
+	"github.com/filbert-p2p/filbert/node/internal/discovery/uhc"
 	"github.com/filbert-p2p/filbert/node/internal/discovery/webcache"
 	"github.com/filbert-p2p/filbert/node/internal/link"
 	"github.com/filbert-p2p/filbert/node/internal/task"
+	"github.com/filbert-p2p/filbert/node/internal/udp"
 	"github.com/filbert-p2p/filbert/node/wire"
 	"github.com/filbert-p2p/filbert/pongcache"
 )
@@ -45,14 +49,26 @@ type Dialler interface {
 	Shuns(host netip.AddrPort) bool
 }
 
+// Mesh is our own node, as those who are not its neighbours are told of it.
+type Mesh interface {
+	hostcache.Mesh
+	// AddrFor returns our address as a host must read it.
+	AddrFor(remote netip.Addr) netip.AddrPort
+	// Suggested returns other hubs to try, in a list that no one may change.
+	Suggested() []netip.AddrPort
+}
+
 // Config is fixed for the life of a Discovery.
 type Config struct {
 	Hub       bool
 	Broadcast bool // flood pings, instead of caching pongs
 	Scheme    pongcache.Config
-	Caches    webcache.Config // with no URLs, none is asked
+	Agent     string // "Filbert/" and the version
+	Caches    Caches
 	Hosts     *hosts.List
 	Dialler   Dialler
+	Mesh      Mesh
+	Port      *udp.Port
 	// Shared returns the size of our library.
 	Shared func() (files int, bytes int64)
 	Log    zerolog.Logger
@@ -60,7 +76,8 @@ type Config struct {
 
 // Discovery is safe for concurrent use.
 type Discovery struct {
-	Counters Counters
+	Counters  Counters
+	HostCache *hostcache.Cache // nil unless we are one
 
 	config    Config
 	tasks     *task.Group
@@ -70,11 +87,18 @@ type Discovery struct {
 	hostNames []string // from the operator's lists, not yet looked up
 	lookUpLog zerolog.Logger
 	pinged    time.Time // the tick's
+
+	started   time.Time
+	vendor    uhc.Vendor
+	book      cachebook.Book
+	webCaches *webcache.Client
+	udpCaches *uhc.Client
 }
 
 // New returns one with no links.
 func New(now time.Time, config Config) *Discovery {
-	d := &Discovery{config: config, tasks: task.NewGroup(), horizon: newHorizon(), lookUpLog: task.Rationed(config.Log), pinged: now}
+	d := &Discovery{config: config, tasks: task.NewGroup(), horizon: newHorizon(), lookUpLog: task.Rationed(config.Log), pinged: now, started: now}
+	d.openCaches()
 	if config.Broadcast {
 		d.pings = newBroadcastPings(now, d)
 	} else {
@@ -85,7 +109,11 @@ func New(now time.Time, config Config) *Discovery {
 
 // Run looks for hosts until ctx ends.
 func (d *Discovery) Run(ctx context.Context) {
-	d.tasks.Run(ctx, d.pings.stop, d.lookUpHosts, d.bootstrap)
+	loops := []func(context.Context){d.lookUpHosts, d.useUDPCaches, d.useWebCaches}
+	if d.HostCache != nil {
+		loops = append(loops, d.HostCache.Run)
+	}
+	d.tasks.Run(ctx, d.pings.stop, loops...)
 }
 
 // Tick is called once a second. It pings for hosts at an interval, unless that is 0.
@@ -135,6 +163,10 @@ func (p *Peer) Leave() {
 // ownPong returns our pong as it reads on this link, and whether we have a slot for its kind.
 func (p *Peer) ownPong() (wire.Pong, bool) {
 	addr, accepting := p.member.Offer()
-	files, bytes := p.discovery.config.Shared()
-	return wire.Pong{Addr: addr, Files: uint32(files), Kilobytes: uint32(min((bytes+1023)/1024, math.MaxUint32))}, accepting
+	return p.discovery.pongOf(addr), accepting
+}
+
+func (d *Discovery) pongOf(addr netip.AddrPort) wire.Pong {
+	files, bytes := d.config.Shared()
+	return wire.Pong{Addr: addr, Files: uint32(files), Kilobytes: uint32(min((bytes+1023)/1024, math.MaxUint32))}
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/filbert-p2p/filbert/flowctl"
 	"github.com/filbert-p2p/filbert/node/internal/discovery/hosts"
 	"github.com/filbert-p2p/filbert/node/internal/link"
+	"github.com/filbert-p2p/filbert/node/internal/udp"
 	"github.com/filbert-p2p/filbert/node/wire"
 	"github.com/filbert-p2p/filbert/pongcache"
 	"github.com/filbert-p2p/filbert/ratelimit"
@@ -56,7 +57,8 @@ func inBothSchemes(t *testing.T, play func(t *testing.T, r *rig)) {
 			defer far.Close()
 			r, scheme := &rig{far: far}, pongcache.Config{Period: 3 * time.Second, Pongs: 10, MaxTTL: 5}
 			d := New(time.Now(), Config{
-				Hub: true, Broadcast: broadcast, Scheme: scheme, Hosts: hosts.New(), Dialler: r, Shared: func() (int, int64) { return 3, 2049 },
+				Hub: true, Broadcast: broadcast, Scheme: scheme, Hosts: hosts.New(), Dialler: r, Port: udp.New(udp.Config{}),
+				Shared: func() (int, int64) { return 3, 2049 },
 			})
 			ctx, cancel := context.WithCancel(t.Context())
 			defer cancel()

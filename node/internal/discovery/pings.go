@@ -1,6 +1,7 @@
 package discovery
 
 import (
+	"net/netip"
 	"time"
 
 	"github.com/filbert-p2p/filbert/node/internal/link"
@@ -37,10 +38,28 @@ func (p *Peer) Ping(read *link.Read, m wire.Message) (link.Drop, error) {
 	return p.discovery.pings.ping(read, p, m), nil
 }
 
+// listedPongs returns a host cache's answer to a 0.4 caller, and nothing on any other link.
+func (p *Peer) listedPongs() (pongs []wire.Pong) {
+	cache := p.discovery.HostCache
+	if cache == nil || p.Dialect != wire.V04 || p.Origin != link.Accepted {
+		return nil
+	}
+	for _, host := range cache.Pick(p.Scope, p.discovery.config.Scheme.Pongs, func(host netip.AddrPort) bool { return host.Addr().Is4() }) {
+		pongs = append(pongs, wire.Pong{Addr: host.Addr})
+	}
+	return pongs
+}
+
 // Pong takes a pong.
 func (p *Peer) Pong(read *link.Read, m wire.Message) link.Drop {
 	d := p.discovery
 	pong, err := wire.ParsePong(m.Payload())
+	if p.Visitor {
+		if d.HostCache != nil && err == nil && m.Hops() == 0 {
+			d.HostCache.Visited(read.Now, p.Remote.Addr(), pong.Addr)
+		}
+		return link.DropFull
+	}
 	if err != nil {
 		return link.DropMalformed
 	}

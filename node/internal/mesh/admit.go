@@ -77,3 +77,16 @@ func (s *Settings) hasRoomFor(r link.Role, present int) bool {
 }
 
 func (m *Mesh) hasFreeSlot() bool { return int(m.registry.peers.Load()) < m.settings.Load().MaxPeers }
+
+// FreeSlots returns how many more neighbours of a role we would accept.
+func (m *Mesh) FreeSlots(role link.Role) int {
+	if !m.config.Hub {
+		return 0
+	}
+	settings := m.settings.Load()
+	free := settings.MaxPeers - int(m.registry.peers.Load())
+	if limit := settings.MaxByRole[role]; limit >= 0 {
+		free = min(free, limit-int(m.registry.byRole[role].Load()))
+	}
+	return max(free, 0)
+}

@@ -13,7 +13,7 @@ const (
 	maxComplaint   = 30 * time.Minute
 )
 
-// Attempt is a host or a GWebCache that gave no link, and why.
+// Attempt is a host or a host cache that gave no link, and why.
 type Attempt struct {
 	Target string
 	Err    error

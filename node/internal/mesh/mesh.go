@@ -99,6 +99,7 @@ type Mesh struct {
 	dialler     dialler
 	greetings   greetings
 	seenAs      seenAs
+	sources     sources
 	suggestions suggestions
 	offenders   offenders
 

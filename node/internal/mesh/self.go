@@ -66,8 +66,7 @@ func (m *Mesh) NamedAddr(local netip.Addr) netip.AddrPort {
 // Offer returns our address for a pong to this neighbour, and whether we have a slot for its kind.
 func (p *Peer) Offer() (addr netip.AddrPort, accepting bool) {
 	m := p.mesh
-	settings := m.settings.Load()
-	return m.NamedAddr(p.Local.Addr()), m.config.Hub && m.hasFreeSlot() && settings.hasRoomFor(p.Role, int(m.registry.byRole[p.Role].Load()))
+	return m.NamedAddr(p.Local.Addr()), m.FreeSlots(p.Role) > 0
 }
 
 // seenAs learns our public address, from behind a NAT, from the Remote-IP of the hosts that we dial.

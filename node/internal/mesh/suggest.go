@@ -47,8 +47,11 @@ func (s *suggestions) current(m *Mesh) []netip.AddrPort {
 	return s.hubs
 }
 
+// Suggested returns other hubs to try, in a list that no one may change.
+func (m *Mesh) Suggested() []netip.AddrPort { return m.suggestions.current(m) }
+
 func (p *Peer) suggest(h *wire.Head) {
-	if list := p.listFor(p.mesh.suggestions.current(p.mesh), hostsToTry); list != "" {
+	if list := p.listFor(p.mesh.Suggested(), hostsToTry); list != "" {
 		h.Add("X-Try-Ultrapeers", list)
 		h.Add("X-Try", list)
 	}

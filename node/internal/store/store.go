@@ -21,6 +21,7 @@ const (
 	TreesFile        = "trees.db"
 	BansFile         = "bans.json"
 	CachesFile       = "webcaches.txt"
+	LearnedFile      = "learned-caches.txt"
 	QueueFile        = "downloads.json"
 	FoldersFile      = "folders.json"
 	DownloadsFolder  = "downloads"

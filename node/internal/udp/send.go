@@ -30,6 +30,9 @@ func (p *Port) Reply(to Datagram, message []byte) bool {
 	return p.send(to.From, message, to.Size, to.replied)
 }
 
+// Allowance returns how many bytes a reply may have without drawing on a budget.
+func (d Datagram) Allowance() int { return amplification * d.Size }
+
 // Send is Reply for a question of our own.
 func (p *Port) Send(to netip.AddrPort, message []byte) bool {
 	return p.send(to, message, hearsay, new(int))

@@ -21,7 +21,7 @@ export function render({ stats, history, peers }, status) {
     ...(status.port_mappings ?? []).map(portMapping),
     tiles(stats, history),
     traffic(history),
-    h("div", { class: "columns" }, pings(peers, status), h("div", { class: "view" }, drops(stats, history), horizon(stats.horizon ?? []))),
+    h("div", { class: "columns" }, pings(peers, status), h("div", { class: "view" }, drops(stats, history), status.host_cache && hostCache(stats.host_cache), horizon(stats.horizon ?? []))),
   ];
 }
 
@@ -89,6 +89,14 @@ function drops(stats, history) {
     { title: "Per second", class: "number", cell: (row) => amount(row.now) },
     { title: "In all", class: "number", cell: (row) => count(row.total) },
   ], rows, { key: (row) => row.reason }));
+}
+
+function hostCache({ hosts, waiting, answers, checks }) {
+  return card({ title: "Host cache" }, facts({
+    Listed: `${plural(hosts, "host")}; ${count(waiting)} being checked`,
+    Checks: `${count(checks.accepted)} accepted, ${count(checks.failed)} failed`,
+    Answers: `${count(answers.pongs)} by pongs, ${count(answers.udp)} by UDP, ${count(answers.gwc)} at /gwc`,
+  }));
 }
 
 function horizon(reaches) {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/filbert-p2p/filbert/node/internal/discovery/cachebook"
 	"github.com/filbert-p2p/filbert/node/internal/store/datadir"
 	"github.com/filbert-p2p/filbert/node/internal/store/textfile"
 )
@@ -52,16 +53,16 @@ func (s *schedule) next(cache string, now time.Time) time.Time {
 }
 
 // asking is saved before the requests, so that a node that keeps crashing does not keep asking.
-func (s *schedule) asking(caches []string, now time.Time) {
+func (s *schedule) asking(caches []cachebook.Entry, now time.Time) {
 	for _, cache := range caches {
-		s.turns[cache] = turn{now.Add(interval), s.turns[cache].failures}
+		s.turns[cache.Address] = turn{now.Add(interval), s.turns[cache.Address].failures}
 	}
 	s.save(now)
 }
 
 func (s *schedule) asked(cache string, a answer, now time.Time) time.Time {
 	wait, failures := interval, min(s.turns[cache].failures+1, maxFailures)
-	if a.err == nil || errors.Is(a.err, errNoHosts) {
+	if a.isSound() {
 		failures = 0
 	} else if !a.reached {
 		wait = offlineInterval
@@ -71,10 +72,10 @@ func (s *schedule) asked(cache string, a answer, now time.Time) time.Time {
 }
 
 func (s *schedule) save(now time.Time) {
+	maps.DeleteFunc(s.turns, func(_ string, t turn) bool { return now.Sub(t.next) > maxInterval })
 	if s.path == "" {
 		return
 	}
-	maps.DeleteFunc(s.turns, func(_ string, t turn) bool { return now.Sub(t.next) > maxInterval })
 	if err := datadir.WriteFile(s.path, formatTurns(s.turns)); err != nil {
 		s.log.Warn().Err(err).Msg("cannot save when the web caches were asked")
 	}

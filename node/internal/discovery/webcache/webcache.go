@@ -1,28 +1,26 @@
-// Package webcache asks GWebCaches, of version 1 or 2, for hosts to connect to.
+// Package webcache asks GWebCaches, of version 1 or 2, for hosts to connect to, and announces a hub to them.
 package webcache
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"math/rand/v2"
+	"net"
 	"net/netip"
 	"net/url"
 	"slices"
 	"strings"
-	"sync"
 	"time"
 	"unicode"
 
 	"github.com/rs/zerolog"
 
+	"github.com/filbert-p2p/filbert/node/internal/discovery/cachebook"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
-const (
-	atOnce         = 3
-	requestTimeout = 15 * time.Second
-)
+const requestTimeout = 15 * time.Second
 
 // Public returns the caches of the public network that Filbert knows.
 func Public() []string {
@@ -56,26 +54,23 @@ func CheckURL(text string) error {
 // Config says which caches to ask, and in whose name.
 type Config struct {
 	URLs []string
+	// Book, if set, has further caches, and is told of those that we hear of.
+	Book *cachebook.Book
 	// File keeps the times at which the caches may be asked again. With "" nothing is kept.
 	File string
 	// Agent is the User-Agent. Its first four letters, in capitals, are sent as the vendor code.
 	Agent   string
 	Version string
+	// Dial, if set, is used instead of the system's.
+	Dial func(ctx context.Context, network, address string) (net.Conn, error)
 	// Log is told of trouble with File.
 	Log zerolog.Logger
-}
-
-// Attempt is how one request to a cache went.
-type Attempt struct {
-	URL   string
-	Hosts int
-	Err   error     // nil if there were hosts; its text may quote the cache
-	Next  time.Time // when the cache is due again
 }
 
 // Client asks caches no more often than is polite. It is not safe for concurrent use.
 type Client struct {
 	config   Config
+	given    []cachebook.Entry
 	schedule *schedule
 	timeout  time.Duration
 	scopeOf  func(netip.AddrPort) wire.Scope
@@ -83,33 +78,27 @@ type Client struct {
 
 // New reads config.File, and contacts no one.
 func New(config Config) *Client {
-	config.URLs = slices.Compact(slices.Sorted(slices.Values(config.URLs)))
+	config.Book = cmp.Or(config.Book, new(cachebook.Book))
 	return &Client{
 		config:   config,
+		given:    cachebook.Given(config.URLs, Public()),
 		schedule: loadSchedule(config.File, config.Log),
 		timeout:  requestTimeout,
 		scopeOf:  func(addr netip.AddrPort) wire.Scope { return wire.ScopeOf(addr.Addr()) },
 	}
 }
 
-// Hosts asks the caches that are due, at random and three at a time, until any gives hosts.
+// Hosts asks the caches that are due, a few at a time, until any gives hosts.
 // If none is due it returns nothing, at once.
-func (c *Client) Hosts(ctx context.Context, now time.Time) (hosts []netip.AddrPort, attempts []Attempt) {
-	due := slices.DeleteFunc(slices.Clone(c.config.URLs), func(cache string) bool { return c.schedule.next(cache, now).After(now) })
-	rand.Shuffle(len(due), func(i, j int) { due[i], due[j] = due[j], due[i] })
-	for caches := range slices.Chunk(due, atOnce) {
+func (c *Client) Hosts(ctx context.Context, now time.Time) (hosts []netip.AddrPort, attempts []cachebook.Attempt) {
+	for caches := range slices.Chunk(c.due(now), cachebook.AtOnce) {
 		if len(hosts) > 0 || ctx.Err() != nil {
 			break
 		}
 		c.schedule.asking(caches, now)
-		answers := make([]answer, len(caches))
-		var requests sync.WaitGroup
-		for i, cache := range caches {
-			requests.Go(func() { answers[i] = c.ask(ctx, cache) })
-		}
-		requests.Wait()
-		for i, a := range answers {
-			attempts = append(attempts, Attempt{caches[i], len(a.hosts), a.err, c.schedule.asked(caches[i], a, now)})
+		for i, a := range cachebook.AskAll(caches, func(cache cachebook.Entry) answer { return c.ask(ctx, cache) }) {
+			a.blamed = a.reached && ctx.Err() == nil
+			attempts = append(attempts, c.note(now, caches[i].Address, a))
 			hosts = appendNew(hosts, a.hosts...)
 		}
 		c.schedule.save(now)
@@ -117,10 +106,29 @@ func (c *Client) Hosts(ctx context.Context, now time.Time) (hosts []netip.AddrPo
 	return hosts, attempts
 }
 
+func (c *Client) due(now time.Time) []cachebook.Entry {
+	return slices.DeleteFunc(c.config.Book.ToAsk(cachebook.Web, c.given), func(cache cachebook.Entry) bool {
+		return c.schedule.next(cache.Address, now).After(now)
+	})
+}
+
+func (c *Client) note(now time.Time, cache string, a answer) cachebook.Attempt {
+	book := c.config.Book
+	if a.err == nil {
+		book.Worked(now, cache, a.scope)
+	}
+	if a.isSound() {
+		book.Learn(a.scope, a.caches)
+	} else if a.blamed {
+		book.Failed(now, cache)
+	}
+	return cachebook.Attempt{Address: cache, Hosts: len(a.hosts), Err: a.err, Next: c.schedule.asked(cache, a, now)}
+}
+
 // Next returns when the first cache is due, which is now at the earliest. It is zero if there are none.
 func (c *Client) Next(now time.Time) (first time.Time) {
-	for _, cache := range c.config.URLs {
-		if next := c.schedule.next(cache, now); first.IsZero() || next.Before(first) {
+	for _, cache := range c.config.Book.ToAsk(cachebook.Web, c.given) {
+		if next := c.schedule.next(cache.Address, now); first.IsZero() || next.Before(first) {
 			first = next
 		}
 	}

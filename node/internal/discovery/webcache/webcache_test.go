@@ -124,7 +124,7 @@ func TestScopes(t *testing.T) {
 		}
 	}
 	for _, cache := range Public() {
-		if err := CheckURL(cache); err != nil || newRoute(cache, nil).scope() != wire.Public {
+		if err := CheckURL(cache); err != nil || New(Config{URLs: []string{cache}}).given[0].Scope != wire.Public {
 			t.Errorf("%s could lead to a local address, or: %v", cache, err)
 		}
 	}
@@ -172,7 +172,7 @@ func TestUnreachedCacheIsSoonDueAgain(t *testing.T) {
 }
 
 func TestAsksNoMoreCachesThanItNeeds(t *testing.T) {
-	for body, want := range map[string]int{"127.0.0.2:1": atOnce, "ERROR": 7} {
+	for body, want := range map[string]int{"127.0.0.2:1": 3, "ERROR": 7} {
 		server := newCache(t, says(body))
 		var config Config
 		for i := range 7 {
@@ -210,11 +210,15 @@ func TestCheckURLRefuses(t *testing.T) {
 
 func FuzzParse(f *testing.F) {
 	f.Add("H|127.0.0.2:1|3\nERROR")
+	f.Add("I|update|WARNING|early\nU|http://127.0.0.1/|3\nOK")
 	f.Add("format 1\n2026-01-02T03:04:05Z 2 http://127.0.0.1/\n")
 	f.Fuzz(func(t *testing.T, text string) {
-		hosts, err := parseHosts(text, wire.Loopback)
+		hosts, err := parseHosts(text, wire.Loopback, true)
 		if (err == nil) != (len(hosts) > 0) || len(hosts) > maxHosts || err != nil && strings.ContainsAny(err.Error(), "\x1b\r\n") {
 			t.Errorf("%v, %q", hosts, err)
+		}
+		if err := parseReceipt(text); len(parseCaches(text)) > maxHosts || err != nil && strings.ContainsAny(err.Error(), "\x1b\r\n") {
+			t.Errorf("%d caches, %q", len(parseCaches(text)), err)
 		}
 		turns := map[string]turn{}
 		if err := parseTurns([]byte(text), turns); errors.Is(err, errNewerFormat) && len(turns) > 0 {
