@@ -89,8 +89,10 @@ type Config struct {
 	Speed                 int      `live:"" group:"Files" default:"10000" range:"1..1000000000" placeholder:"N" help:"Our speed in kB/s, as hits state it; a query that demands more is not answered."`
 	UploadSlots           int      `live:"" group:"Files" default:"16" range:"0..100000" placeholder:"N" help:"Most uploads at once; 0 lifts the limit."`
 	UploadSlotsPerAddress int      `live:"" group:"Files" default:"2" range:"0..100000" placeholder:"N" help:"Most uploads at once to one address; loopback is exempt, and 0 lifts the limit."`
+	UploadQueue           int      `live:"" group:"Files" default:"128" range:"0..10000" placeholder:"N" help:"Most clients that wait in order for an upload slot; 0 turns them away instead."`
 	UploadRate            Size     `live:"" group:"Files" default:"0" rate:"" placeholder:"BYTES" help:"Bytes a second for all uploads together; 0 lifts the limit."`
 	NoBrowsers            bool     `live:"" group:"Files" help:"Turn web browsers away."`
+	Browse                bool     `live:"" group:"Files" help:"Let others list our shared files, and ask for the newest."`
 	DownloadDir           string   `group:"Files" placeholder:"DIR" help:"Where finished downloads go, if not to downloads/ in the data folder."`
 	NoShareDownloads      bool     `live:"" group:"Files" help:"Do not share finished downloads."`
 	MaxDownloads          int      `group:"Files" default:"4" range:"1..1000" placeholder:"N" help:"Most downloads running at once."`

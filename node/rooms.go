@@ -134,6 +134,8 @@ func (c *Config) meshSettings() mesh.Settings {
 func (c *Config) filesSettings() files.Settings {
 	return files.Settings{
 		Share: c.Share, ShareExt: c.ShareExt, ShareExclude: c.ShareExclude, ShareDownloads: !c.NoShareDownloads, MaxResults: c.MaxResults, Speed: c.Speed,
-		Uploads: upload.Limits{Slots: c.UploadSlots, SlotsPerAddress: c.UploadSlotsPerAddress, Rate: int64(c.UploadRate), RefuseBrowsers: c.NoBrowsers},
+		Uploads: upload.Limits{
+			Slots: c.UploadSlots, SlotsPerAddress: c.UploadSlotsPerAddress, Places: c.UploadQueue, Rate: int64(c.UploadRate), RefuseBrowsers: c.NoBrowsers, Browse: c.Browse,
+		},
 	}
 }

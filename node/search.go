@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/filbert-p2p/filbert/node/internal/files"
+	"github.com/filbert-p2p/filbert/node/internal/files/browse"
 	"github.com/filbert-p2p/filbert/node/internal/files/question"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
@@ -28,6 +29,8 @@ type Result struct {
 	Hub    netip.AddrPort `json:"hub,omitzero"`
 	Speed  uint32         `json:"speed"` // kB/s, as it claims
 	Vendor wire.Text      `json:"vendor,omitempty"`
+	// Browsable is true if the servent says that [Node.Browse] may list its files.
+	Browsable bool `json:"browsable,omitempty"`
 	// Link fetches this copy.
 	Link string `json:"link"`
 	// MissingWords ranks the result, 0 being best. A long search reaches some servents without all its
@@ -59,4 +62,22 @@ func (n *Node) Search(ctx context.Context, text string, wait time.Duration, foun
 	default:
 		return err
 	}
+}
+
+// Browse calls found with each file that another servent shares, each in a group of its own. The host
+// is HOST[:PORT], or the Link of a [Result], by which a firewalled one can be reached too.
+//
+// An error may follow a part of the list: if that breaks off, or has more than 100,000 files.
+func (n *Node) Browse(ctx context.Context, host string, found func(Result)) error {
+	source, err := files.ParseHost(host)
+	if err != nil {
+		return invalid(err)
+	}
+	switch err := n.files.Browse(ctx, source, func(r files.Result) { found(Result(r)) }); {
+	case errors.Is(err, browse.ErrBusy):
+		return fmt.Errorf("%w: %w", ErrBusy, err)
+	case err != nil:
+		return classified{fmt.Errorf("browse %v: %w", source, err), ErrUnreachable}
+	}
+	return nil
 }

@@ -29,6 +29,22 @@ type Upload struct {
 	Since  time.Time `json:"since"`
 }
 
+// Waiter is a client in the queue for an upload slot.
+type Waiter struct {
+	// Position counts from 1. A Small file, under 1 MiB, waits only behind other small ones.
+	Position int            `json:"position"`
+	Small    bool           `json:"small"`
+	Addr     netip.AddrPort `json:"addr"`
+	Agent    wire.Text      `json:"agent"`
+	Name     wire.Text      `json:"name"`
+	Size     int64          `json:"size"`
+	// Since is when it first asked, and Asked when it last did.
+	Since time.Time `json:"since"`
+	Asked time.Time `json:"asked"`
+	// Called is true once a slot is set aside, which it takes by asking again.
+	Called bool `json:"called"`
+}
+
 // Rescan has the shares walked again, and returns at once.
 func (n *Node) Rescan() { n.files.Library.Rescan() }
 
@@ -57,4 +73,13 @@ func (n *Node) Uploads() []Upload {
 		uploads = append(uploads, Upload{t.Addr, t.Agent, t.Name, t.Length, t.Sent, t.Since})
 	}
 	return uploads
+}
+
+// UploadQueue returns those who wait for an upload slot, in order of arrival.
+func (n *Node) UploadQueue() []Waiter {
+	var waiters []Waiter
+	for _, w := range n.files.Uploads.Waiting() {
+		waiters = append(waiters, Waiter{w.Position, w.File.Small(), w.Addr, w.Agent, w.File.Name, w.File.Size, w.Since, w.Asked, w.Called})
+	}
+	return waiters
 }

@@ -54,6 +54,9 @@ type Stats struct {
 	TransferBytes map[string]uint64 `json:"transfer_bytes"`
 	// UploadReplies counts requests for files by how they ended.
 	UploadReplies map[string]uint64 `json:"upload_replies"`
+	// UploadQueue is how many wait for an upload slot. UploadQueueExits counts those who did, as served or left.
+	UploadQueue      int               `json:"upload_queue"`
+	UploadQueueExits map[string]uint64 `json:"upload_queue_exits"`
 	// Panics counts the internal errors that cost only what they touched, by the kind of work.
 	Panics map[string]uint64 `json:"panics"`
 }
@@ -140,6 +143,9 @@ func (n *Node) Stats() Stats {
 	for i, sum := range n.discovery.Horizon() {
 		s.Horizon = append(s.Horizon, Reach{i + 1, sum.Hosts, sum.Files, 1024 * float64(sum.KiB)})
 	}
+	s.UploadQueue = len(n.files.Uploads.Waiting())
+	served, left := n.files.Uploads.QueueExits()
+	s.UploadQueueExits = map[string]uint64{"served": served, "left": left}
 	for _, outcome := range upload.Outcomes() {
 		s.UploadReplies[outcome.String()] = n.files.Uploads.Replies(outcome)
 	}

@@ -27,6 +27,7 @@ type commands struct {
 	Demo  demoCommand  `cmd:"" group:"Run a node" help:"Watch a hub among a small network of its own, offline."`
 
 	Search    searchCommand    `cmd:"" group:"Find and fetch" help:"Search the network."`
+	Browse    browseCommand    `cmd:"" group:"Find and fetch" help:"List another servent's files."`
 	Get       getCommand       `cmd:"" group:"Find and fetch" help:"Fetch a link; needs no running node."`
 	Downloads downloadsCommand `cmd:"" group:"Find and fetch" help:"List and steer the running node's downloads."`
 

@@ -20,9 +20,7 @@ type searchCommand struct {
 	nodeFlags
 	Connect []string      `placeholder:"HOST[:PORT]" help:"Search through this host, with no running node. Repeatable."`
 	Wait    time.Duration `default:"4s" placeholder:"TIME" help:"End when all have been asked and nothing new has come for this long. Default: ${default}."`
-	MinSize node.Size     `placeholder:"BYTES" help:"Leave out smaller files."`
-	MaxSize node.Size     `placeholder:"BYTES" help:"Leave out larger files."`
-	Ext     []string      `placeholder:"EXT" help:"Show only files with these extensions."`
+	resultFilters
 
 	numbers map[int]int         // as printed, by group
 	joined  map[int]node.Result // the last result of each file that has a link to several copies
@@ -39,13 +37,10 @@ Example:
 }
 
 func (c *searchCommand) Validate() error {
-	switch {
-	case c.Wait <= 0:
+	if c.Wait <= 0 {
 		return errors.New("--wait must be above 0")
-	case c.MaxSize > 0 && c.MaxSize < c.MinSize:
-		return errors.New("--max-size is below --min-size")
 	}
-	return nil
+	return c.check()
 }
 
 func (c *searchCommand) Run(ctx context.Context) error {
@@ -92,15 +87,6 @@ func (c *searchCommand) Run(ctx context.Context) error {
 	return printErr
 }
 
-func (c *searchCommand) shows(r node.Result) bool {
-	name := strings.ToLower(r.Name.String())
-	hasExt := func(ext string) bool {
-		return strings.HasSuffix(name, "."+strings.ToLower(strings.TrimLeft(ext, "*.")))
-	}
-	size := node.Size(r.Size)
-	return size >= c.MinSize && (c.MaxSize == 0 || size <= c.MaxSize) && (len(c.Ext) == 0 || slices.ContainsFunc(c.Ext, hasExt))
-}
-
 func (c *searchCommand) print(r node.Result) error {
 	number, known := c.numbers[r.Group]
 	if !known {
@@ -110,37 +96,21 @@ func (c *searchCommand) print(r node.Result) error {
 	if c.JSON {
 		return printJSON(r)
 	}
-	about := node.Size(r.Size).String()
-	if known {
-		about = fmt.Sprintf("copy %d", r.Copies)
-	}
-	if r.Firewalled {
-		about += ", by push"
-	}
-	if r.MissingWords > 0 {
-		about += fmt.Sprintf(", name lacks %d of the words", r.MissingWords)
-	}
 	if r.GroupLink != "" && r.Copies > c.joined[number].Copies {
 		c.joined[number] = r
 	}
-	_, err := fmt.Printf("%d. %s (%s)\n   %s\n", number, r.Name.Printable(), about, r.Link)
-	return err
+	return printResult(number, r, known)
 }
 
 // searchAlone is a leaf for the length of one search.
 func (c *searchCommand) searchAlone(ctx context.Context, text string, wait time.Duration, found func(node.Result)) error {
-	config := node.DefaultConfig()
-	config.Role, config.Outbound, config.Listen = node.RoleLeaf, 0, ":0"
-	n, err := node.New(config)
+	n, stop, err := startLeaf(ctx)
 	if err != nil {
 		return err
 	}
-	life, stop := context.WithCancel(ctx)
-	var running, dialling sync.WaitGroup
-	defer running.Wait()
 	defer stop()
-	running.Go(func() { _ = n.Run(life) }) // fails only when run twice
 
+	var dialling sync.WaitGroup
 	failures := make([]error, len(c.Connect))
 	for i, host := range c.Connect {
 		dialling.Go(func() { _, failures[i] = n.Connect(ctx, host) })

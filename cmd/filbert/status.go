@@ -55,6 +55,9 @@ func (c *statusCommand) Run(ctx context.Context) error {
 	}
 	t.row("Messages", inAndOut(s.SocketBytes))
 	t.row("Transfers", inAndOut(s.TransferBytes))
+	if s.UploadQueue > 0 {
+		t.row("Upload queue", fmt.Sprintf("%d waiting for a slot", s.UploadQueue))
+	}
 	t.row("Library", fmt.Sprintf("files %d (%s), hashed %d", s.Library.Files, node.Size(s.Library.Bytes), s.Library.Hashed))
 	if status.Blocklists != nil {
 		for _, list := range status.Blocklists.Files {

@@ -19,7 +19,7 @@ const (
 
 // The bodies of requests.
 type (
-	connectRequest struct {
+	hostRequest struct {
 		Host string `json:"host"`
 	}
 	banRequest struct {
@@ -68,7 +68,7 @@ func (a api) routes() map[string]http.Handler {
 		"GET stats":                  value(n.Stats),
 		"GET history":                endpoint(a.history.page),
 		"GET peers":                  endpoint(a.peers),
-		"POST peers":                 withBody(func(ctx context.Context, c connectRequest) (node.Peer, error) { return n.Connect(ctx, c.Host) }),
+		"POST peers":                 withBody(func(ctx context.Context, c hostRequest) (node.Peer, error) { return n.Connect(ctx, c.Host) }),
 		"DELETE peers/{id}":          byID(func(id int) error { return n.Disconnect(uint32(id)) }),
 		"GET disconnections":         list(n.Disconnections),
 		"GET hosts":                  list(n.Hosts),
@@ -78,12 +78,14 @@ func (a api) routes() map[string]http.Handler {
 		"GET library":                endpoint(a.library),
 		"POST library/rescan":        value(func() done { n.Rescan(); return done{true} }),
 		"GET uploads":                list(n.Uploads),
+		"GET uploads/queue":          list(n.UploadQueue),
 		"GET downloads":              list(n.Downloads),
 		"POST downloads":             withBody(a.download),
 		"POST downloads/{id}/pause":  byID(n.PauseDownload),
 		"POST downloads/{id}/resume": byID(n.ResumeDownload),
 		"DELETE downloads/{id}":      byID(n.CancelDownload),
 		"POST search":                http.HandlerFunc(a.search),
+		"POST browse":                http.HandlerFunc(a.browse),
 		"GET monitor":                value(a.monitor),
 		"PUT monitor": withBody(func(_ context.Context, m monitorRequest) (monitorState, error) {
 			n.SetMonitor(m.On)
@@ -154,7 +156,6 @@ func (a api) monitor() monitorState {
 	return monitorState{on, append([]node.Sighting{}, queries...)}
 }
 
-// search answers with one result a line, as they arrive.
 func (a api) search(w http.ResponseWriter, r *http.Request) {
 	request, err := readBody[searchRequest](r)
 	var wait time.Duration
@@ -164,17 +165,42 @@ func (a api) search(w http.ResponseWriter, r *http.Request) {
 	if wait == 0 {
 		wait = defaultSearchWait
 	}
-	if err == nil {
-		ctx, cancel := context.WithTimeout(r.Context(), maxSearchTime)
-		defer cancel()
-		w.Header().Set("Content-Type", "application/x-ndjson")
-		err = a.node.Search(ctx, request.Text, wait, func(result node.Result) {
-			if json.NewEncoder(w).Encode(result) != nil || http.NewResponseController(w).Flush() != nil {
-				cancel()
-			}
-		})
-	}
 	if err != nil {
+		writeError(w, err)
+		return
+	}
+	ctx, cancel := context.WithTimeout(r.Context(), maxSearchTime)
+	defer cancel()
+	streamResults(ctx, w, func(ctx context.Context, found func(node.Result)) error {
+		return a.node.Search(ctx, request.Text, wait, found)
+	})
+}
+
+func (a api) browse(w http.ResponseWriter, r *http.Request) {
+	request, err := readBody[hostRequest](r)
+	if err != nil {
+		writeError(w, err)
+		return
+	}
+	streamResults(r.Context(), w, func(ctx context.Context, found func(node.Result)) error {
+		return a.node.Browse(ctx, request.Host, found)
+	})
+}
+
+// streamResults answers with one result a line, as they arrive. An error that follows some is the last line.
+func streamResults(ctx context.Context, w http.ResponseWriter, find func(context.Context, func(node.Result)) error) {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	w.Header().Set("Content-Type", "application/x-ndjson")
+	begun, lines := false, json.NewEncoder(w)
+	err := find(ctx, func(result node.Result) {
+		if begun = true; lines.Encode(result) != nil || http.NewResponseController(w).Flush() != nil {
+			cancel()
+		}
+	})
+	if err != nil && begun {
+		_ = lines.Encode(errorBody{&Error{statusOf(err), err.Error()}}) // the caller has hung up
+	} else if err != nil {
 		writeError(w, err)
 	}
 }

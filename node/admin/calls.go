@@ -30,7 +30,7 @@ func (c *Client) Peers(ctx context.Context) ([]node.Peer, error) {
 
 // Connect calls [node.Node.Connect].
 func (c *Client) Connect(ctx context.Context, host string) (node.Peer, error) {
-	return post[node.Peer](ctx, c, "peers", connectRequest{host})
+	return post[node.Peer](ctx, c, "peers", hostRequest{host})
 }
 
 // Disconnect calls [node.Node.Disconnect].
@@ -56,6 +56,11 @@ func (c *Client) Unban(ctx context.Context, addresses string) error {
 // Rescan calls [node.Node.Rescan].
 func (c *Client) Rescan(ctx context.Context) error {
 	return c.do(ctx, http.MethodPost, "library/rescan")
+}
+
+// UploadQueue calls [node.Node.UploadQueue].
+func (c *Client) UploadQueue(ctx context.Context) ([]node.Waiter, error) {
+	return getAll[node.Waiter](ctx, c, "uploads/queue")
 }
 
 // Downloads calls [node.Node.Downloads].
@@ -91,22 +96,40 @@ func (c *Client) CancelDownload(ctx context.Context, id int) error {
 
 // Search calls [node.Node.Search].
 func (c *Client) Search(ctx context.Context, text string, wait time.Duration, found func(node.Result)) error {
-	body, err := json.Marshal(searchRequest{text, wait.Seconds()})
+	if err := results(ctx, c, "search", searchRequest{text, wait.Seconds()}, found); ctx.Err() == nil {
+		return err
+	}
+	return nil
+}
+
+// Browse calls [node.Node.Browse].
+func (c *Client) Browse(ctx context.Context, host string, found func(node.Result)) error {
+	return results(ctx, c, "browse", hostRequest{host}, found)
+}
+
+func results[Request any](ctx context.Context, c *Client, path string, request Request, found func(node.Result)) error {
+	body, err := json.Marshal(request)
 	if err != nil {
 		return err
 	}
-	reply, err := c.open(ctx, http.MethodPost, "search", body)
-	if err == nil {
-		defer reply.Close()
+	reply, err := c.open(ctx, http.MethodPost, path, body)
+	if err != nil {
+		return err
 	}
-	for decoder := json.NewDecoder(reply); err == nil; {
-		var result node.Result
-		if err = decoder.Decode(&result); err == nil {
-			found(result)
+	defer reply.Close()
+	for decoder := json.NewDecoder(reply); ; {
+		var line struct {
+			node.Result
+			errorBody
 		}
+		switch err := decoder.Decode(&line); {
+		case errors.Is(err, io.EOF):
+			return nil
+		case err != nil:
+			return err
+		case line.Error != nil:
+			return line.Error
+		}
+		found(line.Result)
 	}
-	if errors.Is(err, io.EOF) && reply != nil || ctx.Err() != nil {
-		return nil
-	}
-	return err
 }

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"math"
 	"slices"
+	"strings"
 	"unicode/utf8"
 
 	"github.com/filbert-p2p/filbert/node/internal/ggep"
@@ -22,6 +23,7 @@ const (
 	ggepLargeFile = "LF"
 	ggepWholeText = "XQ"
 	ggepMedia     = "M"
+	ggepFeature   = "WH"
 	// maxQueryValue bounds a query's value, inflated, at the size of any query that is relayed.
 	maxQueryValue = 1 << 10
 	// The first byte of a GGEP H value. A bitprint starts with the SHA-1.
@@ -137,6 +139,14 @@ func (q Query) Media() uint32 {
 		copy(number[:], value)
 	}
 	return binary.LittleEndian.Uint32(number[:])
+}
+
+// WhatIsNew is the text of a query for a servent's latest files.
+const WhatIsNew Text = "WhatIsNewXOXO"
+
+// AsksWhatIsNew reports whether the query has that text, or asks for feature 1 in GGEP WH.
+func (q Query) AsksWhatIsNew() bool {
+	return strings.EqualFold(string(q.Text), string(WhatIsNew)) || string(q.value(ggepFeature)) == "\x01"
 }
 
 // value returns that of the first GGEP field with this id, or nil if it is missing or damaged.

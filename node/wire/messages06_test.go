@@ -97,7 +97,7 @@ func TestTrailerFlags(t *testing.T) {
 		"LIME\x04\x3d\x25\x01\x00":                  {Vendor: "LIME", Firewalled: true, Busy: true},
 		"RAZA\x02\x01\x04":                          {Vendor: "RAZA"}, // set, but not meant
 		"BEAR\x01\x01":                              {Vendor: "BEAR", Firewalled: true},
-		"GTKG\x02\x2c\x21\xc3\x02BH\x40\x83TLS\x40": {Vendor: "GTKG", TLS: true},
+		"GTKG\x02\x2c\x21\xc3\x02BH\x40\x83TLS\x40": {Vendor: "GTKG", TLS: true, Browsable: true},
 		"GTKG\x02\x0c\x01\xc3\x83TLS\x40":           {Vendor: "GTKG"}, // it says that it has no GGEP
 		"GNUT\x00":                                  {Vendor: "GNUT"},
 		"LIME\x02\x01":                              {},

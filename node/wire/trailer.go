@@ -13,6 +13,8 @@ const (
 	flagFirewalled = 0x01
 	flagBusy       = 0x04
 	flagGGEP       = 0x20
+
+	ggepBrowsable = "BH"
 )
 
 // Trailer is what a hit says of the servent that made it.
@@ -24,6 +26,8 @@ type Trailer struct {
 	IPv6 netip.Addr `json:"ipv6,omitzero"`
 	// TLS is true if the servent takes TLS at connect.
 	TLS bool `json:"tls,omitzero"`
+	// Browsable is true if the servent lists its files on request.
+	Browsable bool `json:"browsable,omitzero"`
 }
 
 // ParseTrailer reads [Hit.Trailer], and reports whether it is one. It passes over other private data.
@@ -37,6 +41,7 @@ func ParseTrailer(b []byte) (Trailer, bool) {
 		}
 	}
 	t := Trailer{Vendor: string(b[:vendorSize]), IPv6: findIPv6(trailerBlocks(b))}
+	_, t.Browsable = ggep.Find(trailerBlocks(b), ggepBrowsable)
 	switch flags := b[vendorSize+1:][:b[vendorSize]]; {
 	case len(flags) == 1: // as BearShare first wrote it
 		t.Firewalled = flags[0]&flagFirewalled != 0
@@ -72,6 +77,9 @@ func (t Trailer) Bytes() []byte {
 		second |= flagBusy
 	}
 	blocks := markTLS(appendIPv6(nil, t.IPv6), t.TLS)
+	if t.Browsable {
+		blocks = ggep.Insert(blocks, ggepBrowsable, nil)
+	}
 	if len(blocks) > 0 {
 		first, second = first|flagGGEP, second|flagGGEP
 	}

@@ -7,6 +7,7 @@ import { h, patch } from "./lib/dom.js";
 import { count } from "./lib/format.js";
 import { live } from "./lib/live.js";
 import * as bans from "./views/bans.js";
+import * as browse from "./views/browse.js";
 import * as connections from "./views/connections.js";
 import * as hosts from "./views/hosts.js";
 import * as library from "./views/library.js";
@@ -15,7 +16,7 @@ import * as overview from "./views/overview.js";
 import * as search from "./views/search.js";
 import * as transfers from "./views/transfers.js";
 
-const views = new Map(Object.entries({ overview, connections, search, transfers, library, hosts, bans, monitor }));
+const views = new Map(Object.entries({ overview, connections, search, browse, transfers, library, hosts, bans, monitor }));
 // Listing links costs a hub in proportion to their number, so a large one is asked less often.
 const largeHub = 2000;
 

@@ -2,6 +2,7 @@ package files
 
 import (
 	"context"
+	"net/netip"
 	"time"
 
 	"github.com/filbert-p2p/filbert/node/internal/files/answer"
@@ -11,9 +12,6 @@ import (
 )
 
 const vendorCode = "FILB"
-
-// The size of the hits that we make, which every client takes.
-const ownHitPayload = 4<<10 - wire.HeaderSize
 
 // Asked leaves queries for the answering goroutine, so that matching never holds up relaying.
 func (f *Files) Asked(now time.Time, from *link.Link, queries []byte) {
@@ -52,23 +50,37 @@ func (f *Files) answer(to *link.Link, m wire.Message) bool {
 	if !isSpeed && query.Flags&wire.QueryFirewalled != 0 && f.config.Firewalled {
 		return false // neither could reach the other
 	}
-	hit := wire.Hit{Addr: f.config.Mesh.NamedAddr(to.Local.Addr()), Speed: uint32(f.settings.Load().Speed), Servent: f.config.Servent}
-	neighbour := answer.Neighbour{Dialect: to.Dialect, Agent: to.Agent, IsAsker: m.Hops() == 0}
-	batches := answer.Results(f.Library, query, neighbour, f.settings.Load().MaxResults)
+	batches := f.results(query, answer.Neighbour{Dialect: to.Dialect, Agent: to.Agent, IsAsker: m.Hops() == 0})
 	if len(batches) == 0 {
 		return false
 	}
-	if to.Dialect == wire.V06 {
-		hit.Trailer = wire.Trailer{Vendor: vendorCode, Firewalled: f.config.Firewalled, TLS: f.config.TLS != nil}.Bytes()
+	hit := f.hitFrom(to.Local.Addr())
+	if to.Dialect == wire.V04 {
+		hit.Trailer = nil
 	}
 	var data []byte
 	results := 0
 	for _, hit.Results = range batches {
 		results += len(hit.Results)
-		for _, payload := range hit.Payloads(ownHitPayload) {
+		for _, payload := range hit.Payloads(answer.MaxPayload) {
 			data = wire.Header{GUID: m.GUID(), Type: wire.TypeHit, TTL: m.Hops() + 3}.Append(data, payload)
 		}
 	}
 	f.config.Relay.Answer(time.Now(), to, data, results)
 	return true
+}
+
+func (f *Files) results(query wire.Query, to answer.Neighbour) [][]wire.Result {
+	settings := f.settings.Load()
+	if settings.Uploads.Browse && query.AsksWhatIsNew() {
+		return f.news.Results(time.Now(), f.Library, query, to, settings.MaxResults)
+	}
+	return answer.Results(f.Library, query, to, settings.MaxResults)
+}
+
+// hitFrom returns what a hit says of us, on a connection with that address at our end.
+func (f *Files) hitFrom(local netip.Addr) wire.Hit {
+	settings := f.settings.Load()
+	trailer := wire.Trailer{Vendor: vendorCode, Firewalled: f.config.Firewalled, TLS: f.config.TLS != nil, Browsable: settings.Uploads.Browse}
+	return wire.Hit{Addr: f.config.Mesh.NamedAddr(local), Speed: uint32(settings.Speed), Servent: f.config.Servent, Trailer: trailer.Bytes()}
 }

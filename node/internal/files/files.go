@@ -2,7 +2,7 @@
 //
 // The library (share.go, folders.go) answers queries (answer.go) and is served to those who dial
 // or push for it. Our own searches (search.go) find sources for the downloads (downloads.go), which
-// reach a firewalled one by a push (push.go).
+// reach a firewalled one by a push (push.go). Files are also found by listing a host's (browse.go).
 //
 // It needs the data folder, a [Mesh] to make connections, and a [Relay] to send messages.
 package files
@@ -16,7 +16,9 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/filbert-p2p/filbert/node/internal/files/answer"
 	"github.com/filbert-p2p/filbert/node/internal/files/backlog"
+	"github.com/filbert-p2p/filbert/node/internal/files/browse"
 	"github.com/filbert-p2p/filbert/node/internal/files/dlqueue"
 	"github.com/filbert-p2p/filbert/node/internal/files/library"
 	"github.com/filbert-p2p/filbert/node/internal/files/push"
@@ -104,7 +106,9 @@ type Files struct {
 
 	questions backlog.Backlog[*link.Link]
 	asked     chan struct{} // never closed
+	news      answer.News   // of the goroutine that answers
 	searches  searches
+	browser   browse.Client
 	dialBacks push.DialBacks
 	givs      push.Givs
 	transfers transfers
@@ -115,6 +119,7 @@ func New(config Config, settings Settings) (*Files, error) {
 	f := &Files{config: config, tasks: task.NewGroup(), dialLog: task.Rationed(config.Log), asked: make(chan struct{}, 1)}
 	f.settings.Store(&settings)
 	f.folders.register.Save = config.Store.Keep(store.FoldersFile, f.folders.register.Load)
+	f.browser = browse.Client{Agent: config.Agent, TLS: config.TLS, Connect: f.reach}
 	f.openDownloads()
 	if err := f.openShares(); err != nil {
 		return nil, err

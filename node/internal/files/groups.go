@@ -44,8 +44,8 @@ func (g *groups) place(r *Result) bool {
 	if g.seen == nil {
 		g.byFile, g.seen = map[fileKey]*group{}, map[copyKey]bool{}
 	}
-	link := filelink.Link{Name: r.Name, Size: r.Size, SHA1: r.SHA1, Sources: []filelink.Source{r.source()}}
-	if len(g.seen) >= maxResults || len(r.Name) > maxResultName || link.Check() != nil {
+	link, ok := r.link()
+	if len(g.seen) >= maxResults || !ok {
 		return false
 	}
 	key := fileKey{sha1: r.SHA1, size: r.Size}
@@ -73,6 +73,12 @@ func (g *groups) place(r *Result) bool {
 		r.GroupLink = file.text
 	}
 	return true
+}
+
+// link reports whether the result is fit to be shown and fetched.
+func (r Result) link() (filelink.Link, bool) {
+	link := filelink.Link{Name: r.Name, Size: r.Size, SHA1: r.SHA1, Sources: []filelink.Source{r.source()}}
+	return link, len(r.Name) <= maxResultName && link.Check() == nil
 }
 
 func (r Result) source() filelink.Source {

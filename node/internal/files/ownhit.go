@@ -42,7 +42,7 @@ func (f *Files) pushHub(l *link.Link, hops uint8) netip.AddrPort {
 func (h ownHit) results() (all []Result, takesTLS bool) {
 	hit, _ := wire.ParseHit(h.payload)
 	trailer, _ := wire.ParseTrailer(hit.Trailer)
-	result := Result{Servent: hit.Servent, Speed: hit.Speed, Vendor: wire.Text(trailer.Vendor), Hub: h.hub}
+	result := Result{Servent: hit.Servent, Speed: hit.Speed, Vendor: wire.Text(trailer.Vendor), Browsable: trailer.Browsable, Hub: h.hub}
 	if h.scope.Admits(hit.Addr) {
 		result.Addr = hit.Addr
 	}

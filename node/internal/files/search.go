@@ -37,6 +37,7 @@ type Result struct {
 	Hub           netip.AddrPort
 	Speed         uint32
 	Vendor        wire.Text
+	Browsable     bool
 	Link          string
 	MissingWords  int
 	Group, Copies int

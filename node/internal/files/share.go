@@ -53,6 +53,7 @@ func (f *Files) openShares() (err error) {
 			return ctx.Err()
 		},
 		Allow: f.config.Allows,
+		Hit:   f.hitFrom,
 		// An upload then has about a quarter of a full line, however many links share that.
 		Line: func() (weight float64, queue time.Duration) {
 			full, queue := f.config.Uplink()
@@ -114,7 +115,14 @@ func (f *Files) ServeUpload(ctx context.Context, conn net.Conn, r *bufio.Reader,
 
 // Keywords returns what a routing table must hold for queries to reach our files.
 func (f *Files) Keywords() (version uint64, keywords iter.Seq[string]) {
-	return f.Library.Version(), func(yield func(string) bool) {
+	version, news := 2*f.Library.Version(), f.settings.Load().Uploads.Browse
+	if news {
+		version++
+	}
+	return version, func(yield func(string) bool) {
+		if news && f.Library.Stats().Files > 0 && !yield(strings.ToLower(string(wire.WhatIsNew))) {
+			return
+		}
 		for file := range f.Library.All() {
 			for keyword := range qrp.Keywords(file.Folder + "/" + file.Name) {
 				if !yield(keyword) {

@@ -60,6 +60,16 @@ func AddrOf(addr net.Addr) netip.AddrPort {
 	return netip.AddrPortFrom(parsed.Addr().Unmap().WithZone(""), parsed.Port())
 }
 
+// Subscriber is what limits per address count by: one customer has a whole IPv6 /64.
+func Subscriber(addr netip.Addr) netip.Prefix {
+	bits := addr.BitLen()
+	if !addr.IsLoopback() {
+		bits = min(bits, 64)
+	}
+	prefix, _ := addr.Prefix(bits)
+	return prefix
+}
+
 // Conn is for the handshake, and for deadlines.
 func (l *Link) Conn() net.Conn { return l.socket.Conn }
 

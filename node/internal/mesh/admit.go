@@ -36,7 +36,7 @@ func (p *Peer) admit() error {
 
 // add counts the slot of a link that is leaving as free, though it is only once its reader has noticed.
 func (r *registry) add(p, leaving *Peer) error {
-	settings, from := p.mesh.settings.Load(), subscriber(p.Remote.Addr())
+	settings, from := p.mesh.settings.Load(), link.Subscriber(p.Remote.Addr())
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	peers, alike := int(r.peers.Load()), int(r.byRole[p.Role].Load())

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"net/netip"
 	"syscall"
 	"time"
 
@@ -50,7 +49,7 @@ func (m *Mesh) accept(ctx context.Context) {
 			m.noteClose(remote, link.Banned)
 			continue
 		}
-		t := m.gate.Enter(ctx, subscriber(remote.Addr()), func() { conn.Close() })
+		t := m.gate.Enter(ctx, link.Subscriber(remote.Addr()), func() { conn.Close() })
 		if t == nil {
 			conn.Close()
 			m.noteClose(remote, link.HandshakeLimit)
@@ -116,14 +115,4 @@ func (m *Mesh) serveIncoming(ctx context.Context, conn net.Conn, t *gate.Ticket)
 	default:
 		return m.welcome(conn, r, head)
 	}
-}
-
-// subscriber is what limits per address count by: one customer has a whole IPv6 /64.
-func subscriber(addr netip.Addr) netip.Prefix {
-	bits := addr.BitLen()
-	if !addr.IsLoopback() {
-		bits = min(bits, 64)
-	}
-	prefix, _ := addr.Prefix(bits)
-	return prefix
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 
+	"github.com/filbert-p2p/filbert/node/internal/link"
 	"github.com/filbert-p2p/filbert/node/internal/mesh/access"
 	"github.com/filbert-p2p/filbert/node/internal/task"
 )
@@ -47,11 +48,11 @@ func (o *offenders) note(now time.Time, addr netip.Prefix) bool {
 
 func (m *Mesh) offend(now time.Time, addr netip.Addr) {
 	duration := m.settings.Load().AutoBan
-	if duration == 0 || m.config.Trust.Contain(addr) || !m.offenders.note(now, subscriber(addr)) {
+	if duration == 0 || m.config.Trust.Contain(addr) || !m.offenders.note(now, link.Subscriber(addr)) {
 		return
 	}
 	const reason = "flooded or sent rubbish for a minute on end"
-	addresses, _ := access.ParseRange(subscriber(addr).String())
+	addresses, _ := access.ParseRange(link.Subscriber(addr).String())
 	if slices.ContainsFunc(m.config.Trust, addresses.Overlaps) {
 		addresses = access.RangeOf(addr)
 	}

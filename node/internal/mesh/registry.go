@@ -55,7 +55,7 @@ func (r *registry) remove(p *Peer) {
 		return
 	}
 	delete(r.all, p.ID)
-	from := subscriber(p.Remote.Addr())
+	from := link.Subscriber(p.Remote.Addr())
 	if r.byAddress[from]--; r.byAddress[from] == 0 {
 		delete(r.byAddress, from)
 	}

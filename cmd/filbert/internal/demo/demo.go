@@ -62,6 +62,7 @@ func (n *Network) add(p part) error {
 	config := node.DefaultConfig()
 	config.Listen, config.Outbound, config.AutoBan = netip.AddrPortFrom(ip, 0).String(), 0, 0
 	config.DataDir, config.Share, config.UploadRate = home, []string{filepath.Join(home, "shared")}, uploadRate
+	config.Browse = true
 	for _, name := range p.linksTo {
 		config.Connect = append(config.Connect, n.named(name).Addr().String())
 	}

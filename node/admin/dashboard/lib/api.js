@@ -2,6 +2,8 @@
 
 const patience = 15000;
 
+const sentence = (message) => new Error(`${message[0].toUpperCase()}${message.slice(1)}.`);
+
 async function open(method, path, body, signal = AbortSignal.timeout(patience)) {
   // Built from the origin, since fetch refuses an address with a name and password in it.
   const url = `${location.origin}${location.pathname}api/v1/${path}`;
@@ -10,15 +12,14 @@ async function open(method, path, body, signal = AbortSignal.timeout(patience)) 
   });
   if (reply.ok) return reply;
   const failure = await reply.json().catch(() => null);
-  const message = failure?.error?.message ?? `status ${reply.status}`;
-  throw new Error(`${message[0].toUpperCase()}${message.slice(1)}.`);
+  throw sentence(failure?.error?.message ?? `status ${reply.status}`);
 }
 
 export const send = async (method, path, body) => (await open(method, path, body)).json();
 
 export const get = (path, query) => send("GET", query ? `${path}?${new URLSearchParams(query)}` : path);
 
-// stream posts a body, and yields the objects of the answer in batches as they arrive.
+// stream posts a body, and yields the objects of the answer in batches as they arrive. The last may be an error.
 export async function* stream(path, body, signal) {
   const reader = (await open("POST", path, body, signal)).body.pipeThrough(new TextDecoderStream()).getReader();
   for (let rest = ""; ;) {
@@ -26,6 +27,8 @@ export async function* stream(path, body, signal) {
     if (done) return;
     const lines = (rest + value).split("\n");
     rest = lines.pop();
-    yield lines.map((line) => JSON.parse(line));
+    const objects = lines.map((line) => JSON.parse(line));
+    yield objects.filter((object) => !object.error);
+    if (objects.at(-1)?.error) throw sentence(objects.at(-1).error.message);
   }
 }

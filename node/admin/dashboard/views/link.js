@@ -7,6 +7,7 @@ import { count, milliseconds, rate, size, span, withoutPort } from "../lib/forma
 import { act } from "../lib/live.js";
 import { address, button, facts, foreign, messageTypes, meter, swatch } from "../lib/parts.js";
 import { table } from "../lib/table.js";
+import { browseLink } from "./browse.js";
 
 // In the order in which they are sent.
 const queueClasses = ["control", "push", "hit", "query", "pong", "ping"];
@@ -28,7 +29,7 @@ export function linkDetail(peer) {
       facts({
         Link: `${peer.kind}, ${peer.protocol}, ${peer.dialled ? "we dialled" : "dialled in"} ${span(peer.uptime_seconds)} ago`,
         Agent: peer.agent && foreign(peer.agent),
-        Listens: peer.listens && address(peer.listens),
+        Listens: peer.listens && [address(peer.listens), " ", browseLink(peer.listens)],
         "Round trip": peer.round_trip_seconds > 0 && milliseconds(peer.round_trip_seconds),
         Speed: peer.speed_bytes_per_second > 0 && `${rate(peer.speed_bytes_per_second)}, ${peer.paced ? "measured: the path is full" : "an estimate that may be far too high"}`,
         Delay: `${milliseconds(peer.queue_delay_seconds)} of queueing on the path`,

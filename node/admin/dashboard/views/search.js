@@ -1,13 +1,13 @@
-import { send, stream } from "../lib/api.js";
+import { stream } from "../lib/api.js";
 import { h } from "../lib/dom.js";
 import { count, plural, size } from "../lib/format.js";
-import { live, toast } from "../lib/live.js";
+import { downloadButton, mostShown } from "../lib/found.js";
+import { live } from "../lib/live.js";
 import { address, below, button, card, empty, foreign, form, input, note, tag } from "../lib/parts.js";
 import { table } from "../lib/table.js";
+import { browseLink } from "./browse.js";
 
 export const title = "Search";
-
-const mostShown = 500;
 
 // The last search, which goes on while another view is open.
 let search = null;
@@ -32,12 +32,6 @@ async function start({ text }) {
   live.draw();
 }
 
-async function download(file) {
-  const { queued } = search;
-  await send("POST", "downloads", { link: file.link }).then(() => queued.add(file.group), (error) => toast(error.message, true));
-  live.draw();
-}
-
 export function render(_, status) {
   return card({ title: "Search the network" },
     form({ class: "tools search", role: "search" }, start,
@@ -51,8 +45,8 @@ function results() {
   const { files, running, problem, queued } = search;
   if (problem && files.size === 0) return h("p", { class: "empty problem", role: "alert" }, problem);
   if (files.size === 0) return empty(running ? "Searching…" : "Nothing was found. Every word must be in a file’s name, so try fewer.");
-  const source = (file) => file.copies > 1 ? `${count(file.copies)} copies` : file.firewalled ? tag("by push") : address(file.addr);
-  const action = (file) => queued.has(file.group) ? h("a", { href: "#transfers" }, "In transfers") : button("Download", () => download(file));
+  const host = (file) => file.firewalled ? tag("by push") : address(file.addr);
+  const source = (file) => file.copies > 1 ? `${count(file.copies)} copies` : [host(file), file.browsable && [" ", browseLink(file.addr ?? "a firewalled host", file.link)]];
   const lacking = (file) => file.missing_words > 0 && below(`The name lacks ${plural(file.missing_words, "word")}`);
   // Equals stay in the order of arrival, so that few rows move from under the pointer.
   const ranked = [...files.values()].sort((a, b) => a.missing_words - b.missing_words);
@@ -61,7 +55,7 @@ function results() {
       { title: "Name", class: "fill", cell: (file) => [foreign(file.name), lacking(file), h("small", { class: "narrow" }, size(file.size), " · ", source(file))] },
       { title: "Size", class: "wide number", cell: (file) => size(file.size) },
       { title: "From", class: "wide unbroken", cell: (file) => [source(file), file.copies === 1 && file.vendor && below(foreign(file.vendor))] },
-      { title: "Actions", class: "actions", cell: action },
+      { title: "Actions", class: "actions", cell: (file) => downloadButton(file, queued) },
     ], ranked.slice(0, mostShown), { key: (file) => file.group }),
     note(plural(files.size, "file"), running ? " so far…" : ".", files.size > mostShown && ` The first ${mostShown} are shown; add a word to see others.`, problem && ` ${problem}`),
   ];

@@ -1,19 +1,19 @@
 import { send } from "../lib/api.js";
 import { askToDiscard, askToDownload } from "../lib/dialogs.js";
 import { h } from "../lib/dom.js";
-import { ago, rate, size, span, until } from "../lib/format.js";
+import { ago, count, rate, size, span, until } from "../lib/format.js";
 import { act } from "../lib/live.js";
 import { address, below, button, card, empty, foreign, meter, tag } from "../lib/parts.js";
-import { List } from "../lib/table.js";
+import { List, table } from "../lib/table.js";
 
 export const title = "Transfers";
 
-const downloads = new List("downloads"), uploads = new List("uploads");
+const downloads = new List("downloads"), uploads = new List("uploads"), queue = new List("uploads/queue");
 const tones = { active: "info", finished: "good", waiting: "warn", failed: "bad" };
 
-export const load = () => Promise.all([downloads.load(), uploads.load()]);
+export const load = () => Promise.all([downloads.load(), uploads.load(), queue.load()]);
 
-export function render([incoming, outgoing]) {
+export function render([incoming, outgoing, waiting]) {
   return [
     card({ title: "Downloads", tools: button("Add a link…", askToDownload) },
       incoming.total === 0 ? empty("Nothing is being downloaded. ", h("a", { href: "#search" }, "Search"), " for a file, or add a link.") : h("ul", null, incoming.items.map(download)),
@@ -21,8 +21,24 @@ export function render([incoming, outgoing]) {
     card({ title: "Uploads" },
       outgoing.total === 0 ? empty("No one is fetching from us.") : h("ul", null, outgoing.items.map(upload)),
       uploads.pager(outgoing)),
+    card({ title: "Upload queue", about: waiting.total > 0 && `${count(waiting.total)} waiting for a slot, in order of arrival. A small file waits only behind other small ones.` },
+      waiting.total === 0 ? empty("No one is waiting for a slot.") : table(queueColumns, waiting.items),
+      queue.pager(waiting)),
   ];
 }
+
+const waited = (waiter) => span((Date.now() - Date.parse(waiter.since)) / 1000);
+const queueColumns = [
+  { title: "Place", class: "number", cell: (waiter) => count(waiter.position) },
+  { title: "File", class: "fill", cell: (waiter) => [
+    foreign(waiter.name), waiter.small && [" ", tag("small")], waiter.called && [" ", tag("slot kept for it", "good")],
+    h("small", { class: "narrow" }, address(waiter.addr), " ", foreign(waiter.agent)),
+  ] },
+  { title: "Size", class: "wide number", cell: (waiter) => size(waiter.size) },
+  { title: "Client", class: "wide", cell: (waiter) => [address(waiter.addr), below(foreign(waiter.agent))] },
+  { title: "Last asked", class: "wide number", cell: (waiter) => ago(waiter.asked) },
+  { title: "Waited", class: "number", cell: waited },
+];
 
 function download(file) {
   const { id, name, state } = file, finished = state === "finished";

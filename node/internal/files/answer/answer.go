@@ -14,15 +14,21 @@ import (
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
+// MaxPayload is the size of the hits that we make, which every client takes.
+const MaxPayload = 4<<10 - wire.HeaderSize
+
 const (
 	// maxCompared bounds how many copies are weighed against each other in one answer.
 	maxCompared = 256
+	// filesAtOnce is how much of the whole list is in memory. It about fills a hit.
+	filesAtOnce = 32
 	// LimeWire 4.9 cannot read a hit that has a larger file, and counts it as spam. It does relay one.
 	maxLimeWireSize = math.MaxInt32
 )
 
 // oldLimeWire matches LimeWire and its fork up to version 4.12, and a build that has no number.
-var oldLimeWire = regexp.MustCompile(`^(Lime|Frost)Wire/([0-3]\.|4\.(\d|1[0-2])\b|\D)`)
+// It has a space for the slash when it browses.
+var oldLimeWire = regexp.MustCompile(`^(Lime|Frost)Wire[/ ]([0-3]\.|4\.(\d|1[0-2])\b|\D)`)
 
 // Library is the shared files.
 type Library interface {
@@ -40,19 +46,65 @@ type Neighbour struct {
 // Results returns up to limit results, in batches that must not share a hit: a servent that objects
 // to one result discards the whole hit.
 func Results(shared Library, query wire.Query, to Neighbour, limit int) [][]wire.Result {
-	var usual, large, suspect []wire.Result
 	text := query.WholeText()
-	for _, f := range distinct(candidates(shared, query, text, to), text, limit) {
-		switch r := to.result(f); {
-		case looksLikeSpam(f):
-			suspect = append(suspect, r)
-		case f.Size > maxLimeWireSize:
-			large = append(large, r)
-		default:
-			usual = append(usual, r)
-		}
+	return to.batches(distinct(candidates(shared, query, text, to), text, limit))
+}
+
+func (n Neighbour) batches(files []library.File) [][]wire.Result {
+	batches := make([][]wire.Result, kinds)
+	for _, f := range files {
+		kind := kindOf(f)
+		batches[kind] = append(batches[kind], n.result(f))
 	}
-	return slices.DeleteFunc([][]wire.Result{usual, large, suspect}, func(batch []wire.Result) bool { return len(batch) == 0 })
+	return slices.DeleteFunc(batches, func(batch []wire.Result) bool { return len(batch) == 0 })
+}
+
+// All yields every file that the neighbour can be told of, copies too, in batches that must not share a hit.
+func All(files iter.Seq[library.File], to Neighbour) iter.Seq[[]wire.Result] {
+	return func(yield func([]wire.Result) bool) {
+		var some []library.File
+		flush := func() bool {
+			for _, batch := range to.batches(some) {
+				if !yield(batch) {
+					return false
+				}
+			}
+			some = some[:0]
+			return true
+		}
+		for f := range files {
+			if !to.takes(f) {
+				continue
+			}
+			if (len(some) == filesAtOnce || hasCopy(some, f)) && !flush() {
+				return
+			}
+			some = append(some, f)
+		}
+		flush()
+	}
+}
+
+func hasCopy(files []library.File, of library.File) bool {
+	return !of.SHA1.IsZero() && slices.ContainsFunc(files, func(f library.File) bool { return f.SHA1 == of.SHA1 })
+}
+
+// The kinds of file that go in separate hits.
+const (
+	usual = iota
+	large
+	suspect
+	kinds
+)
+
+func kindOf(f library.File) int {
+	switch {
+	case looksLikeSpam(f):
+		return suspect
+	case f.Size > maxLimeWireSize:
+		return large
+	}
+	return usual
 }
 
 // candidates yields the files that are asked for, and that the neighbour can be told of.

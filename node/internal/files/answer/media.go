@@ -47,6 +47,6 @@ var mediaByExtension = func() map[string]media {
 	return types
 }()
 
-func (m media) includes(name wire.Text) bool {
-	return m == 0 || m&mediaByExtension[strings.ToLower(path.Ext(string(name)))] != 0
-}
+func mediaOf(name wire.Text) media { return mediaByExtension[strings.ToLower(path.Ext(string(name)))] }
+
+func (m media) includes(name wire.Text) bool { return m == 0 || m&mediaOf(name) != 0 }

@@ -49,6 +49,9 @@ type refusal struct{ error }
 type busyError struct{ httpget.Reply }
 
 func (e busyError) Error() string {
+	if e.Position > 0 {
+		return fmt.Sprintf("busy (%s), and has us at place %d in its queue", e.Status, e.Position)
+	}
 	if e.RetryAfter == 0 {
 		return fmt.Sprintf("busy (%s)", e.Status)
 	}

@@ -11,11 +11,9 @@ import (
 	"time"
 
 	"github.com/filbert-p2p/filbert/node/internal/files/library"
+	"github.com/filbert-p2p/filbert/node/internal/files/upqueue"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
-
-// retryAfter, in seconds, is within idleTimeout, so that a pushed connection can ask again.
-const retryAfter = "10"
 
 // exchange is one request and its reply.
 type exchange struct {
@@ -25,11 +23,17 @@ type exchange struct {
 	file    library.File
 	reply   wire.Head
 	goesOn  bool // another request may follow
+	// retryAfter is for a refusal that will pass. It starts within idleTimeout, so that a pushed connection can ask again.
+	retryAfter time.Duration
 }
 
 // answer reports whether the connection can take another request.
 func (s *Server) answer(c *client, head wire.Head) bool {
-	x := &exchange{Server: s, client: c, request: parseRequest(head)}
+	x := &exchange{Server: s, client: c, request: parseRequest(head), retryAfter: upqueue.ReturnAfter}
+	if c.queued { // whatever it asks for now, only a place that is renewed excuses it from the lobby
+		c.queued = false
+		s.lobby.enter(c)
+	}
 	if !x.upgrade() {
 		return false
 	}
@@ -37,7 +41,7 @@ func (s *Server) answer(c *client, head wire.Head) bool {
 	outcome := x.serve()
 	if outcomes[outcome].status != 0 {
 		x.refuse(outcome)
-	} else if outcome != Complete {
+	} else if outcome != Complete && outcome != Listed {
 		x.goesOn = false
 	}
 	s.replies[outcome].Add(1)
@@ -55,6 +59,9 @@ func (x *exchange) serve() Outcome {
 		return Browser
 	}
 	scanning := shared.Stats().Scanning
+	if x.request.target == "/" {
+		return x.serveList(scanning)
+	}
 	var ok bool
 	if x.file, ok = x.request.find(shared); !ok {
 		if scanning {
@@ -90,20 +97,12 @@ func (x *exchange) serve() Outcome {
 		}
 		return Complete
 	}
-	held := &slot{client: x.client, transfer: Transfer{
-		Addr: x.client.addr, Agent: x.request.agent(), Name: x.file.Name, Size: x.file.Size,
-		Offset: part.offset, Length: part.length, Since: time.Now(),
-	}}
-	if !x.slots.take(x.client.ctx, held, limits, x.request.patience()) {
-		return Busy
-	}
-	defer x.slots.release(held)
-	x.lobby.leave(x.client)
-	defer x.lobby.enter(x.client)
-	if !x.accept(part) {
-		return Aborted
-	}
-	return x.send(content, held)
+	return x.withSlot(upqueue.File{Name: x.file.Name, Size: x.file.Size}, part, func(held *slot) Outcome {
+		if !x.accept(part) {
+			return Aborted
+		}
+		return x.send(content, held)
+	})
 }
 
 func (x *exchange) openFailed(err error) Outcome {
@@ -156,8 +155,8 @@ func (x *exchange) accept(part span) bool {
 // refuse sends no body, because gtk-gnutella 0.13 would save it as the file.
 func (x *exchange) refuse(why Outcome) {
 	status := outcomes[why].status
-	if status == http.StatusServiceUnavailable {
-		x.reply.Add("Retry-After", retryAfter)
+	if status == http.StatusServiceUnavailable || status == http.StatusTooManyRequests {
+		x.reply.Add("Retry-After", strconv.Itoa(int(x.retryAfter/time.Second)))
 	}
 	worthRetrying := status == http.StatusServiceUnavailable || why == BadRange
 	x.goesOn = x.goesOn && x.request.modern && worthRetrying
@@ -169,7 +168,7 @@ func (x *exchange) writeHead(status int, length int64) bool {
 	x.introduce(&x.reply)
 	x.reply.Add("Date", time.Now().UTC().Format(http.TimeFormat))
 	// gtk-gnutella 0.13 reads no status. It gives up on a length of 0, and tries again after a close.
-	if status != http.StatusNotModified && (status != http.StatusServiceUnavailable || x.request.modern) {
+	if length != unknownLength && status != http.StatusNotModified && (status != http.StatusServiceUnavailable || x.request.modern) {
 		x.reply.Add("Content-Length", strconv.FormatInt(length, 10))
 	}
 	if x.goesOn {

@@ -11,7 +11,8 @@ const (
 	lobbyPerAddr = 8
 )
 
-// lobby bounds the connections that hold no slot. A newcomer always gets in, at the cost of the
+// lobby bounds the connections that are not being sent to, and hold no place in the queue.
+// A newcomer always gets in, at the cost of the
 // oldest from its own address, or else the oldest of all.
 type lobby struct {
 	mu      task.Mutex
@@ -20,8 +21,7 @@ type lobby struct {
 
 func (l *lobby) enter(c *client) {
 	if displaced := l.admit(c); displaced != nil {
-		displaced.socket.Close()
-		displaced.dismiss()
+		displaced.expel()
 	}
 }
 

@@ -22,13 +22,13 @@ func TestBusyReplyToAnOldClientStatesNoLength(t *testing.T) {
 }
 
 func TestServentWaitsForItsOwnSlot(t *testing.T) {
-	for _, request := range [][]string{{oldGet}, {get, "User-Agent: LimeWire/4.9.0", "X-Queue: 0.1"}} {
+	for _, request := range [][]string{{oldGet}, {get, "X-Queue: 0.1"}} {
 		withFile(t, Config{Limits: Limits{SlotsPerAddress: 1}}, func(t *testing.T, s *Server, _ string) {
 			const from = "192.0.2.1" // only a label on a pipe
 			first, began := connect(t, s, from), time.Now()
 			first.ask(request...)
-			if r := connect(t, s, from).ask(get, "User-Agent: Filbert/1", "X-Queue: 0.1"); r.status != 503 || time.Since(began) > 0 {
-				t.Errorf("a Filbert, after %v: %+v", time.Since(began), r)
+			if r := connect(t, s, from).ask(get); r.status != 503 || time.Since(began) > 0 {
+				t.Errorf("a web client, after %v: %+v", time.Since(began), r)
 			}
 			time.AfterFunc(2*time.Second, func() { first.conn.Close() })
 			if r := connect(t, s, from).ask(request...); r.status != 200 || time.Since(began) != 2*time.Second || len(s.Active()) != 1 {

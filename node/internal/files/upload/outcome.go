@@ -7,18 +7,23 @@ type Outcome uint8
 
 // The outcomes. Each request has exactly one.
 const (
-	Complete   Outcome = iota // all that was asked for was sent
-	Aborted                   // the client left, the file changed, or the node stopped
-	Stalled                   // the client stopped reading
-	Busy                      // no slot
-	NotReady                  // the library has yet to list the file, or to list it anew
-	NotFound                  // nothing is shared under that index, name or hash
-	BadRange                  // it starts past the end of the file
-	BadRequest                // not a request for a file that we can read
-	BadMethod                 // neither GET nor HEAD
-	Browser                   // turned away as one
-	Unchanged                 // the client has this version of the file
-	Changed                   // the client wants another version of it
+	Complete       Outcome = iota // all that was asked for was sent
+	Aborted                       // the client left, the file changed, or the node stopped
+	Stalled                       // the client stopped reading
+	Busy                          // no slot, and no place in the queue
+	NotReady                      // the library has yet to list the file, or to list it anew
+	NotFound                      // nothing is shared under that index, name or hash
+	BadRange                      // it starts past the end of the file
+	BadRequest                    // not a request for a file that we can read
+	BadMethod                     // neither GET nor HEAD
+	Browser                       // turned away as one
+	Unchanged                     // the client has this version of the file
+	Changed                       // the client wants another version of it
+	Queued                        // no slot yet
+	Listed                        // the list of our files was sent
+	Unlisted                      // that list is not to be had
+	ListedTooOften                // not so soon again
+	BadListType                   // not in any form that the client takes
 	outcomeCount
 )
 
@@ -38,6 +43,12 @@ var outcomes = [outcomeCount]struct {
 	Browser:    {"browser", http.StatusForbidden},
 	Unchanged:  {"unchanged", http.StatusNotModified},
 	Changed:    {"changed", http.StatusPreconditionFailed},
+	Queued:     {"queued", http.StatusServiceUnavailable},
+
+	Listed:         {name: "browsed"},
+	Unlisted:       {"browse_off", http.StatusForbidden},
+	ListedTooOften: {"browse_too_often", http.StatusTooManyRequests},
+	BadListType:    {"browse_bad_type", http.StatusNotAcceptable},
 }
 
 // Outcomes lists them all.

@@ -5,7 +5,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/filbert-p2p/filbert/node/internal/files/library"
 	"github.com/filbert-p2p/filbert/node/wire"
@@ -42,16 +41,6 @@ func (r request) keepAlive() bool {
 // hasBody reports whether bytes follow that would be taken for the next request, or for TLS.
 func (r request) hasBody() bool {
 	return r.Get("Transfer-Encoding") != "" || strings.Trim(r.Get("Content-Length"), "0") != ""
-}
-
-// patience is how long the request may wait for another upload to its address to end. Other servents
-// open more connections than an address has slots, and each that is turned away stays away for a
-// minute. They are known by HTTP/1.0 or by X-Queue; a Filbert heeds Retry-After.
-func (r request) patience() time.Duration {
-	if r.modern && (r.Get("X-Queue") == "" || strings.HasPrefix(r.Get("User-Agent"), "Filbert")) {
-		return 0
-	}
-	return slotWait
 }
 
 func (r request) fromBrowser() bool { return strings.Contains(r.Get("User-Agent"), "Mozilla") }

@@ -55,10 +55,7 @@ func (x *exchange) send(content *os.File, held *slot) Outcome {
 
 func (s *sender) sendAll() error {
 	for left := s.slot.transfer.Length; left > 0; {
-		piece, err := s.awaitRoom(min(left, maxPiece))
-		if err == nil {
-			piece, err = s.awaitTurn(piece)
-		}
+		piece, err := s.await(min(left, maxPiece))
 		if err != nil {
 			return err
 		}
@@ -71,6 +68,15 @@ func (s *sender) sendAll() error {
 		}
 	}
 	return nil
+}
+
+// await returns how many bytes may be sent, once some may.
+func (s *sender) await(left int64) (int64, error) {
+	piece, err := s.awaitRoom(left)
+	if err != nil {
+		return 0, err
+	}
+	return s.awaitTurn(piece)
 }
 
 // awaitRoom returns how many bytes the path has room for, once it has some. An upload that filled a
@@ -149,19 +155,24 @@ func (s *sender) write(limit int64) (int64, error) {
 	n, onSocket, err := s.copy(limit)
 
 	s.slot.sent.Add(n)
-	s.client.pacer.Wrote(start, int(onSocket))
 	if s.config.Sent != nil && n > 0 {
 		s.config.Sent(int(n))
 	}
-	s.waited += time.Since(start)
-	if s.progress += onSocket; s.progress >= minProgress {
-		s.progress, s.waited = 0, 0
-	}
 	switch {
-	case s.waited >= stallTimeout:
+	case s.stalled(start, onSocket):
 		return n, os.ErrDeadlineExceeded
 	case canInterrupt && errors.Is(err, os.ErrDeadlineExceeded):
 		return n, nil
 	}
 	return n, err
+}
+
+// stalled counts a write, and reports whether the client has been too slow for too long.
+func (s *sender) stalled(start time.Time, onSocket int64) bool {
+	s.client.pacer.Wrote(start, int(onSocket))
+	s.waited += time.Since(start)
+	if s.progress += onSocket; s.progress >= minProgress {
+		s.progress, s.waited = 0, 0
+	}
+	return s.waited >= stallTimeout
 }

@@ -2,7 +2,8 @@
 // for net/http.
 //
 // A connection waits in the lobby for a request. The request is matched to a file and a range,
-// takes a slot, and is sent within the rate limits; then the connection is back in the lobby.
+// takes a slot, and is sent within the rate limits; then the connection is back in the lobby. One that
+// finds no slot is told its place in the queue (place.go). A request for "/" gets the list of files (list.go).
 package upload
 
 import (
@@ -19,7 +20,9 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/filbert-p2p/filbert/flowctl"
+	"github.com/filbert-p2p/filbert/node/internal/files/browse"
 	"github.com/filbert-p2p/filbert/node/internal/files/library"
+	"github.com/filbert-p2p/filbert/node/internal/link"
 	"github.com/filbert-p2p/filbert/node/internal/link/secure"
 	"github.com/filbert-p2p/filbert/node/internal/link/socket"
 	"github.com/filbert-p2p/filbert/node/wire"
@@ -34,8 +37,10 @@ const (
 type Limits struct {
 	Slots           int   // uploads at once
 	SlotsPerAddress int   // of those, to one IPv4 address or IPv6 /64; loopback is exempt
+	Places          int   // in the queue; here 0 lets no one wait
 	Rate            int64 // bytes a second, for all uploads together
 	RefuseBrowsers  bool
+	Browse          bool // others may list our files
 }
 
 // Config is what a Server needs. The functions are optional, and are called concurrently.
@@ -49,7 +54,9 @@ type Config struct {
 	Pace     func(ctx context.Context, n int) error // returns when a wider limit lets n bytes go
 	PaceSize func() int                             // the most to ask of Pace at once; 16 KiB if nil
 	// Line tells an upload's share of our own line, against a link's 1, and the queue on that.
-	Line  func() (weight float64, queue time.Duration)
+	Line func() (weight float64, queue time.Duration)
+	// Hit returns what a hit says of us on a connection from that local address. Browse needs it.
+	Hit   func(local netip.Addr) wire.Hit
 	Allow func(netip.Addr) bool // says which other sources may be passed on
 
 	Log zerolog.Logger
@@ -65,6 +72,7 @@ type Server struct {
 	lobby   lobby
 	slots   slots
 	sources sources
+	lists   browse.Allowance
 }
 
 type limits struct {
@@ -78,7 +86,7 @@ func New(config Config) *Server {
 		config.Line = func() (float64, time.Duration) { return 1, 0 }
 	}
 	s := &Server{config: config, warnings: config.Log.Sample(&zerolog.BurstSampler{Burst: 5, Period: time.Minute})}
-	s.sources.allow = config.Allow
+	s.sources.allow, s.slots.queue.NewTicket = config.Allow, wire.NewGUID
 	s.SetLimits(config.Limits)
 	return s
 }
@@ -91,6 +99,7 @@ func (s *Server) SetLimits(to Limits) {
 		next.limiter = rate.NewLimiter(rate.Limit(to.Rate), int(min(max(to.Rate/10, 1), maxPiece)))
 	}
 	s.limits.Store(next)
+	s.slots.setLimits(to)
 }
 
 // Serve answers first, which was read from r, and the requests that follow it. It closes conn.
@@ -129,13 +138,16 @@ func (s *Server) attend(ctx context.Context, conn net.Conn, r *bufio.Reader, tal
 	c.pacer.OneClass = true
 	s.lobby.enter(c)
 	defer s.lobby.leave(c)
-	talk(c)
+	func() {
+		defer s.slots.hangUp(c)
+		talk(c)
+	}()
 	c.linger()
 }
 
 func (s *Server) answerAll(c *client) {
 	for {
-		c.conn.SetReadDeadline(time.Now().Add(idleTimeout))
+		c.conn.SetReadDeadline(time.Now().Add(max(idleTimeout, time.Until(c.placeEnds))))
 		head, err := wire.ReadHead(c.reader)
 		if err == nil && head.Line == "" { // a spare line end after the last request
 			head, err = wire.ReadHead(c.reader)
@@ -158,6 +170,15 @@ type client struct {
 	pacer   flowctl.Pacer
 	path    flowctl.Sampler
 	wanted  func() // if set, it is called at the first request for a file that we have
+
+	queued    bool      // its last reply gave it a place, so the queue bounds it and not the lobby
+	placeEnds time.Time // unless it asks again
+}
+
+// expel may be called from any goroutine.
+func (c *client) expel() {
+	c.socket.Close()
+	c.dismiss()
 }
 
 func addrOf(addr net.Addr) netip.AddrPort {
@@ -165,16 +186,12 @@ func addrOf(addr net.Addr) netip.AddrPort {
 	return netip.AddrPortFrom(parsed.Addr().Unmap(), parsed.Port())
 }
 
+// network is all that counts as the client's address.
+func (c *client) network() netip.Prefix { return link.Subscriber(c.addr.Addr()) }
+
 // sharesLimitWith reports whether two clients count as one address.
 func (c *client) sharesLimitWith(other *client) bool {
-	a, b := c.addr.Addr(), other.addr.Addr()
-	if a.IsLoopback() {
-		return false
-	}
-	if a.Is6() {
-		return netip.PrefixFrom(a, 64).Contains(b.WithZone(""))
-	}
-	return a == b
+	return !c.addr.Addr().IsLoopback() && c.network() == other.network()
 }
 
 func (c *client) write(head []byte) bool {

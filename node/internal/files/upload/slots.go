@@ -1,12 +1,12 @@
 package upload
 
 import (
-	"context"
 	"net/netip"
 	"slices"
 	"sync/atomic"
 	"time"
 
+	"github.com/filbert-p2p/filbert/node/internal/files/upqueue"
 	"github.com/filbert-p2p/filbert/node/internal/task"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
@@ -35,66 +35,103 @@ func (s *Server) Active() []Transfer {
 	return transfers
 }
 
-// slot is held for the length of one reply.
+// Waiting returns those who wait for a slot, in order of arrival.
+func (s *Server) Waiting() []upqueue.Waiter {
+	s.slots.mu.Lock()
+	defer s.slots.mu.Unlock()
+	return s.slots.queue.Waiting(time.Now())
+}
+
+// QueueExits counts those who waited and got a slot, and those who gave up.
+func (s *Server) QueueExits() (served, left uint64) {
+	s.slots.mu.Lock()
+	defer s.slots.mu.Unlock()
+	return s.slots.queue.Exits()
+}
+
+// slot is one reply that is being sent.
 type slot struct {
-	client   *client
 	transfer Transfer
 	sent     atomic.Int64
 }
 
 const slotWait = 5 * time.Second // LimeWire waits 8 s for a reply
 
+// slots is the queue, with a clock and a lock.
 type slots struct {
 	mu    task.Mutex
+	queue upqueue.Queue[*client]
 	taken []*slot
-	freed chan struct{} // closed by the next release; nil while no one waits
+	freed chan struct{} // closed when a slot may be free; nil while no request is held back
 }
 
-// take waits with the given patience if only the limit per address is in the way.
-func (s *slots) take(ctx context.Context, wanted *slot, limits Limits, patience time.Duration) bool {
+// withSlot calls send once the client has a slot for a part of a file, or else returns the refusal.
+func (x *exchange) withSlot(file upqueue.File, part span, send func(*slot) Outcome) Outcome {
+	c, r := x.client, x.request
+	held := &slot{transfer: Transfer{Addr: c.addr, Agent: r.agent(), Name: file.Name, Size: file.Size, Offset: part.offset, Length: part.length}}
+	answer := x.slots.take(held, r.patience(), upqueue.Request[*client]{
+		Conn: c, Addr: c.addr, Network: c.network(), Agent: r.agent(), File: file, Manner: r.manner(), Ticket: r.ticket(),
+	})
+	if answer.Turn == nil {
+		return x.tellPlace(answer.Place)
+	}
+	defer x.slots.release(held, answer.Turn)
+	x.lobby.leave(c)
+	defer x.lobby.enter(c)
+	return send(held)
+}
+
+// take holds the request back, with the given patience, if only the limit per address is in the way.
+func (s *slots) take(wanted *slot, patience time.Duration, r upqueue.Request[*client]) upqueue.Answer[*client] {
 	for deadline := time.Now().Add(patience); ; {
-		ok, freed := s.try(wanted, limits)
-		if freed == nil || patience == 0 {
-			return ok
+		answer, freed := s.ask(wanted, r)
+		if answer.Replaced != nil {
+			answer.Replaced.expel()
+		}
+		if !answer.OwnFault || !time.Now().Before(deadline) {
+			return answer
 		}
 		select {
 		case <-freed:
 		case <-time.After(time.Until(deadline)):
-			return false
-		case <-ctx.Done():
-			return false
+		case <-r.Conn.ctx.Done():
+			return answer
 		}
 	}
 }
 
-func (s *slots) try(wanted *slot, limits Limits) (ok bool, freed <-chan struct{}) {
+func (s *slots) ask(wanted *slot, r upqueue.Request[*client]) (answer upqueue.Answer[*client], freed <-chan struct{}) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	alike := 0
-	for _, other := range s.taken {
-		if wanted.client.sharesLimitWith(other.client) {
-			alike++
-		}
+	now := time.Now()
+	if answer = s.queue.Ask(now, r); answer.Turn != nil {
+		wanted.transfer.Since, s.taken = now, append(s.taken, wanted)
+	} else if s.freed == nil {
+		s.freed = make(chan struct{})
 	}
-	reached := func(count, limit int) bool { return limit > 0 && count >= limit }
-	if reached(len(s.taken), limits.Slots) {
-		return false, nil
-	}
-	if reached(alike, limits.SlotsPerAddress) {
-		if s.freed == nil {
-			s.freed = make(chan struct{})
-		}
-		return false, s.freed
-	}
-	s.taken = append(s.taken, wanted)
-	return true, nil
+	return answer, s.freed
 }
 
-func (s *slots) release(held *slot) {
+func (s *slots) release(held *slot, turn *upqueue.Turn[*client]) {
+	s.change(func() {
+		s.taken = slices.DeleteFunc(s.taken, func(other *slot) bool { return other == held })
+		s.queue.Done(time.Now(), turn, held.sent.Load())
+	})
+}
+
+func (s *slots) hangUp(c *client) { s.change(func() { s.queue.HangUp(time.Now(), c) }) }
+
+func (s *slots) setLimits(to Limits) {
+	s.change(func() {
+		s.queue.Limits = upqueue.Limits{Slots: to.Slots, SlotsPerAddress: to.SlotsPerAddress, Places: to.Places}
+	})
+}
+
+// change does what may free a slot.
+func (s *slots) change(do func()) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.taken = slices.DeleteFunc(s.taken, func(other *slot) bool { return other == held })
-	if s.freed != nil {
+	if do(); s.freed != nil {
 		close(s.freed)
 		s.freed = nil
 	}

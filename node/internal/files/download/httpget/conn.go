@@ -56,7 +56,7 @@ func NewConn(conn net.Conn) *Conn { return &Conn{conn: conn, reader: bufio.NewRe
 // Get sends a request and reads the head of the reply. Read then gives the bytes of its Span.
 func (c *Conn) Get(request Request) (Reply, error) {
 	c.keep = false
-	head, err := c.ask(request)
+	head, err := c.ask(request.head(c.Offers()))
 	if err != nil {
 		return Reply{}, err
 	}
@@ -87,20 +87,17 @@ func (c *Conn) Get(request Request) (Reply, error) {
 // Upgrade shakes hands with a server that has agreed to TLS, and points r at what it returns.
 type Upgrade func(r *bufio.Reader, agent string) (net.Conn, error)
 
-// Offer has the next request propose TLS.
-func (c *Conn) Offer(upgrade Upgrade) { c.upgrade = upgrade }
-
 // Offers reports whether the next request will propose TLS.
 func (c *Conn) Offers() bool { return c.upgrade != nil }
 
 // Encrypted reports whether the connection is under a servent's TLS.
 func (c *Conn) Encrypted() bool { return secure.Covers(c.conn) }
 
-func (c *Conn) ask(request Request) (wire.Head, error) {
+func (c *Conn) ask(request wire.Head) (wire.Head, error) {
 	upgrade := c.upgrade
 	c.upgrade = nil
 	c.conn.SetDeadline(time.Now().Add(Timeout))
-	if _, err := c.conn.Write(request.head(upgrade != nil).Bytes()); err != nil {
+	if _, err := c.conn.Write(request.Bytes()); err != nil {
 		return wire.Head{}, plainly(err)
 	}
 	head, err := c.finalHead()
@@ -137,12 +134,16 @@ func (c *Conn) Read(p []byte) (int, error) {
 	if c.body.N == 0 {
 		return 0, io.EOF
 	}
-	c.conn.SetReadDeadline(time.Now().Add(Timeout))
-	n, err := c.body.Read(p)
+	n, err := c.read(p)
 	if err != nil && c.body.N > 0 {
 		return n, plainly(err)
 	}
 	return n, nil
+}
+
+func (c *Conn) read(p []byte) (int, error) {
+	c.conn.SetReadDeadline(time.Now().Add(Timeout))
+	return c.body.Read(p)
 }
 
 // Reusable reports whether another request may follow.
