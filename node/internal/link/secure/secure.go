@@ -28,8 +28,14 @@ const (
 	handshakeTime = 10 * time.Second
 	// A handshake is a few hundred microseconds of work, so callers get about a tenth of one core.
 	callersPerSecond = 200
-	maxWait          = 2 * time.Second
-	alertTime        = 100 * time.Millisecond
+	// With those who wait, these are the neighbours of a full hub that has just started again.
+	callersAtOnce = 400
+	// Where handshakes crowd, one that is a second old is displaced, and its turn would be wasted.
+	maxWait = 750 * time.Millisecond
+	// A caller that gets no turn keeps its place among the unfinished handshakes this long. Sent away at
+	// once, it could come again at once, and accepting would take the processor from the links.
+	refusalTime = time.Second
+	alertTime   = 100 * time.Millisecond
 	// gtk-gnutella 1.2.3 hangs up on an upgrade that ends without its having had to wait, as on a fast path.
 	gtkgPause = 100 * time.Millisecond
 )
@@ -52,7 +58,7 @@ type Endpoint struct {
 
 // New makes no key until someone calls.
 func New() *Endpoint {
-	return &Endpoint{config: anonymous(), callers: rate.NewLimiter(callersPerSecond, callersPerSecond), working: make(chan struct{}, 1)}
+	return &Endpoint{config: anonymous(), callers: rate.NewLimiter(callersPerSecond, callersAtOnce), working: make(chan struct{}, 1)}
 }
 
 // Connect starts TLS on a connection that we have just dialled. Like the other handshakes, it
@@ -129,6 +135,7 @@ func (e *Endpoint) awaitTurn(ctx context.Context) error {
 	wait := turn.DelayFrom(now)
 	if wait > maxWait {
 		turn.CancelAt(now)
+		task.Sleep(ctx.Done(), refusalTime)
 		return ErrBusy
 	}
 	if wait > 0 && !task.Sleep(ctx.Done(), wait) {

@@ -209,7 +209,7 @@ func TestFloodOfHandshakesIsHeldToItsRate(t *testing.T) {
 		for range 1000 {
 			callers.Go(func() {
 				switch err := call(t, e, false); {
-				case errors.Is(err, ErrBusy):
+				case errors.Is(err, ErrBusy) && time.Since(began) == refusalTime:
 					refused.Add(1)
 				case err != nil:
 					t.Error(err)
@@ -225,7 +225,7 @@ func TestFloodOfHandshakesIsHeldToItsRate(t *testing.T) {
 		if e.MayUpgrade(conn, false) || !e.MayUpgrade(conn, true) {
 			t.Error("only callers should go without TLS during a flood")
 		}
-		if callers.Wait(); atOnce.Load() != 200 || later.Load() != 400 || refused.Load() != 400 || time.Since(began) != maxWait {
+		if callers.Wait(); atOnce.Load() != 400 || later.Load() != 150 || refused.Load() != 450 {
 			t.Errorf("%d at once, %d within %v, %d refused", atOnce.Load(), later.Load(), time.Since(began), refused.Load())
 		}
 	})
