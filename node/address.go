@@ -6,6 +6,8 @@ import (
 	"net/netip"
 	"strconv"
 	"strings"
+
+	"github.com/filbert-p2p/filbert/node/wire"
 )
 
 func checkListenAddr(addr string) error {
@@ -19,17 +21,23 @@ func checkListenAddr(addr string) error {
 	return nil
 }
 
-// parseAdvertised returns port 0 if none is given, and the zero value for "".
-func parseAdvertised(text string) (netip.AddrPort, error) {
+// parseAdvertised returns port 0 if none is given, and the zero value for a version of IP that is not.
+func parseAdvertised(text string) (ipv4, ipv6 netip.AddrPort, err error) {
 	if text == "" {
-		return netip.AddrPort{}, nil
+		return ipv4, ipv6, nil
 	}
-	if !strings.Contains(text, ":") {
-		text += ":0"
+	for item := range strings.SplitSeq(text, ",") {
+		addr, place := wire.ParseHost(strings.TrimSpace(item), 0), &ipv4
+		if addr.Addr().Is6() {
+			place = &ipv6
+		}
+		if !addr.IsValid() || addr.Addr().IsUnspecified() {
+			return ipv4, ipv6, fmt.Errorf("%q is not an IP address with an optional port, such as 192.0.2.1:6346 or [2001:db8::1]:6346", item)
+		}
+		if place.IsValid() {
+			return ipv4, ipv6, fmt.Errorf("%q has two addresses in one version of IP; give one IPv4 and one IPv6 address at most", text)
+		}
+		*place = addr
 	}
-	addr, err := netip.ParseAddrPort(text)
-	if err != nil || !addr.Addr().Is4() || addr.Addr().IsUnspecified() {
-		return netip.AddrPort{}, fmt.Errorf("%q is not an IPv4 address with an optional port; messages have room for no other", strings.TrimSuffix(text, ":0"))
-	}
-	return addr, nil
+	return ipv4, ipv6, nil
 }

@@ -40,7 +40,7 @@ const (
 // [Config.Validate] holds each to its `range`, to the choices in its placeholder, or to being a `rate`.
 type Config struct {
 	Listen        string   `group:"Links" default:":6346" placeholder:"ADDR" help:"Where to listen for Gnutella links and file transfers."`
-	Advertise     string   `group:"Links" placeholder:"IP[:PORT]" help:"Our address as others must dial it, if not the socket's."`
+	Advertise     string   `group:"Links" placeholder:"IP[:PORT]" help:"Our address as others must dial it, if not the socket's. A comma joins an IPv4 and an IPv6 one."`
 	NoUDP         bool     `group:"Links" name:"no-udp" help:"Neither send nor take datagrams. Otherwise UDP is on, at the port of --listen."`
 	PortMapping   bool     `group:"Links" help:"Ask the router to forward our port, by UPnP or NAT-PMP, and advertise the outside address."`
 	Connect       []string `group:"Links" placeholder:"HOST[:PORT]" help:"A host to stay linked to; dialled again with back-off. Repeatable."`

@@ -16,6 +16,7 @@ import (
 
 	"github.com/filbert-p2p/filbert/node/internal/files/download"
 	"github.com/filbert-p2p/filbert/node/internal/files/filelink"
+	"github.com/filbert-p2p/filbert/node/internal/link/devices"
 	"github.com/filbert-p2p/filbert/node/internal/store"
 	"github.com/filbert-p2p/filbert/node/internal/task"
 )
@@ -103,7 +104,7 @@ func getFile(ctx context.Context, link filelink.Link, o GetOptions) (path string
 	options := download.Options{
 		Dir: o.Dir, Stream: o.Stream, Agent: userAgent(), Network: networkOf(leaf, o.Connect), Log: o.Log, Panics: task.NewPanics(o.Log),
 	}
-	options.Network.TLS = config.newTLS()
+	options.Network.TLS, options.Stack = config.newTLS(), new(devices.List).Stack
 	if o.DataDir != "" {
 		incomplete := filepath.Join(o.DataDir, store.IncompleteFolder)
 		if options.FormerPartDirs = []string{incomplete}; o.Stream != nil {

@@ -19,7 +19,7 @@ func TestZoneInASuggestedHostCannotSwellOurHandshakes(t *testing.T) {
 		p.greet(asUltrapeer + "\r\nListen-IP: " + zoned)
 		p.write([]byte("GNUTELLA/0.6 503 Full\r\nX-Try: " + zoned + ", [::1]:2\r\n\r\n"))
 		w.settle()
-		equal(w, "hosts to try", h.modern(asLeaf).answer.Get("X-Try"), "[::1]:2")
+		equal(w, "hosts to try", h.modern(asLeaf+withBoth).answer.Get("X-Try"), "[::1]:2")
 	})
 }
 

@@ -26,7 +26,7 @@ type PortMapping struct {
 
 func (n *Node) openPortMapping(c *Config) error {
 	if c.PortMapping {
-		advertised, _ := parseAdvertised(c.Advertise)
+		advertised, _, _ := parseAdvertised(c.Advertise)
 		n.portmap = portmap.New(portmap.Config{
 			Protocol: portmap.TCP, Listen: n.Addr(), Firewalled: c.Firewalled, Advertised: advertised,
 			Locate: portmap.DefaultGateway, Forwarded: n.mesh.SetForwarded, Log: c.Log,

@@ -75,12 +75,12 @@ func (n *Node) openNetwork(c *Config) error {
 func (n *Node) meshConfig(c *Config) mesh.Config {
 	config := mesh.Config{
 		Self: mesh.Self{
-			Agent: userAgent(), Hub: c.isHub(), Firewalled: c.Firewalled, Only04: c.Protocol == wire.V04.String(), CachesPongs: c.PingScheme == PingCached,
+			Servent: n.servent, Agent: userAgent(), Hub: c.isHub(), Firewalled: c.Firewalled, Only04: c.Protocol == wire.V04.String(), CachesPongs: c.PingScheme == PingCached,
 		},
 		MaxHandshakes: c.MaxHandshakes, AskGap: c.PingPeriod,
 		Listener: n.listener, Dial: c.Dial, TLS: n.tls, Links: n.links, Access: n.access, Hosts: n.hosts, Guests: guests{n}, Log: c.Log, Panics: n.panics,
 	}
-	config.Advertised, _ = parseAdvertised(c.Advertise)
+	config.Advertised, config.Advertised6, _ = parseAdvertised(c.Advertise)
 	config.Trust, _ = access.ParseRanges(c.Trust)
 	config.MayBeSilent, _ = access.ParseRanges(c.MayBeSilent)
 	for _, host := range c.Connect {

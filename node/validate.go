@@ -39,7 +39,7 @@ func (c *Config) Validate() error {
 	if c.HostCache && c.Firewalled {
 		errs = append(errs, errors.New("--host-cache: no one can ask a node that is --firewalled; leave out one of the two"))
 	}
-	_, err := parseAdvertised(c.Advertise)
+	_, _, err := parseAdvertised(c.Advertise)
 	return errors.Join(append(errs,
 		named("advertise", err), checkRanges("may-be-silent", c.MayBeSilent), checkRanges("allow", c.Allow), checkRanges("trust", c.Trust))...)
 }

@@ -19,7 +19,13 @@ func TestValidateHoldsSettingsToTheirTags(t *testing.T) {
 		"--ping-period: 1h0m0s is out of range; allowed are 100ms to 1m0s":               func(c *node.Config) { c.PingPeriod = time.Hour },
 		"--queue-bytes: 1 KiB is out of range; allowed are 4 KiB to 1 GiB":               func(c *node.Config) { c.QueueBytes = node.KiB },
 		"--peer-rate: 99 is out of range; allowed are 0, and 100 bytes a second or more": func(c *node.Config) { c.PeerRate = 99 },
-		`--role: "" is unknown; allowed are hub and leaf`:                                func(c *node.Config) { c.Role = "" },
+		`--advertise: "::" is not an IP address with an optional port, such as 192.0.2.1:6346 or [2001:db8::1]:6346`: func(c *node.Config) {
+			c.Advertise = "192.0.2.1,::"
+		},
+		`--advertise: "::1,[::2]:7" has two addresses in one version of IP; give one IPv4 and one IPv6 address at most`: func(c *node.Config) {
+			c.Advertise = "::1,[::2]:7"
+		},
+		`--role: "" is unknown; allowed are hub and leaf`: func(c *node.Config) { c.Role = "" },
 	} {
 		config := node.DefaultConfig()
 		change(&config)

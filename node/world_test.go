@@ -27,13 +27,14 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 // world is where a test's hubs and scripted neighbours meet.
 type world struct {
 	*testing.T
-	pipes  *pipeNet // nil over real sockets
-	binary string   // if set, hubs are processes
-	hosts  byte
-	panics map[string]uint64  // that the test brings about
-	adjust func(*node.Config) // if set, it has the last word on each hub's settings
-	dials  dialCritic
-	tasks  sync.WaitGroup
+	pipes    *pipeNet // nil over real sockets
+	binary   string   // if set, hubs are processes
+	realTime bool     // even over pipes
+	hosts    byte
+	panics   map[string]uint64  // that the test brings about
+	adjust   func(*node.Config) // if set, it has the last word on each hub's settings
+	dials    dialCritic
+	tasks    sync.WaitGroup
 }
 
 // scenario runs in fake time over pipes. With FILBERT_BINARY set it runs against that binary
@@ -57,6 +58,15 @@ func overLoopback(t *testing.T, play func(w *world)) {
 	newWorld(t, nil, os.Getenv("FILBERT_BINARY"), play)
 }
 
+// overPipes is for made-up addresses with shared folders, whose watcher would stop fake time.
+func overPipes(t *testing.T, play func(w *world)) {
+	t.Parallel()
+	newWorld(t, new(pipeNet), "", func(w *world) {
+		w.realTime = true
+		play(w)
+	})
+}
+
 func newWorld(t *testing.T, pipes *pipeNet, binary string, play func(w *world)) {
 	w := &world{T: t, pipes: pipes, binary: binary}
 	t.Cleanup(w.tasks.Wait)
@@ -74,7 +84,7 @@ func (w *world) newHost() netip.Addr {
 
 // settle lets all that is under way finish.
 func (w *world) settle() {
-	if w.pipes == nil {
+	if w.pipes == nil || w.realTime {
 		time.Sleep(100 * time.Millisecond)
 	} else {
 		time.Sleep(5 * time.Millisecond)

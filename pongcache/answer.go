@@ -1,9 +1,7 @@
 package pongcache
 
 import (
-	"encoding/binary"
 	"math"
-	"net/netip"
 	"slices"
 	"time"
 
@@ -20,26 +18,18 @@ const (
 // entry is a host that we can tell of.
 type entry[L comparable] struct {
 	pong    wire.Pong
-	key     hostKey
+	keys    hostKeys
 	source  *neighbour[L]
 	arrived time.Duration
-	scope   wire.Scope
-	hops    uint8 // as it will leave: one more than it came with, or it would circulate for ever
-	cached  bool  // false in the reserve, and for our own pong
-}
-
-// hostKey is an IPv4 address and port in one word, since answers compare many.
-type hostKey uint64
-
-func keyOf(addr netip.AddrPort) hostKey {
-	ip := addr.Addr().As16()
-	return hostKey(binary.BigEndian.Uint32(ip[12:]))<<16 | hostKey(addr.Port())
+	scopes  [3]wire.Scope // by wire.Stack: the widest of the addresses that such a neighbour can use
+	hops    uint8         // as it will leave: one more than it came with, or it would circulate for ever
+	cached  bool          // false in the reserve, and for our own pong
 }
 
 // answer sends what a link is owed from the hosts at hand, and reports whether they ran out.
 func (c *Cache[L]) answer(n *neighbour[L]) (short bool) {
-	if pong, accepting := c.self(n.link); accepting && !n.Visitor && len(n.told) == 0 && pong.Addr.Addr().Is4() && n.Scope.Admits(pong.Addr) {
-		if !c.sendOwed(n, &entry[L]{pong: pong, key: keyOf(pong.Addr)}) {
+	if pong, accepting := c.self(n.link); accepting && !n.Visitor && len(n.told) == 0 && n.view(pong).Addr.IsValid() {
+		if !c.sendOwed(n, &entry[L]{pong: pong, keys: keysOf(pong)}) {
 			return false
 		}
 	}
@@ -52,7 +42,7 @@ func (c *Cache[L]) answer(n *neighbour[L]) (short bool) {
 
 func (c *Cache[L]) answerGiven(n *neighbour[L]) {
 	for i := range n.given {
-		if e := &n.given[i]; n.owed > 0 && !slices.Contains(n.told, e.key) && !c.sendOwed(n, e) {
+		if e := &n.given[i]; n.owed > 0 && !slices.ContainsFunc(n.told, e.keys.has) && !c.sendOwed(n, e) {
 			return
 		}
 	}
@@ -110,14 +100,14 @@ func (c *Cache[L]) answerFrom(n *neighbour[L], entries []entry[L]) (short bool) 
 		}
 		c.picksByHops[best.hops]++
 		best.source.picks++
-		candidates = slices.DeleteFunc(candidates, func(e *entry[L]) bool { return e.key == best.key })
+		candidates = slices.DeleteFunc(candidates, func(e *entry[L]) bool { return e.keys.overlap(best.keys) })
 	}
 	return false
 }
 
 func (c *Cache[L]) suits(n *neighbour[L], e *entry[L]) bool {
-	return len(n.given) == 0 && e.source != n && e.scope >= n.Scope && e.pong.Addr != n.host.Addr &&
-		c.now-e.arrived <= c.lifetime(e) && !slices.Contains(n.told, e.key)
+	return len(n.given) == 0 && e.source != n && e.scopes[n.Stack] >= n.Scope && !e.keys.has(n.hostKey) &&
+		c.now-e.arrived <= c.lifetime(e) && !slices.ContainsFunc(n.told, e.keys.has)
 }
 
 // lifetime is how long a host may be served. M caches that each held a pong for all of T would

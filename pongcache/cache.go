@@ -5,6 +5,7 @@
 //
 //   - Pings and pongs sent stay within (23 + 37 N) / T bytes a second, with a burst of one period's
 //     worth, whatever any neighbour sends. A link's one crawler reply is paid off afterwards.
+//     A pong with an IPv6 address takes 57 bytes, so fewer of those make an answer.
 //   - A pong is not served more than T after it arrived, nor cached after M hops. It is thus at
 //     most M × T old, on links that take up to T/9 each.
 //   - A neighbour that pings no faster than every T gets pongs, if any host is known.
@@ -52,6 +53,8 @@ type Self[L comparable] func(link L) (pong wire.Pong, accepting bool)
 type Neighbour struct {
 	// Scope is that of the neighbour's address. It limits the hosts that it may name and be told.
 	Scope wire.Scope
+	// Stack is what its handshake announced. It is told only the addresses that it has a use for.
+	Stack wire.Stack
 	// Caches is true if its handshake said that it knows the scheme.
 	Caches bool
 	// Wanted is true if we dialled it for want of hosts, so that our first ping asks for some.
@@ -116,10 +119,11 @@ type Cache[L comparable] struct {
 
 type neighbour[L comparable] struct {
 	Neighbour
-	link   L
-	host   wire.Pong // where it listens, if known
-	place  int       // in its roster
-	budget budget
+	link    L
+	host    wire.Pong // where it listens, if known
+	hostKey hostKey
+	place   int // in its roster
+	budget  budget
 
 	greeted, crawled  bool // it has sent a ping of its own; a crawler ping
 	inOwed, inWaiting bool
@@ -128,6 +132,7 @@ type neighbour[L comparable] struct {
 	pingedAt time.Duration
 	reply    wire.Header
 	owed     int
+	room     int // bytes, in which fewer pongs fit if some name IPv6 addresses
 	told     []hostKey
 	given    []entry[L] // the hosts that it is to be told, if the caller chose them
 
@@ -158,6 +163,9 @@ func (c *Cache[L]) Join(now time.Time, link L, about Neighbour) {
 	n := &neighbour[L]{Neighbour: about, link: link, pingedAt: never, probedAt: never, askedAt: never}
 	n.budget = budget{bytes: float64(c.config.Burst()), at: c.now}
 	n.askDue, n.probeDue = about.Wanted && !about.Leaf, !about.Wanted || about.Leaf
+	if about.Scope == wire.Unusable {
+		n.Scope = wire.Public // which is what it admits
+	}
 	c.links[link] = n
 	c.serve(n)
 	if !about.Visitor {
@@ -182,7 +190,7 @@ func (c *Cache[L]) Leave(link L) {
 // Locate records where a neighbour listens, for crawlers and so that it is not told of itself.
 func (c *Cache[L]) Locate(link L, host wire.Pong) {
 	if n := c.links[link]; n != nil {
-		n.host = host
+		n.host, n.hostKey = host, keyOf(host.Addr)
 	}
 }
 

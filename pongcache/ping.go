@@ -72,6 +72,7 @@ func (c *Cache[L]) accept(n *neighbour[L], ping wire.Header, hosts []wire.Pong, 
 		n.owed = max(n.owed, 1)
 	}
 	c.give(n, hosts)
+	n.room = n.owed * wire.PongSize
 	short := c.serve(n)
 	if c.demand(n, short); n.owed > 0 && !c.leansOnReserve(n) {
 		c.patient = append(c.patient, n)
@@ -86,8 +87,8 @@ func (c *Cache[L]) accept(n *neighbour[L], ping wire.Header, hosts []wire.Pong, 
 func (c *Cache[L]) give(n *neighbour[L], hosts []wire.Pong) {
 	n.given = n.given[:0]
 	for _, host := range hosts {
-		if len(n.given) < c.config.Pongs && host.Addr.Addr().Is4() && n.Scope.Admits(host.Addr) && host.Addr != n.host.Addr {
-			n.given = append(n.given, entry[L]{pong: host, key: keyOf(host.Addr), hops: reserveHops})
+		if host = n.view(host); len(n.given) < c.config.Pongs && host.Addr.IsValid() && host.Addr != n.host.Addr {
+			n.given = append(n.given, entry[L]{pong: host, keys: keysOf(host), hops: reserveHops})
 		}
 	}
 }
@@ -121,15 +122,15 @@ func (c *Cache[L]) answerLiveness(n *neighbour[L], guid wire.GUID) Outcome {
 // answerCrawler is the one thing sent outside the budget: what that cannot cover becomes debt.
 func (c *Cache[L]) answerCrawler(n *neighbour[L], guid wire.GUID) {
 	n.crawled = true
-	reply, sent := wire.Header{GUID: guid, Type: wire.TypePong, TTL: 1, Hops: 1}, 0
+	reply, sent, size := wire.Header{GUID: guid, Type: wire.TypePong, TTL: 1, Hops: 1}, 0, 0
 	for _, members := range [...][]*neighbour[L]{c.scheme.members, c.old.members, c.leaves.members} {
 		for _, other := range members {
-			if sent < crawlLimit && other != n && n.Scope.Admits(other.host.Addr) {
-				c.outbox = append(c.outbox, Message[L]{To: n.link, Header: reply, Pong: other.host})
-				sent++
+			if host := n.view(other.host); sent < crawlLimit && other != n && host.Addr.IsValid() {
+				c.outbox = append(c.outbox, Message[L]{To: n.link, Header: reply, Pong: host})
+				sent, size = sent+1, size+host.Size()
 			}
 		}
 	}
 	c.refill(n)
-	n.budget.borrow(sent * wire.PongSize)
+	n.budget.borrow(size)
 }

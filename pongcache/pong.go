@@ -18,13 +18,16 @@ const (
 func (c *Cache[L]) Pong(now time.Time, link L, header wire.Header, pong wire.Pong) (kept bool) {
 	c.advance(now)
 	n := c.links[link]
-	if n == nil || n.Visitor || n.Leaf || n.quota == 0 || !n.Scope.Admits(pong.Addr) {
+	if n == nil || n.Visitor || n.Leaf || n.quota == 0 {
 		return false
 	}
-	if own, _ := c.self(link); own.Addr == pong.Addr {
+	if pong.Addr, pong.IPv6 = wire.Narrow(pong.Addr, pong.IPv6, n.Scope.Admits); !pong.Addr.IsValid() {
 		return false
 	}
-	e := entry[L]{pong: pong, key: keyOf(pong.Addr), source: n, arrived: c.now, scope: wire.ScopeOf(pong.Addr.Addr())}
+	e := entry[L]{pong: pong, keys: keysOf(pong), source: n, arrived: c.now, scopes: scopesOf(pong)}
+	if own, _ := c.self(link); e.keys.overlap(keysOf(own)) {
+		return false
+	}
 	if !n.Caches {
 		n.quota--
 		c.multiplex(c.keepInReserve(e))
@@ -48,7 +51,7 @@ func (c *Cache[L]) Pong(now time.Time, link L, header wire.Header, pong wire.Pon
 	e.cached = true
 	c.fresh = append(c.fresh, e)
 	c.round.pongs++
-	c.round.strangers = c.round.strangers || pong.Addr != n.host.Addr
+	c.round.strangers = c.round.strangers || !e.keys.has(n.hostKey)
 	c.multiplex(&c.fresh[len(c.fresh)-1])
 	return true
 }
@@ -81,7 +84,7 @@ func (c *Cache[L]) pruneOwed() {
 
 func (c *Cache[L]) keepInReserve(e entry[L]) *entry[L] {
 	e.hops, e.cached = max(e.hops, reserveHops), false
-	if known := slices.IndexFunc(c.reserve, func(r entry[L]) bool { return r.key == e.key }); known >= 0 {
+	if known := slices.IndexFunc(c.reserve, func(r entry[L]) bool { return r.keys[0] == e.keys[0] }); known >= 0 {
 		if own := &c.reserve[known]; own.hops < e.hops && c.now-own.arrived <= reserveLifetime {
 			return own // what is borrowed could not be passed on as far
 		}

@@ -54,13 +54,11 @@ func (c *Cache[L]) serve(n *neighbour[L]) (short bool) {
 			n.quota = max(n.quota, c.config.Pongs)
 		}
 	}
-	if n.probeReplyDue && n.budget.spend(wire.PongSize) {
-		n.probeReplyDue = false
-		pong, _ := c.self(n.link)
-		reply := wire.Header{GUID: n.probe, Type: wire.TypePong, TTL: 1}
-		c.outbox = append(c.outbox, Message[L]{To: n.link, Header: reply, Pong: pong, Liveness: true})
+	if n.probeReplyDue {
+		c.sendProbeReply(n)
 	}
-	short = c.isOwed(n) && c.answer(n)
+	// While a long liveness reply waits for its bytes, no shorter pong may take them.
+	short = !n.probeReplyDue && c.isOwed(n) && c.answer(n)
 	if short && !n.inOwed {
 		n.inOwed, c.owed = true, append(c.owed, n)
 	}
@@ -68,6 +66,19 @@ func (c *Cache[L]) serve(n *neighbour[L]) (short bool) {
 		c.wait(n)
 	}
 	return short
+}
+
+// sendProbeReply sends our own pong even if it names no address that the neighbour can use.
+func (c *Cache[L]) sendProbeReply(n *neighbour[L]) {
+	pong, _ := c.self(n.link)
+	if n.Stack == wire.IPv4Only {
+		pong = withoutIPv6(pong)
+	}
+	if n.budget.spend(pong.Size()) {
+		n.probeReplyDue = false
+		reply := wire.Header{GUID: n.probe, Type: wire.TypePong, TTL: 1}
+		c.outbox = append(c.outbox, Message[L]{To: n.link, Header: reply, Pong: pong, Liveness: true})
+	}
 }
 
 func (c *Cache[L]) wait(n *neighbour[L]) {
@@ -91,12 +102,20 @@ func (c *Cache[L]) sendPing(n *neighbour[L], ttl uint8) wire.GUID {
 
 // sendOwed sends one of the pongs that a link is owed, if its budget allows.
 func (c *Cache[L]) sendOwed(n *neighbour[L], e *entry[L]) bool {
-	if n.budget.forPongs() < wire.PongSize {
+	pong := e.pong
+	if pong.IPv6.IsValid() {
+		pong = n.view(pong)
+	}
+	size := pong.Size()
+	if n.budget.forPongs() < float64(size) {
 		return false
 	}
-	n.budget.spend(wire.PongSize)
-	n.owed, n.told = n.owed-1, append(n.told, e.key)
-	m := Message[L]{To: n.link, Header: n.reply, Pong: e.pong, Cached: e.cached}
+	n.budget.spend(size)
+	n.room -= size
+	if n.owed, n.told = max(min(n.owed-1, n.room/size), 0), append(n.told, e.keys[0]); e.keys[1] != e.keys[0] {
+		n.told = append(n.told, e.keys[1])
+	}
+	m := Message[L]{To: n.link, Header: n.reply, Pong: pong, Cached: e.cached}
 	if m.Header.Hops = e.hops; e.cached {
 		m.Age = c.now - e.arrived
 	} else if !n.Caches {

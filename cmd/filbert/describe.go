@@ -20,6 +20,7 @@ type description struct {
 	Error  string    `json:"error,omitempty"`
 
 	IP        netip.Addr `json:"ip,omitzero"`
+	IPv6      netip.Addr `json:"ipv6,omitzero"` // beside an IPv4 address
 	Port      *uint16    `json:"port,omitempty"`
 	Files     *uint32    `json:"files,omitempty"`
 	Kilobytes *uint32    `json:"kilobytes,omitempty"`
@@ -88,9 +89,12 @@ func describe(m wire.Message) *description {
 	return d
 }
 
-func (d *description) setAddr(addr netip.AddrPort) {
+func (d *description) setAddr(addr netip.AddrPort, ipv6 netip.Addr) {
 	d.IP, d.Port = addr.Addr(), new(addr.Port())
 	d.details = append(d.details, "addr="+addr.String())
+	if d.IPv6 = ipv6; ipv6.IsValid() {
+		d.details = append(d.details, "ipv6="+ipv6.String())
+	}
 }
 
 func (d *description) pong(payload []byte) error {
@@ -98,7 +102,7 @@ func (d *description) pong(payload []byte) error {
 	if err != nil {
 		return err
 	}
-	d.setAddr(pong.Addr)
+	d.setAddr(pong.Addr, pong.IPv6)
 	d.Files, d.Kilobytes = &pong.Files, &pong.Kilobytes
 	d.details = append(d.details, fmt.Sprintf("files=%d kb=%d", pong.Files, pong.Kilobytes))
 	d.setGGEP(payload[wire.PongSize-wire.HeaderSize:])
@@ -134,7 +138,8 @@ func (d *description) hit(payload []byte) error {
 	if err != nil {
 		return err
 	}
-	d.setAddr(hit.Addr)
+	outline, _ := wire.OutlineHit(payload)
+	d.setAddr(hit.Addr, outline.IPv6)
 	d.Speed, d.Servent, d.Trailer = &hit.Speed, &hit.Servent, hex.EncodeToString(hit.Trailer)
 	d.details = append(d.details, fmt.Sprintf("speed=%d servent=%s", hit.Speed, hit.Servent))
 	d.trailer(hit.Trailer)
@@ -150,7 +155,7 @@ func (d *description) push(payload []byte) error {
 	if err != nil {
 		return err
 	}
-	d.setAddr(push.Addr)
+	d.setAddr(push.Addr, push.IPv6)
 	d.Servent, d.Index = &push.Servent, &push.Index
 	d.details = append(d.details, fmt.Sprintf("servent=%s index=%d", push.Servent, push.Index))
 	d.setGGEP(payload[wire.PushSize-wire.HeaderSize:])

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net/netip"
 	"slices"
 	"strconv"
 	"strings"
@@ -103,6 +104,23 @@ func (h Head) List(name string) []string {
 // Lists reports whether item is among those of [Head.List], in any case.
 func (h Head) Lists(name, item string) bool {
 	return slices.ContainsFunc(h.List(name), func(listed string) bool { return strings.EqualFold(listed, item) })
+}
+
+// ParseHost reads an IP address with an optional port, as an item of X-Alt is. An IPv6 address
+// needs its brackets only before a port. It returns the zero value for other text, and for a zone.
+func ParseHost(text string, defaultPort uint16) netip.AddrPort {
+	host, err := netip.ParseAddrPort(text)
+	if err != nil {
+		if strings.HasPrefix(text, "[") && strings.HasSuffix(text, "]") {
+			text = text[1 : len(text)-1]
+		}
+		addr, _ := netip.ParseAddr(text)
+		host = netip.AddrPortFrom(addr, defaultPort)
+	}
+	if !host.IsValid() || host.Addr().Zone() != "" {
+		return netip.AddrPort{}
+	}
+	return netip.AddrPortFrom(host.Addr().Unmap(), host.Port())
 }
 
 // Status reads the first line as a response, such as "HTTP 200 OK" or "GNUTELLA/0.6 503 Full".

@@ -44,8 +44,8 @@ type HitOutline struct {
 	Results int
 	// Plain is true if the hit has no extensions and no trailer.
 	Plain bool
-	// Dual is true if Addr is IPv4, and the trailer adds an IPv6 address.
-	Dual bool
+	// IPv6 is the servent's second address, if Addr is IPv4 and it has both.
+	IPv6 netip.Addr
 }
 
 // OutlineHit checks a hit's payload as ParseHit does, without allocating.
@@ -55,8 +55,8 @@ func OutlineHit(payload []byte) (HitOutline, error) {
 	if err != nil {
 		return HitOutline{}, err
 	}
-	addr, dual := hitAddr(payload, trailer)
-	return HitOutline{addr, hitServent(payload), int(payload[0]), plain && len(trailer) == 0, dual}, nil
+	addr, ipv6 := hitAddr(payload, trailer)
+	return HitOutline{addr, hitServent(payload), int(payload[0]), plain && len(trailer) == 0, ipv6}, nil
 }
 
 // ParseHit reads a hit's payload. The trailer and the extensions are views of it.
@@ -73,14 +73,13 @@ func ParseHit(payload []byte) (Hit, error) {
 	return Hit{addr, binary.LittleEndian.Uint32(payload[hitSpeedAt:]), results, trailer, hitServent(payload)}, nil
 }
 
-func hitAddr(payload, trailer []byte) (addr netip.AddrPort, dual bool) {
+func hitAddr(payload, trailer []byte) (addr netip.AddrPort, ipv6 netip.Addr) {
 	addr = readAddr(payload[hitIPAt:], payload[hitPortAt:])
 	// Nearly all trailers are too short for the field or lack its id, and are not parsed.
 	if len(trailer) < ipv6Block || bytes.IndexByte(trailer, ggepIPv6[0]) < 0 {
-		return addr, false
+		return addr, netip.Addr{}
 	}
-	addr, second := joinAddrs(addr, findIPv6(trailerBlocks(trailer)))
-	return addr, second.IsValid()
+	return joinAddrs(addr, findIPv6(trailerBlocks(trailer)))
 }
 
 func hitServent(payload []byte) GUID { return GUID(payload[len(payload)-len(GUID{}):]) }

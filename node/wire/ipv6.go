@@ -24,8 +24,8 @@ const (
 	featureDual, featureIPv6Only = "IP/6.0", "IP/6.4"
 )
 
-// noIPv4 fills the IPv4 field of a servent that has only IPv6.
-var noIPv4 = [4]byte{127, 0, 0, 0}
+// NoIPv4 fills the IPv4 field of a servent that has only IPv6.
+func NoIPv4() netip.Addr { return netip.AddrFrom4([4]byte{127, 0, 0, 0}) }
 
 // Stack is the versions of IP that a servent uses. The zero value is that of one that has announced none.
 type Stack uint8
@@ -48,15 +48,19 @@ func (s Stack) With(addr netip.Addr) Stack {
 	return s
 }
 
-// Feature returns the item of X-Features that announces the stack, or "" for IPv4Only.
-func (s Stack) Feature() string {
+// AddStack announces a stack in X-Features, unless it is IPv4Only.
+func (h *Head) AddStack(s Stack) {
+	feature := featureDual
 	switch s {
-	case DualStack:
-		return featureDual
+	case IPv4Only:
+		return
 	case IPv6Only:
-		return featureIPv6Only
-	default:
-		return ""
+		feature = featureIPv6Only
+	}
+	if i := slices.IndexFunc(h.Fields, func(f Field) bool { return f.Name == "X-Features" }); i >= 0 {
+		h.Fields[i].Value += ", " + feature
+	} else {
+		h.Add("X-Features", ", "+feature) // gtk-gnutella 1.2.3 misreads an item that starts the field
 	}
 }
 
@@ -160,7 +164,7 @@ func findIPv6(blocks []byte) netip.Addr {
 
 // joinAddrs makes Addr and IPv6 of what a message's IPv4 field and its extension hold.
 func joinAddrs(field netip.AddrPort, ipv6 netip.Addr) (netip.AddrPort, netip.Addr) {
-	if ipv6.IsValid() && field.Addr().As4() == noIPv4 {
+	if ipv6.IsValid() && field.Addr() == NoIPv4() {
 		return netip.AddrPortFrom(ipv6, field.Port()), netip.Addr{}
 	}
 	return field, ipv6

@@ -78,7 +78,7 @@ func TestHitsNameIPv6(t *testing.T) {
 			outline, _ := wire.OutlineHit(payload)
 			hit, _ := wire.ParseHit(payload)
 			said, _ := wire.ParseTrailer(hit.Trailer)
-			if outline.Addr != addr || hit.Addr != addr || outline.Dual != (addr == someHost) || said.IPv6 != ipv6Host.Addr() {
+			if outline.Addr != addr || hit.Addr != addr || outline.IPv6.IsValid() != (addr == someHost) || said.IPv6 != ipv6Host.Addr() {
 				t.Errorf("%x: got %+v, %v and %+v", payload, outline, hit.Addr, said)
 			}
 			if allocations := testing.AllocsPerRun(10, func() { _, _ = wire.OutlineHit(payload) }); allocations > 0 {
@@ -148,7 +148,7 @@ func FuzzIPv6(f *testing.F) {
 			t.Fatalf("of the push, %+v is left: %v", left, err)
 		}
 		hit := hitOf(someHost, append([]byte("FILB\x02\x24\x21"), blocks...))
-		if left, err := wire.OutlineHit(wire.Message(wire.AppendWithoutIPv6(nil, hit)).Payload()); err != nil || left.Dual || left.Servent != (wire.GUID{9}) {
+		if left, err := wire.OutlineHit(wire.Message(wire.AppendWithoutIPv6(nil, hit)).Payload()); err != nil || left.IPv6.IsValid() || left.Servent != (wire.GUID{9}) {
 			t.Fatalf("of the hit, %+v is left: %v", left, err)
 		}
 	})

@@ -51,7 +51,7 @@ func appendIP(dst []byte, addr netip.Addr) []byte {
 	if addr = addr.Unmap(); addr.Is4() {
 		ip = addr.As4()
 	} else if addr.IsValid() {
-		ip = noIPv4
+		ip = NoIPv4().As4()
 	}
 	return append(dst, ip[:]...)
 }

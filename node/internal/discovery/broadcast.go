@@ -1,6 +1,7 @@
 package discovery
 
 import (
+	"net/netip"
 	"time"
 
 	"github.com/filbert-p2p/filbert/flowctl"
@@ -150,7 +151,11 @@ func (b *broadcastPings) pong(read *link.Read, from *Peer, m wire.Message, pong 
 		return link.DropTooLarge
 	case m.Hops() >= route.MaxHops:
 		return link.DropTTL
-	case !from.Scope.Admits(pong.Addr) || !to.Scope.Admits(pong.Addr):
+	}
+	m, fits := bridge.FitAddrs(m, pong.Addr, pong.IPv6, to.Stack, func(host netip.AddrPort) bool {
+		return from.Scope.Admits(host) && to.Scope.Admits(host) && to.Stack.Has(host.Addr()) && b.discovery.allows(host)
+	})
+	if !fits {
 		return link.DropScope
 	}
 	ping.PassBack(m)

@@ -38,7 +38,7 @@ func (*cachedPings) routes() int      { return 0 }
 
 func (c *cachedPings) join(now time.Time, p *Peer) {
 	about := pongcache.Neighbour{
-		Scope: p.Scope, Caches: p.Caches.Load(), Wanted: p.Origin == link.Wanted, Visitor: p.Visitor, Leaf: p.Role == link.Leaf,
+		Scope: p.Scope, Stack: p.Stack, Caches: p.Caches.Load(), Wanted: p.Origin == link.Wanted, Visitor: p.Visitor, Leaf: p.Role == link.Leaf,
 		AsksWithTTL1: p.Handshake != p.Dialect,
 	}
 	c.tellAndFlush(now, func() { c.cache.Join(now, p, about) })
@@ -77,6 +77,7 @@ func (c *cachedPings) ping(read *link.Read, from *Peer, m wire.Message) link.Dro
 }
 
 func (c *cachedPings) pong(read *link.Read, from *Peer, m wire.Message, pong wire.Pong) link.Drop {
+	pong.Addr, pong.IPv6 = wire.Narrow(pong.Addr, pong.IPv6, from.discovery.allows)
 	var cached bool
 	c.tell(read.Now, read.Touch, func() { cached = c.cache.Pong(read.Now, from, m.Header(), pong) })
 	if !cached {

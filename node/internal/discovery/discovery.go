@@ -29,8 +29,8 @@ import (
 
 // Member is what the mesh knows of one neighbour, and learns from its pings and pongs.
 type Member interface {
-	// Offer returns our address as the neighbour must read it, and whether we have a slot for its kind.
-	Offer() (addr netip.AddrPort, accepting bool)
+	// Offer returns a pong with our addresses as the neighbour must read them, and whether we have a slot for its kind.
+	Offer() (own wire.Pong, accepting bool)
 	// Pinging is told of each ping of ours, before it is queued.
 	Pinging(now time.Time, ping wire.Header)
 	// IsOwnGreeting reports whether the link's first ping shows it to lead to ourselves.
@@ -162,8 +162,10 @@ func (p *Peer) Leave() {
 
 // ownPong returns our pong as it reads on this link, and whether we have a slot for its kind.
 func (p *Peer) ownPong() (wire.Pong, bool) {
-	addr, accepting := p.member.Offer()
-	return p.discovery.pongOf(addr), accepting
+	offered, accepting := p.member.Offer()
+	own := p.discovery.pongOf(offered.Addr)
+	own.IPv6 = offered.IPv6
+	return own, accepting
 }
 
 func (d *Discovery) pongOf(addr netip.AddrPort) wire.Pong {

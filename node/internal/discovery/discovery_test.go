@@ -35,7 +35,7 @@ type rig struct {
 }
 
 func (*rig) Shuns(host netip.AddrPort) bool                { return host == shunnedHost }
-func (*rig) Offer() (netip.AddrPort, bool)                 { return ownAddr, true }
+func (*rig) Offer() (wire.Pong, bool)                      { return wire.Pong{Addr: ownAddr}, true }
 func (*rig) Pinging(time.Time, wire.Header)                {}
 func (*rig) IsOwnGreeting(ping wire.Header) bool           { return ping.GUID == ownGreeting }
 func (*rig) Ponged(time.Time, wire.Header, wire.Pong) bool { return false }

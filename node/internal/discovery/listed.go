@@ -80,7 +80,7 @@ func (d *Discovery) lookUpHosts(ctx context.Context) {
 func (d *Discovery) lookUp(ctx context.Context, host string) bool {
 	name, digits, _ := net.SplitHostPort(host)
 	port, _ := strconv.Atoi(digits)
-	addrs, err := net.DefaultResolver.LookupNetIP(ctx, "ip4", name)
+	addrs, err := net.DefaultResolver.LookupNetIP(ctx, "ip", name)
 	if err != nil && ctx.Err() == nil {
 		d.lookUpLog.Warn().Str("host", host).Err(err).Msg("cannot look up a listed host")
 	}

@@ -67,11 +67,11 @@ func (p *Peer) Pong(read *link.Read, m wire.Message) link.Drop {
 	if own && !p.TakesHSEP {
 		d.horizon.assume(p, pong)
 	}
-	if d.config.Dialler.Shuns(pong.Addr) {
+	if !d.allows(pong.Addr) {
 		return link.DropBlocked
 	}
 	outcome := d.pings.pong(read, p, m, pong)
-	if p.member.Catch(read.Now, pong.Addr); own {
+	if p.member.Catch(read.Now, p.Choose(pong.Addr, pong.IPv6)); own {
 		return link.Handled
 	}
 	if outcome != link.Handled && !p.Scope.Admits(pong.Addr) {
@@ -79,6 +79,8 @@ func (p *Peer) Pong(read *link.Read, m wire.Message) link.Drop {
 	}
 	return outcome
 }
+
+func (d *Discovery) allows(host netip.AddrPort) bool { return !d.config.Dialler.Shuns(host) }
 
 // Probe sends a liveness ping.
 func (p *Peer) Probe(now time.Time) { p.discovery.pings.probe(now, p) }

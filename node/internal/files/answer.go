@@ -54,7 +54,11 @@ func (f *Files) answer(to *link.Link, m wire.Message) bool {
 	if len(batches) == 0 {
 		return false
 	}
-	hit := f.hitFrom(to.Local.Addr())
+	asker := query.Stack()
+	if asker == wire.IPv6Only && to.OwnStack == wire.IPv4Only {
+		return false // it could neither dial us nor be dialled
+	}
+	hit := f.hitFrom(f.hitAddrs(to, asker))
 	if to.Dialect == wire.V04 {
 		hit.Trailer = nil
 	}
@@ -78,9 +82,12 @@ func (f *Files) results(query wire.Query, to answer.Neighbour) [][]wire.Result {
 	return answer.Results(f.Library, query, to, settings.MaxResults)
 }
 
-// hitFrom returns what a hit says of us, on a connection with that address at our end.
-func (f *Files) hitFrom(local netip.Addr) wire.Hit {
+// hitFrom returns what a hit says of us, who have these addresses.
+func (f *Files) hitFrom(addr netip.AddrPort, ipv6 netip.Addr) wire.Hit {
 	settings := f.settings.Load()
 	trailer := wire.Trailer{Vendor: vendorCode, Firewalled: f.config.Firewalled, TLS: f.config.TLS != nil, Browsable: settings.Uploads.Browse}
-	return wire.Hit{Addr: f.config.Mesh.NamedAddr(local), Speed: uint32(settings.Speed), Servent: f.config.Servent, Trailer: trailer.Bytes()}
+	if trailer.IPv6 = ipv6; addr.Addr().Is6() {
+		trailer.IPv6 = addr.Addr()
+	}
+	return wire.Hit{Addr: addr, Speed: uint32(settings.Speed), Servent: f.config.Servent, Trailer: trailer.Bytes()}
 }

@@ -23,6 +23,7 @@ func (f *Files) openDownloads() {
 	options := download.Options{
 		Dir:      f.DownloadDir(),
 		Agent:    f.config.Agent,
+		Stack:    f.config.Mesh.StackOn,
 		Network:  f.network(),
 		Received: func(bytes int) { f.Counters.Downloaded.Add(uint64(bytes)) },
 		Log:      f.config.Log,

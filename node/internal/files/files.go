@@ -39,7 +39,10 @@ type Mesh interface {
 	Borrow(ctx context.Context, hub string) (*link.Link, error)
 	Renew(l *link.Link)
 	OwnAddr(local netip.Addr) netip.AddrPort
-	NamedAddr(local netip.Addr) netip.AddrPort
+	NamedAddrs(local netip.Addr, scope wire.Scope, reader wire.Stack) (addr netip.AddrPort, ipv6 netip.Addr)
+	// Stack returns the versions of IP that we use, and StackOn those that we announce on one connection.
+	Stack() wire.Stack
+	StackOn(local, remote netip.Addr) wire.Stack
 	ListenAddr(l *link.Link) netip.AddrPort
 }
 

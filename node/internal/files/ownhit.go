@@ -11,7 +11,7 @@ import (
 // ownHit is a hit for a search of ours. It waits unparsed, since its results take twenty times the room.
 type ownHit struct {
 	payload []byte
-	scope   wire.Scope // of the neighbour that brought it
+	addr    netip.AddrPort // to dial, or the zero value
 	hub     netip.AddrPort
 }
 
@@ -22,7 +22,7 @@ func (f *Files) Found(from *link.Link, m wire.Message) link.Drop {
 		return link.DropNoRoute
 	}
 	select {
-	case search <- ownHit{bytes.Clone(m.Payload()), from.Scope, f.pushHub(from, m.Hops())}:
+	case search <- ownHit{bytes.Clone(m.Payload()), f.sourceAddr(from, m), f.pushHub(from, m.Hops())}:
 		return link.Handled
 	default:
 		return link.DropReplyLimit
@@ -42,10 +42,7 @@ func (f *Files) pushHub(l *link.Link, hops uint8) netip.AddrPort {
 func (h ownHit) results() (all []Result, takesTLS bool) {
 	hit, _ := wire.ParseHit(h.payload)
 	trailer, _ := wire.ParseTrailer(hit.Trailer)
-	result := Result{Servent: hit.Servent, Speed: hit.Speed, Vendor: wire.Text(trailer.Vendor), Browsable: trailer.Browsable, Hub: h.hub}
-	if h.scope.Admits(hit.Addr) {
-		result.Addr = hit.Addr
-	}
+	result := Result{Addr: h.addr, Servent: hit.Servent, Speed: hit.Speed, Vendor: wire.Text(trailer.Vendor), Browsable: trailer.Browsable, Hub: h.hub}
 	result.Firewalled = trailer.Firewalled || !result.Addr.IsValid()
 	for _, file := range hit.Results {
 		result.Name, result.Index = file.Name, file.Index

@@ -37,8 +37,11 @@ func (f *Files) Push(ctx context.Context, s filelink.Source) (net.Conn, error) {
 		}
 	}
 	for f.config.Mesh.Renew(via); ; {
-		push := wire.Push{Servent: s.Servent, Index: s.Index, Addr: f.config.Mesh.OwnAddr(via.Local.Addr())}
-		push.TLS = f.config.TLS != nil && via.Dialect == wire.V06
+		push := wire.Push{Servent: s.Servent, Index: s.Index, TLS: f.config.TLS != nil && via.Dialect == wire.V06}
+		push.Addr, push.IPv6 = f.config.Mesh.NamedAddrs(via.Local.Addr(), via.Scope, via.Stack)
+		if push.Addr.Addr() == wire.NoAddr().Addr() {
+			return nil, fmt.Errorf("we have only an IPv6 address to give, and %s has not announced that it reads those", via.Remote)
+		}
 		relay.SendPush(time.Now(), via, push)
 		select {
 		case conn := <-arrival:

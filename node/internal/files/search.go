@@ -65,6 +65,7 @@ func (f *Files) Search(ctx context.Context, q question.Question, wait time.Durat
 	if f.config.Firewalled {
 		flags |= wire.QueryFirewalled
 	}
+	q = q.WithStack(f.config.Mesh.Stack())
 	asking := f.config.Relay.Search(time.Now(), ctx.Done(), guid, func(to wire.Dialect) wire.Query { return q.Query(to, flags) })
 	if asking == nil {
 		return ErrAlone

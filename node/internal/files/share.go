@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"iter"
 	"net"
+	"net/netip"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -45,6 +46,8 @@ func (f *Files) openShares() (err error) {
 		Library: f.Library,
 		Agent:   f.config.Agent,
 		TLS:     f.config.TLS,
+		Servent: f.config.Servent,
+		Stack:   f.config.Mesh.StackOn,
 		Sent:    func(bytes int) { f.Counters.Uploaded.Add(uint64(bytes)) },
 		Pace: func(ctx context.Context, bytes int) error {
 			for turn := f.config.Limits.Pay(time.Now(), bytes); turn.Wait(time.Now()) > 0 && ctx.Err() == nil; {
@@ -53,7 +56,9 @@ func (f *Files) openShares() (err error) {
 			return ctx.Err()
 		},
 		Allow: f.config.Allows,
-		Hit:   f.hitFrom,
+		Hit: func(local, remote netip.Addr, reader wire.Stack) wire.Hit {
+			return f.hitFrom(f.config.Mesh.NamedAddrs(local, wire.ScopeOf(remote), reader))
+		},
 		// An upload then has about a quarter of a full line, however many links share that.
 		Line: func() (weight float64, queue time.Duration) {
 			full, queue := f.config.Uplink()

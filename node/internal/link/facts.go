@@ -16,6 +16,7 @@ type Facts struct {
 	Local, Remote netip.AddrPort
 	Scope         wire.Scope
 	Origin        Origin
+	OwnStack      wire.Stack // the versions of IP that we use, as far as this neighbour's hosts go
 	Terms
 	Visitor     bool // let in for one ping while we are full; no part of the network
 	Trusted     bool
@@ -40,6 +41,7 @@ type Terms struct {
 	Handshake wire.Dialect
 	Dialect   wire.Dialect // of its messages
 	Role      Role
+	Stack     wire.Stack
 	MaxTTL    uint8 // 0 if it named none
 
 	TakesTables, TakesHSEP, TakesBye bool

@@ -140,7 +140,7 @@ func (d *dialler) skips(addr netip.AddrPort) bool {
 	d.mu.Lock()
 	busy := d.wanted[addr] || d.avoid[addr]
 	d.mu.Unlock()
-	return busy || d.redials.Wait(time.Now(), addr) > 0 || d.mesh.Shuns(addr) || d.mesh.registry.linkTo(addr) != nil
+	return busy || d.redials.Wait(time.Now(), addr) > 0 || d.mesh.Shuns(addr) || d.mesh.registry.linkTo(addr) != nil || d.mesh.twins.has(addr)
 }
 
 func (d *dialler) mark(set map[netip.AddrPort]bool, addr netip.AddrPort, in bool) {

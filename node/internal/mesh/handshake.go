@@ -204,6 +204,9 @@ func (p *Peer) greet06(r *bufio.Reader) error {
 		return errors.Join(errNot06, err)
 	}
 	p.agree(answer)
+	if err := m.twins.check(p); err != nil {
+		return p.refuse(err)
+	}
 	p.compressed = offered
 	if err := p.takeAnswer(answer); err != nil {
 		return err

@@ -37,6 +37,7 @@ func (m *Mesh) ownHead(line string, local, remote netip.Addr, offerDeflate bool)
 		features += ", " + secure.Token
 	}
 	h.Add("X-Features", features)
+	m.announceStack(&h, local, remote)
 	h.Add("GGEP", "0.5")
 	h.Add("Bye-Packet", "0.1")
 	if m.config.CachesPongs {
@@ -45,8 +46,8 @@ func (m *Mesh) ownHead(line string, local, remote netip.Addr, offerDeflate bool)
 	if offerDeflate {
 		h.Add("Accept-Encoding", "deflate")
 	}
-	if !m.config.Firewalled {
-		h.Add("Listen-IP", m.OwnAddr(local).String())
+	if own := m.OwnAddr(local); !m.config.Firewalled && (own.Addr().Is4() || local.Is6()) {
+		h.Add("Listen-IP", own.String())
 	}
 	h.Add("Remote-IP", remote.String())
 	return h
@@ -79,7 +80,10 @@ func (p *Peer) agree(h wire.Head) {
 	// gtk-gnutella 0.80 has the new handshake and the old messages: it takes flags for a speed.
 	if p.Role == link.Plain && strings.HasPrefix(agent, "gtk-gnutella/0.") {
 		p.Dialect = wire.V04
+	} else {
+		p.Stack = h.Stack()
 	}
+	p.servent, _ = wire.ParseGUID(h.Get("GUID"))
 	// LimeWire counts a Bye as a bad packet. Others that do not announce it read it, or pass over it.
 	isLimeWire := strings.HasPrefix(agent, "LimeWire") || strings.HasPrefix(agent, "FrostWire")
 	p.TakesBye = p.Dialect == wire.V06 && (h.Get("Bye-Packet") != "" || !isLimeWire)

@@ -81,9 +81,8 @@ func (p *Peer) locate(host wire.Pong) {
 		// A neighbour may choose its port, but not pose as another host.
 		host.Addr = netip.AddrPortFrom(p.Remote.Addr(), claimed.Port())
 	}
-	if host.Addr.Addr().Is4() {
-		p.guest.Locate(host)
-	}
+	host.IPv6 = netip.Addr{} // only the address that it came from is shown to be its own
+	p.guest.Locate(host)
 	if twin := p.mesh.registry.locate(p, host.Addr, p.mesh.OwnAddr(p.Local.Addr())); twin != nil {
 		twin.Close(link.Duplicate)
 	}

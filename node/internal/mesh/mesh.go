@@ -18,6 +18,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/filbert-p2p/filbert/node/internal/link"
+	"github.com/filbert-p2p/filbert/node/internal/link/devices"
 	"github.com/filbert-p2p/filbert/node/internal/link/secure"
 	"github.com/filbert-p2p/filbert/node/internal/mesh/access"
 	"github.com/filbert-p2p/filbert/node/internal/mesh/gate"
@@ -100,6 +101,8 @@ type Mesh struct {
 	greetings   greetings
 	seenAs      seenAs
 	sources     sources
+	devices     devices.List
+	twins       twins
 	suggestions suggestions
 	offenders   offenders
 
@@ -120,6 +123,9 @@ func New(config Config, settings Settings) *Mesh {
 	}
 	m.struggling.Store(new([]*Peer))
 	m.load.Store(new(Load))
+	if config.Dial != nil {
+		m.devices.Read = func() []netip.Addr { return nil } // the machine's addresses say nothing of another network
+	}
 	m.registry.init()
 	m.dialler.init(m)
 	m.Set(settings)

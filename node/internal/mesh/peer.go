@@ -24,6 +24,9 @@ type Peer struct {
 
 	// Each direction is compressed if its sender says so. Either takes one of the compressed slots.
 	compressed bool
+	servent    wire.GUID // that its handshake claims, if any
+	// Guarded by the lock of the twins.
+	alias netip.AddrPort
 	// Guarded by the registry's lock.
 	listens netip.AddrPort
 	// Guarded by the lock of the greetings.
@@ -36,6 +39,7 @@ type Peer struct {
 func (m *Mesh) newPeer(conn net.Conn, origin link.Origin) *Peer {
 	p := &Peer{Link: m.config.Links.New(conn), mesh: m}
 	p.Origin, p.Trusted, p.MayBeSilent = origin, m.config.Trust.Contain(p.Remote.Addr()), m.config.MayBeSilent.Contain(p.Remote.Addr())
+	p.OwnStack = m.StackOn(p.Local.Addr(), p.Remote.Addr())
 	return p
 }
 
@@ -54,6 +58,7 @@ func (p *Peer) startOrRelease(r *bufio.Reader, err error) error {
 		if m.registry.up.Add(p); p.Origin == link.Accepted {
 			m.dialledIn.Store(true)
 		}
+		m.twins.add(p)
 		m.joinLog.Info().Stringer("peer", p.Remote).Bool("dialled", p.Origin != link.Accepted).
 			Stringer("protocol", p.Handshake).Bool("tls", p.TLS).Str("kind", p.Kind()).Stringer("agent", p.Agent).Msg("link up")
 	}
@@ -75,6 +80,7 @@ func (p *Peer) retire() {
 	m.registry.up.Remove(p)
 	p.guest.Leave()
 	m.greetings.remove(p)
+	m.twins.remove(p)
 	m.registry.remove(p)
 	m.WakeDialler()
 	p.Finish()

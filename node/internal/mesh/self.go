@@ -1,6 +1,7 @@
 package mesh
 
 import (
+	"cmp"
 	"net/netip"
 	"sync/atomic"
 
@@ -10,11 +11,12 @@ import (
 
 // Self is what we tell others of ourselves.
 type Self struct {
+	Servent wire.GUID
 	// Agent is "Filbert/" and the version.
 	Agent                                string
 	Hub, Firewalled, Only04, CachesPongs bool
-	// Advertised is our address as the operator gives it: with port 0 for the listener's, or the zero value.
-	Advertised netip.AddrPort
+	// Our IPv4 and IPv6 addresses as the operator gives them: with port 0 for the listener's, or the zero value.
+	Advertised, Advertised6 netip.AddrPort
 }
 
 // Addr returns where we listen.
@@ -23,14 +25,27 @@ func (m *Mesh) Addr() netip.AddrPort { return m.addr }
 // SetForwarded tells of the address that the router forwards to us. The zero value means none.
 func (m *Mesh) SetForwarded(outside netip.AddrPort) { m.forwarded.Store(&outside) }
 
-// OwnAddr returns our address as seen from a connection whose local end is local.
+// OwnAddr returns our address as seen from a connection whose local end is local:
+// in that version of IP, if we have one.
 func (m *Mesh) OwnAddr(local netip.Addr) netip.AddrPort {
 	if m.config.Firewalled {
 		return wire.NoAddr()
 	}
-	ip, port, advertised := local, m.addr.Port(), m.config.Advertised
+	ip := local
 	if !m.addr.Addr().IsUnspecified() {
 		ip = m.addr.Addr()
+	}
+	if local.Is6() {
+		return cmp.Or(m.ownIPv6(ip), m.ownIPv4(ip))
+	}
+	return cmp.Or(m.ownIPv4(ip), m.ownIPv6(ip))
+}
+
+// ownIPv4 returns our IPv4 address, given the socket's in any version, or the zero value.
+func (m *Mesh) ownIPv4(ip netip.Addr) netip.AddrPort {
+	port, advertised := m.addr.Port(), m.config.Advertised
+	if !ip.Is4() && !advertised.IsValid() {
+		return netip.AddrPort{}
 	}
 	behindNAT := wire.ScopeOf(ip) == wire.Private
 	if seen := m.seenAs.agreed.Load(); seen != nil && behindNAT {
@@ -54,7 +69,7 @@ func (m *Mesh) OwnAddr(local netip.Addr) netip.AddrPort {
 	return netip.AddrPortFrom(ip, port)
 }
 
-// NamedAddr is OwnAddr for a pong or a hit, which have room only for IPv4.
+// NamedAddr is OwnAddr for a pong or a hit whose reader knows only IPv4.
 func (m *Mesh) NamedAddr(local netip.Addr) netip.AddrPort {
 	addr := m.OwnAddr(local)
 	if !addr.Addr().Is4() {
@@ -63,10 +78,11 @@ func (m *Mesh) NamedAddr(local netip.Addr) netip.AddrPort {
 	return addr
 }
 
-// Offer returns our address for a pong to this neighbour, and whether we have a slot for its kind.
-func (p *Peer) Offer() (addr netip.AddrPort, accepting bool) {
+// Offer returns a pong with our addresses for this neighbour, and whether we have a slot for its kind.
+func (p *Peer) Offer() (own wire.Pong, accepting bool) {
 	m := p.mesh
-	return m.NamedAddr(p.Local.Addr()), m.FreeSlots(p.Role) > 0
+	own.Addr, own.IPv6 = m.NamedAddrs(p.Local.Addr(), p.Scope, p.Stack)
+	return own, m.FreeSlots(p.Role) > 0
 }
 
 // seenAs learns our public address, from behind a NAT, from the Remote-IP of the hosts that we dial.

@@ -13,6 +13,7 @@ func TestForwardedAddressIsAdvertised(t *testing.T) {
 		{"before what neighbours say", public, "", "198.51.100.9", lan, public},
 		{"not over loopback", public, "", "", "127.0.0.1", "127.0.0.1:6346"},
 		{"not over IPv6", public, "", "", "2001:db8::1", "[2001:db8::1]:6346"},
+		{"not over private IPv6", public, "", "198.51.100.9", "fd00::1", "[fd00::1]:6346"},
 		{"the operator's address", public, "198.51.100.1:0", "", lan, "198.51.100.1:7000"},
 		{"the operator's port", public, "198.51.100.1:80", "", lan, "198.51.100.1:80"},
 		{"a second NAT", private, "", "", lan, lan + ":6346"},

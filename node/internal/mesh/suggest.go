@@ -61,7 +61,7 @@ func (p *Peer) suggest(h *wire.Head) {
 func (p *Peer) listFor(hosts []netip.AddrPort, limit int) string {
 	var texts []string
 	for _, host := range hosts {
-		if len(texts) < limit && host != p.Claims && p.Scope.Admits(host) && !p.mesh.Shuns(host) {
+		if len(texts) < limit && host != p.Claims && p.Scope.Admits(host) && p.readsInHeads(host) && !p.mesh.Shuns(host) {
 			texts = append(texts, host.String())
 		}
 	}

@@ -120,7 +120,7 @@ func (s *sorting) sort(read *link.Read, from *Peer, h *hit) {
 	if h.outcome == link.Handled {
 		if s.consider(from, h.Addr); !s.told {
 			s.told = true
-			from.named.Catch(read.Now, h.Addr)
+			from.named.Catch(read.Now, from.Choose(h.Addr, h.IPv6))
 		}
 		if h.to == nil {
 			h.outcome = from.relay.config.Local.Found(from.Link, h.Message)
@@ -129,7 +129,9 @@ func (s *sorting) sort(read *link.Read, from *Peer, h *hit) {
 	if read.Count(h.Message, h.outcome); h.outcome != link.Handled || h.to == nil {
 		return
 	}
-	if s.scope != wire.Public && (s.scope == wire.Unusable || !h.to.Scope.Admits(h.Addr)) {
+	if h.IPv6.IsValid() || h.Addr.Addr().Is6() {
+		h.fitAddrs(from)
+	} else if s.scope != wire.Public && (s.scope == wire.Unusable || !h.to.Scope.Admits(h.Addr)) {
 		bridge.HideAddr(h.Message)
 	}
 	h.query.PassBack(h.Message)
@@ -137,6 +139,22 @@ func (s *sorting) sort(read *link.Read, from *Peer, h *hit) {
 	before := len(parcel.data)
 	parcel.data = bridge.AppendHit(parcel.data, h.Message, h.Plain, from.Dialect, h.to.Dialect)
 	parcel.count += count(parcel.data[before:])
+}
+
+// fitAddrs leaves a hit that names an IPv6 address with those that may be passed on.
+func (h *hit) fitAddrs(from *Peer) {
+	var fits bool
+	h.Message, fits = bridge.FitAddrs(h.Message, h.Addr, h.IPv6, h.to.Stack, func(host netip.AddrPort) bool {
+		return from.mayName(host) && h.to.Scope.Admits(host)
+	})
+	if !fits {
+		bridge.HideAddr(h.Message)
+	}
+}
+
+// mayName reports whether a host is believed from this neighbour.
+func (p *Peer) mayName(host netip.AddrPort) bool {
+	return p.Scope.Admits(host) && !p.relay.config.Shuns(host)
 }
 
 func (s *sorting) parcelFor(a address) *parcel {

@@ -1,6 +1,7 @@
 package relay
 
 import (
+	"net/netip"
 	"time"
 
 	"golang.org/x/time/rate"
@@ -16,6 +17,7 @@ import (
 func (p *Peer) Push(read *link.Read, m wire.Message) link.Drop {
 	r := p.relay
 	push, err := wire.ParsePush(m.Payload())
+	first, second := wire.Narrow(push.Addr, push.IPv6, p.mayName)
 	switch {
 	case err != nil:
 		return link.DropMalformed
@@ -23,7 +25,7 @@ func (p *Peer) Push(read *link.Read, m wire.Message) link.Drop {
 		return link.DropTooLarge
 	case m.Hops() >= route.MaxHops:
 		return link.DropTTL
-	case !p.Scope.Admits(push.Addr):
+	case !p.Scope.Admits(push.Addr) && !first.IsValid():
 		return link.DropScope
 	case r.config.Shuns(push.Addr):
 		return link.DropBlocked
@@ -35,8 +37,11 @@ func (p *Peer) Push(read *link.Read, m wire.Message) link.Drop {
 	case outcome != link.Handled:
 		return outcome
 	case to == nil:
+		push.Addr, push.IPv6 = p.Choose(first, second), netip.Addr{}
 		return r.config.Local.Pushed(push)
-	case !to.Scope.Admits(push.Addr):
+	}
+	m, fits := bridge.FitAddrs(m, push.Addr, push.IPv6, to.Stack, func(host netip.AddrPort) bool { return p.mayName(host) && to.Scope.Admits(host) })
+	if !fits {
 		return link.DropScope
 	}
 	hit.PassBack(m)

@@ -90,6 +90,7 @@ func (v *visitor) ask06() error {
 	greeting.Add("User-Agent", v.config.UserAgent)
 	greeting.Add("X-Ultrapeer", "False")
 	greeting.Add("Crawler", "0.1")
+	greeting.AddStack(wire.DualStack)
 	answer, err := v.greet(greeting.Bytes())
 	if err != nil {
 		return fmt.Errorf("%w: %w", errNoHandshake, err)

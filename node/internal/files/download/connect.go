@@ -11,6 +11,7 @@ import (
 
 	"github.com/filbert-p2p/filbert/node/internal/files/download/turns"
 	"github.com/filbert-p2p/filbert/node/internal/files/filelink"
+	"github.com/filbert-p2p/filbert/node/internal/link"
 	"github.com/filbert-p2p/filbert/node/internal/task"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
@@ -24,11 +25,12 @@ const (
 // connection is one source's use of a connection.
 type connection struct {
 	*turns.Conn
-	scope    wire.Scope       // of the server
-	detour   *filelink.Source // where redirects have led, or nil
-	compared bool             // what it sends is known to continue what is stored
-	unwatch  func() bool      // set while a reply is due
-	cut      bool             // the download's end has closed it
+	local, remote netip.Addr
+	scope         wire.Scope       // of the server
+	detour        *filelink.Source // where redirects have led, or nil
+	compared      bool             // what it sends is known to continue what is stored
+	unwatch       func() bool      // set while a reply is due
+	cut           bool             // the download's end has closed it
 }
 
 // watch has the end of ctx interrupt the next reply.
@@ -75,8 +77,8 @@ func (s worker) connect(ctx context.Context) error {
 }
 
 func (s *source) use(conn *turns.Conn) {
-	remote, _ := netip.ParseAddrPort(conn.Socket.RemoteAddr().String())
-	s.pushed, s.conn = conn.Pushed, &connection{Conn: conn, scope: wire.ScopeOf(remote.Addr())}
+	local, remote := link.AddrOf(conn.Socket.LocalAddr()).Addr(), link.AddrOf(conn.Socket.RemoteAddr()).Addr()
+	s.pushed, s.conn = conn.Pushed, &connection{Conn: conn, local: local, remote: remote, scope: wire.ScopeOf(remote)}
 }
 
 // shared returns the part of its connection that outlasts the source, or nil.

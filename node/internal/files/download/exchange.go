@@ -85,7 +85,7 @@ func (s worker) prepare() (request httpget.Request, needed int64, ok bool) {
 	s.state, s.heard, s.offset = Requesting, time.Now(), want.Start
 	request = httpget.Request{
 		Host: s.Host(), Target: s.targets[0], Agent: s.download.options.Agent,
-		Want: want, Size: s.download.size(), SHA1: s.download.link.SHA1, Web: s.Path != "",
+		Want: want, Size: s.download.size(), SHA1: s.download.link.SHA1, Web: s.Path != "", Stack: s.ownStack(),
 	}
 	if slice := s.slice(); slice > 0 && want.Len() > slice+minClaim {
 		request.Want.End = want.Start + slice
@@ -95,7 +95,7 @@ func (s worker) prepare() (request httpget.Request, needed int64, ok bool) {
 	}
 	for _, other := range s.download.sources {
 		alt, _ := netip.ParseAddrPort(other.Addr)
-		if other != s.source && other.reachable && !other.TLS && !other.redirects && s.download.available(other) && s.conn.scope.Admits(alt) && len(request.Alts) < httpget.MaxAlts {
+		if other != s.source && other.reachable && !other.TLS && !other.redirects && s.download.available(other) && s.conn.takes(alt) && len(request.Alts) < httpget.MaxAlts {
 			request.Alts = append(request.Alts, alt)
 		}
 	}
@@ -111,6 +111,9 @@ func (s worker) accept(request httpget.Request, reply httpget.Reply, needed int6
 		return false, s.askOtherwise(fmt.Errorf("has another file, %v", reply.SHA1))
 	}
 	s.learn(reply.Alts)
+	if s.isTwin(reply.Servent) {
+		return false, busyError{httpget.Reply{Status: "we are fetching from its other address", Busy: true, RetryAfter: twinRest}}
+	}
 	answered := fmt.Errorf("answered %s", reply.Status)
 	unsatisfiable := reply.Code == http.StatusRequestedRangeNotSatisfiable
 	switch {

@@ -13,6 +13,7 @@ import (
 	"github.com/filbert-p2p/filbert/node/internal/files/filelink"
 	"github.com/filbert-p2p/filbert/node/internal/link/secure"
 	"github.com/filbert-p2p/filbert/node/internal/task"
+	"github.com/filbert-p2p/filbert/node/wire"
 )
 
 // PushAgain is how often Network.Push may repeat a push that has no answer.
@@ -41,9 +42,11 @@ type Options struct {
 	// FormerPartDirs may hold what an earlier run began, which is then moved to PartDir.
 	FormerPartDirs []string
 	// Ready, if set, makes Dir, or says why nothing may be written there.
-	Ready   func() error
-	Stream  io.Writer // if set, it is given the bytes in order, and no file is kept
-	Agent   string    // the User-Agent
+	Ready  func() error
+	Stream io.Writer // if set, it is given the bytes in order, and no file is kept
+	Agent  string    // the User-Agent
+	// Stack, if set, returns the versions of IP that we announce on a connection.
+	Stack   func(local, remote netip.Addr) wire.Stack
 	Network Network
 	Hosts   *turns.Hosts // shared by the downloads that run side by side; if nil, this one is alone
 	// Received, if set, is told of every byte of a file that arrives. Calls may be concurrent.

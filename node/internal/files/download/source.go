@@ -46,7 +46,8 @@ type source struct {
 	reachable   bool      // by address, so that others may be told of it
 	redirects   bool      // so its address is of no use to other servents
 	statedName  wire.Text // in its reply
-	taught      int       // sources learned from it
+	claims      identity
+	taught      int // sources learned from it
 
 	claim      span.Span // the missing bytes that it is to deliver next
 	hasClaimed bool

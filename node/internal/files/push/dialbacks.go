@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/time/rate"
 
+	"github.com/filbert-p2p/filbert/node/internal/link"
 	"github.com/filbert-p2p/filbert/node/internal/task"
 )
 
@@ -55,6 +56,7 @@ type Ticket struct {
 
 // Join puts a dial-back to target in line, or returns nil if the line is full. Wait must follow.
 func (d *DialBacks) Join(target netip.Addr) *Ticket {
+	target = link.Subscriber(target).Addr()
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if d.all == nil {

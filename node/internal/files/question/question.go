@@ -26,6 +26,7 @@ const (
 type Question struct {
 	wording
 	extensions []byte
+	stack      wire.Stack
 }
 
 // Parse takes words, or a "urn:sha1:…".
@@ -60,7 +61,7 @@ func compose(text string, urn []byte) Question {
 	// The header, the flags, two NULs, a separator, and the framing of XQ.
 	const overhead = wire.HeaderSize + 2 + 2 + 1 + 6
 	whole := keyword.Start(wire.Text(text), maxWhole-len(urn))
-	q := Question{shorten(text, maxMessage-overhead-len(urn)-len(whole)), urn}
+	q := Question{wording: shorten(text, maxMessage-overhead-len(urn)-len(whole)), extensions: urn}
 	if q.short != "" && q.short != whole {
 		q.extensions = wire.AppendWholeText(q.extensions, whole)
 	}
@@ -75,7 +76,18 @@ func (q Question) Query(to wire.Dialect, flags wire.QueryFlags) wire.Query {
 	if to == wire.V04 {
 		return wire.Query{Flags: flags, Text: q.short04}
 	}
-	return wire.Query{Flags: flags, Text: q.short, Extensions: q.extensions}
+	query := wire.Query{Flags: flags, Text: q.short, Extensions: q.extensions}
+	// Words count for more: those who answer also go by what their neighbours have announced.
+	if told := query.WithStack(q.stack); wire.HeaderSize+len(told.Append(nil)) <= maxMessage {
+		return told
+	}
+	return query
+}
+
+// WithStack returns a search that tells which versions of IP we can fetch over.
+func (q Question) WithStack(stack wire.Stack) Question {
+	q.stack = stack
+	return q
 }
 
 // Missing returns how many of the words that were left out of the short text a name lacks.

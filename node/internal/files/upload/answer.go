@@ -1,6 +1,7 @@
 package upload
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -34,7 +35,7 @@ func (s *Server) answer(c *client, head wire.Head) bool {
 		c.queued = false
 		s.lobby.enter(c)
 	}
-	if !x.upgrade() {
+	if c.stack = cmp.Or(head.Stack(), c.stack); !x.upgrade() {
 		return false
 	}
 	x.goesOn = x.request.keepAlive()

@@ -41,7 +41,7 @@ func (x *exchange) serveList(scanning bool) Outcome {
 	if x.request.method == http.MethodHead {
 		return Complete
 	}
-	list := browse.List{Files: x.config.Library.All(), Hit: x.config.Hit(addrOf(c.conn.LocalAddr()).Addr()), Agent: x.request.agent()}
+	list := browse.List{Files: x.config.Library.All(), Hit: x.config.Hit(addrOf(c.conn.LocalAddr()).Addr(), c.addr.Addr(), c.stack), Agent: x.request.agent()}
 	err := form.Write(listWriter{&sender{exchange: x}}, list)
 	x.config.Log.Debug().Stringer("addr", c.addr).Err(err).Msg("browsed")
 	switch {

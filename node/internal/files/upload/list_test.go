@@ -25,7 +25,9 @@ func withList(t *testing.T, limits Limits, test func(t *testing.T, s *Server)) {
 		files[fmt.Sprint(strings.Repeat("long ", 45), i)] = fmt.Sprint(i)
 	}
 	shared, _ := share(t, files)
-	hit := func(netip.Addr) wire.Hit { return wire.Hit{Addr: netip.MustParseAddrPort(home + ":1")} }
+	hit := func(_, _ netip.Addr, _ wire.Stack) wire.Hit {
+		return wire.Hit{Addr: netip.MustParseAddrPort(home + ":1")}
+	}
 	synctest.Test(t, func(t *testing.T) { test(t, New(Config{Library: shared, Limits: limits, Hit: hit})) })
 }
 

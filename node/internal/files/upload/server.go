@@ -49,14 +49,17 @@ type Config struct {
 	Library *library.Library
 	Agent   string           // our name, for the Server field
 	TLS     *secure.Endpoint // nil if it is off
+	Servent wire.GUID
+	// Stack returns the versions of IP that we announce on a connection.
+	Stack func(local, remote netip.Addr) wire.Stack
 
 	Sent     func(n int)                            // is told of body bytes as they go
 	Pace     func(ctx context.Context, n int) error // returns when a wider limit lets n bytes go
 	PaceSize func() int                             // the most to ask of Pace at once; 16 KiB if nil
 	// Line tells an upload's share of our own line, against a link's 1, and the queue on that.
 	Line func() (weight float64, queue time.Duration)
-	// Hit returns what a hit says of us on a connection from that local address. Browse needs it.
-	Hit   func(local netip.Addr) wire.Hit
+	// Hit returns what a hit says of us on a connection, to a reader with that stack. Browse needs it.
+	Hit   func(local, remote netip.Addr, reader wire.Stack) wire.Hit
 	Allow func(netip.Addr) bool // says which other sources may be passed on
 
 	Log zerolog.Logger
@@ -167,6 +170,7 @@ type client struct {
 	reader  *bufio.Reader
 	pushed  bool           // we dialled it
 	addr    netip.AddrPort // zero if conn is not over IP
+	stack   wire.Stack     // which only its first request need announce
 	pacer   flowctl.Pacer
 	path    flowctl.Sampler
 	wanted  func() // if set, it is called at the first request for a file that we have

@@ -7,6 +7,7 @@ import (
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 
+	"github.com/filbert-p2p/filbert/node/internal/link"
 	"github.com/filbert-p2p/filbert/node/internal/task"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
@@ -29,7 +30,7 @@ type sources struct {
 
 type source struct {
 	host     netip.AddrPort
-	reporter netip.Addr
+	reporter netip.Prefix
 	at       time.Time
 }
 
@@ -54,12 +55,12 @@ func (s *sources) trade(hash wire.SHA1, c *client, request wire.Head) (others []
 		return now.Sub(k.at) > sourceLife || slices.Contains(bad, k.host) || slices.Contains(good, k.host)
 	})
 	for _, k := range known {
-		if fit(k.host) {
+		if fit(k.host) && c.stack.With(c.addr.Addr()).Has(k.host.Addr()) {
 			others = append(others, k.host.String())
 		}
 	}
 	for _, host := range good {
-		known = addSource(known, source{host, c.addr.Addr(), now})
+		known = addSource(known, source{host, link.Subscriber(c.addr.Addr()), now})
 	}
 	if len(known) == 0 {
 		s.byHash.Remove(hash)
@@ -86,15 +87,21 @@ func addSource(known []source, added source) []source {
 // parseHosts returns the first few items that are an address, with or without a port, and fit.
 func parseHosts(items []string, fit func(netip.AddrPort) bool) (hosts []netip.AddrPort) {
 	for _, item := range items {
-		host, err := netip.ParseAddrPort(item)
-		if err != nil {
-			addr, _ := netip.ParseAddr(item)
-			host = netip.AddrPortFrom(addr, defaultPort)
-		}
-		host = netip.AddrPortFrom(host.Addr().Unmap().WithZone(""), host.Port())
+		host := wire.ParseHost(item, defaultPort)
 		if len(hosts) < sourcesPerClient && fit(host) && !slices.Contains(hosts, host) {
 			hosts = append(hosts, host)
 		}
 	}
 	return hosts
+}
+
+// announceStack answers a client that reads IPv6. Our id tells it that our two addresses are one source.
+func (x *exchange) announceStack(reply *wire.Head) {
+	if x.client.stack == wire.IPv4Only || x.config.Stack == nil {
+		return
+	}
+	stack := x.config.Stack(addrOf(x.client.conn.LocalAddr()).Addr(), x.client.addr.Addr())
+	if reply.AddStack(stack); stack == wire.DualStack {
+		reply.Add("X-GUID", x.config.Servent.String())
+	}
 }

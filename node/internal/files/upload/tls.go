@@ -40,6 +40,7 @@ func (x *exchange) introduce(reply *wire.Head) {
 	if x.config.TLS != nil && x.request.modern {
 		reply.Add("X-Features", "GGEP/0.5, "+secure.Token) // gtk-gnutella 1.2.3 misreads the first of these
 	}
+	x.announceStack(reply)
 }
 
 // copyEncrypted returns the bytes of the file that have gone out whole, and those that the socket

@@ -4,6 +4,7 @@ package httpget
 
 import (
 	"bufio"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -38,6 +39,7 @@ type Request struct {
 	Size                int64     // negative if not known
 	SHA1                wire.SHA1
 	Alts                []netip.AddrPort // others who have the file
+	Stack               wire.Stack       // ours
 	Web                 bool             // the link names a web server, not a servent
 }
 
@@ -48,6 +50,8 @@ type Conn struct {
 	body    io.LimitedReader
 	keep    bool
 	upgrade Upgrade // set if the next request offers TLS
+	// Stack is what the server has announced, which only its first reply need do.
+	Stack wire.Stack
 }
 
 // NewConn takes over conn, but leaves closing it to the caller.
@@ -60,6 +64,7 @@ func (c *Conn) Get(request Request) (Reply, error) {
 	if err != nil {
 		return Reply{}, err
 	}
+	c.Stack = cmp.Or(head.Stack(), c.Stack)
 	if request.needsWhole(head) {
 		return c.readWhole(head, request)
 	}
@@ -162,6 +167,7 @@ func (r Request) head(offerTLS bool) wire.Head {
 	if r.Web {
 		head.Add("Accept-Encoding", "identity")
 	}
+	head.AddStack(r.Stack)
 	// The first servents know only the form that is open at the end.
 	switch {
 	case r.Want.Empty():

@@ -52,7 +52,8 @@ type Reply struct {
 	Position   int           // in the server's queue; 0 if not in one
 	Banned     bool          // busy for all our requests, because we made too many
 
-	Server Server
+	Server  Server
+	Servent wire.GUID // that it claims, if any
 }
 
 // Server is a kind of server, as far as its limits differ.
@@ -93,6 +94,7 @@ func parseReply(head wire.Head, request Request) (Reply, error) {
 		Alts:   alts(head),
 		Server: serverOf(head),
 	}
+	reply.Servent, _ = wire.ParseGUID(head.Get("X-GUID"))
 	for _, urn := range append(head.List("X-Content-URN"), head.List("X-Gnutella-Content-URN")...) {
 		if hash, err := wire.ParseURN(urn); err == nil {
 			reply.SHA1 = hash
@@ -200,12 +202,8 @@ func whenToRetry(head wire.Head) (wait time.Duration, position int) {
 func alts(head wire.Head) []netip.AddrPort {
 	var hosts []netip.AddrPort
 	for _, item := range head.List("X-Alt") {
-		host, _ := netip.ParseAddrPort(item)
-		if ip, err := netip.ParseAddr(item); err == nil {
-			host = netip.AddrPortFrom(ip, gnutellaPort)
-		}
-		if host.IsValid() && host.Addr().Zone() == "" && len(hosts) < MaxAlts {
-			hosts = append(hosts, netip.AddrPortFrom(host.Addr().Unmap(), host.Port()))
+		if host := wire.ParseHost(item, gnutellaPort); host.IsValid() && len(hosts) < MaxAlts {
+			hosts = append(hosts, host)
 		}
 	}
 	return hosts
