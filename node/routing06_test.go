@@ -211,11 +211,12 @@ func TestSearchLastsUntilEveryNeighbourIsAsked(t *testing.T) {
 
 func TestCompressedLinksGetEveryQueryButTheirOwn(t *testing.T) {
 	overLoopback(t, func(w *world) {
-		h := w.hub("--query-rate=0")
+		h := w.hub("--query-rate=0", "--queue-bytes=2MiB") // holds them all, however late a link is served
 		var peers []*peer
 		for i := range 8 {
 			peers = append(peers, h.modern(asUltrapeer+[]string{"", withDeflate}[min(i, 1)]))
 		}
+		peers = append(peers, h.modern(asUltrapeer, underTLS), h.modern(asUltrapeer+withDeflate, underTLS))
 		sender, random := map[wire.GUID]*peer{}, rand.New(rand.NewPCG(1, 1))
 		var sending sync.WaitGroup
 		for _, p := range peers {

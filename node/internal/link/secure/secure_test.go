@@ -191,6 +191,22 @@ func TestAnswersThatTheOtherEndProvokesAreBounded(t *testing.T) {
 	}
 }
 
+func TestOldestVersionIs12(t *testing.T) {
+	for version, taken := range map[uint16]bool{tls.VersionTLS11: false, tls.VersionTLS12: true, tls.VersionTLS13: true} {
+		other := anonymous()
+		other.MinVersion, other.MaxVersion = version, version
+		for dialled, role := range map[bool]func(net.Conn, *tls.Config) *tls.Conn{true: tls.Server, false: tls.Client} {
+			synctest.Test(t, func(t *testing.T) {
+				near, far := pipe(t)
+				go func() { _ = role(far, other).Handshake() }()
+				if _, err := New().Upgrade(t.Context(), near, nil, dialled, ""); (err == nil) != taken {
+					t.Errorf("%s, dialled %v: %v", tls.VersionName(version), dialled, err)
+				}
+			})
+		}
+	}
+}
+
 // call is a caller that starts a handshake, and then perhaps falls silent.
 func call(t *testing.T, e *Endpoint, silent bool) error {
 	near, far := pipe(t)
