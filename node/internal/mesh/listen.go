@@ -93,11 +93,12 @@ func (m *Mesh) serveIncoming(ctx context.Context, conn net.Conn, t *gate.Ticket)
 		}
 		purpose, err = opening.Peek(r)
 	}
-	if purpose == opening.TLS {
+	switch {
+	case purpose == opening.TLS:
 		return fmt.Errorf("%w: it starts TLS, which is off or has already begun", link.Noise)
-	} else if errors.Is(err, opening.ErrNoise) {
+	case errors.Is(err, opening.ErrNoise):
 		return fmt.Errorf("%w: %w", link.Noise, err)
-	} else if err != nil {
+	case err != nil:
 		return err
 	}
 	head, err := wire.ReadHead(r)

@@ -183,8 +183,9 @@ func TestChangedByteEndsTheConnection(t *testing.T) {
 func TestAnswersThatTheOtherEndProvokesAreBounded(t *testing.T) {
 	_, server := overLoopback(t)
 	held := 0
-	for n, err := 0, error(nil); err == nil && held < 10*maxOwed; held += n {
-		n, err = server.transport.Write(make([]byte, 27))
+	for range maxOwed {
+		n, _ := server.transport.Write(make([]byte, 27))
+		held += n
 	}
 	if _, err := server.Read(make([]byte, 1)); held > maxOwed+27 || !errors.Is(err, ErrFailed) {
 		t.Errorf("%d bytes are held: %v", held, err)
