@@ -19,6 +19,13 @@ type Progress struct {
 	Size           int64    `json:"size"` // 0 until known
 	BytesPerSecond int64    `json:"bytes_per_second"`
 	Sources        []Source `json:"sources"`
+	// Tree says whose Tiger tree checks the blocks: "link", whose root is trusted, or "source", whose root is a claim.
+	Tree string `json:"tree,omitempty"`
+	// Checked is the bytes of Done that match the tree, and Refetched those that did not, in this run.
+	Checked   int64 `json:"checked,omitzero"`
+	Refetched int64 `json:"refetched,omitzero"`
+	// Offered says that other downloaders may fetch the checked bytes.
+	Offered bool `json:"offered,omitzero"`
 }
 
 // Source is one place that a download fetches from.
@@ -29,6 +36,8 @@ type Source struct {
 	Received       int64  `json:"received"`
 	BytesPerSecond int64  `json:"bytes_per_second"`
 	Error          string `json:"error,omitempty"`
+	// Partial says that the source is downloading the file too.
+	Partial bool `json:"partial,omitzero"`
 }
 
 // Download is an entry in the node's queue.
@@ -45,9 +54,9 @@ type Download struct {
 }
 
 func progressOf(p download.Progress) Progress {
-	out := Progress{p.Done, p.Size, p.Rate, []Source{}}
+	out := Progress{p.Done, p.Size, p.Rate, []Source{}, p.Tree, p.Checked, p.Lost, p.Offered}
 	for _, s := range p.Sources {
-		out.Sources = append(out.Sources, Source{s.Source, string(s.State), s.Received, s.Rate, s.Error})
+		out.Sources = append(out.Sources, Source{s.Source, string(s.State), s.Received, s.Rate, s.Error, s.Partial})
 	}
 	return out
 }

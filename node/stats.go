@@ -52,6 +52,8 @@ type Stats struct {
 	LocalQueries map[string]uint64 `json:"local_queries"`
 	// TransferBytes is the bytes of files, by direction.
 	TransferBytes map[string]uint64 `json:"transfer_bytes"`
+	// BadBlocks counts the blocks of downloads that failed their Tiger hash.
+	BadBlocks uint64 `json:"bad_blocks"`
 	// UploadReplies counts requests for files by how they ended.
 	UploadReplies map[string]uint64 `json:"upload_replies"`
 	// UploadQueue is how many wait for an upload slot. UploadQueueExits counts those who did, as served or left.
@@ -134,6 +136,7 @@ func (n *Node) Stats() Stats {
 		Library:       LibraryStats(n.files.Library.Stats()),
 		LocalQueries:  map[string]uint64{"answered": files.Answered.Load(), "unmatched": files.Unmatched.Load(), "skipped": files.Skipped.Load()},
 		TransferBytes: map[string]uint64{"in": files.Downloaded.Load(), "out": files.Uploaded.Load()},
+		BadBlocks:     files.BadBlocks.Load(),
 		UploadReplies: map[string]uint64{},
 		Panics:        n.panics.Counts(),
 	}

@@ -60,6 +60,7 @@ func metricTable(s node.Stats) []metric {
 		{"filbert_tree_files", gauge, "Shared files whose Tiger tree is known.", one(s.Library.Trees)},
 		{"filbert_local_queries_total", counter, "Queries put to this node's shared files.", per("outcome", s.LocalQueries, one)},
 		{"filbert_transfer_bytes_total", counter, "Bytes of files downloaded and uploaded.", per("direction", s.TransferBytes, one)},
+		{"filbert_bad_blocks_total", counter, "Blocks of downloads that failed their Tiger hash, and were fetched again.", one(s.BadBlocks)},
 		{"filbert_upload_replies_total", counter, "Replies to other hosts' requests for files, or for the list of them.", per("outcome", s.UploadReplies, one)},
 		{"filbert_upload_queue_length", gauge, "Clients that wait for an upload slot.", one(s.UploadQueue)},
 		{"filbert_upload_queue_exits_total", counter, "Clients that waited for an upload slot, and got it or gave up.", per("outcome", s.UploadQueueExits, one)},

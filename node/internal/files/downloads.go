@@ -2,6 +2,7 @@ package files
 
 import (
 	"context"
+	"encoding/binary"
 	"net"
 	"net/netip"
 	"time"
@@ -26,6 +27,9 @@ func (f *Files) openDownloads() {
 		Stack:    f.config.Mesh.StackOn,
 		Network:  f.network(),
 		Received: func(bytes int) { f.Counters.Downloaded.Add(uint64(bytes)) },
+		BadBlock: func() { f.Counters.BadBlocks.Add(1) },
+		Shelf:    &f.shelf,
+		Seed:     binary.BigEndian.Uint64(f.config.Servent[:]),
 		Log:      f.config.Log,
 		Panics:   f.config.Panics,
 	}
@@ -62,8 +66,9 @@ func (f *Files) network() download.Network {
 		Push: func(ctx context.Context, s filelink.Source) (net.Conn, error) {
 			return f.transfers.tracked(f.Push(ctx, s))
 		},
-		Find: f.FindSources,
-		TLS:  f.config.TLS,
+		Find:   f.FindSources,
+		Allows: f.config.Allows,
+		TLS:    f.config.TLS,
 	}
 }
 

@@ -22,6 +22,7 @@ import (
 	"github.com/filbert-p2p/filbert/node/internal/files/dlqueue"
 	"github.com/filbert-p2p/filbert/node/internal/files/library"
 	"github.com/filbert-p2p/filbert/node/internal/files/push"
+	"github.com/filbert-p2p/filbert/node/internal/files/swarm"
 	"github.com/filbert-p2p/filbert/node/internal/files/upload"
 	"github.com/filbert-p2p/filbert/node/internal/link"
 	"github.com/filbert-p2p/filbert/node/internal/link/secure"
@@ -89,6 +90,7 @@ type Settings struct {
 type Counters struct {
 	Answered, Unmatched, Skipped atomic.Uint64 // queries, by what the library made of them
 	Uploaded, Downloaded         atomic.Uint64 // bytes
+	BadBlocks                    atomic.Uint64 // of downloads
 }
 
 // Files is safe for concurrent use, and so are its parts.
@@ -115,6 +117,7 @@ type Files struct {
 	dialBacks push.DialBacks
 	givs      push.Givs
 	transfers transfers
+	shelf     swarm.Shelf
 }
 
 // New opens the library and the queue of downloads. Nothing is scanned or fetched until Run.

@@ -36,6 +36,7 @@ func (f *Files) openShares() (err error) {
 	if err != nil {
 		return err
 	}
+	f.shelf.Offers, f.shelf.OwnAddr = f.Library.WouldOffer, f.config.Mesh.OwnAddr
 	f.folders.register.Earlier = f.usedEarlier()
 	if err := f.setShares(f.settings.Load()); err != nil {
 		return err
@@ -44,6 +45,7 @@ func (f *Files) openShares() (err error) {
 	f.Uploads = upload.New(upload.Config{
 		Limits:  f.settings.Load().Uploads,
 		Library: f.Library,
+		Shelf:   &f.shelf,
 		Agent:   f.config.Agent,
 		TLS:     f.config.TLS,
 		Servent: f.config.Servent,

@@ -45,13 +45,15 @@ function download(file) {
   const steer = (label, verb, done) => button(label, () => act(send("POST", `downloads/${id}/${verb}`), `${done} ${name}.`));
   const pace = state === "active" && file.bytes_per_second > 0 &&
     [` · ${rate(file.bytes_per_second)}`, file.size > 0 && ` · ${span((file.size - file.done) / file.bytes_per_second)} left`];
-  const source = (from) => below(address(from.host), ` ${from.state}`, from.bytes_per_second > 0 && ` at ${rate(from.bytes_per_second)}`, from.error && [": ", foreign(from.error)]);
+  const source = (from) => below(address(from.host), from.partial && " (has parts)", ` ${from.state}`, from.bytes_per_second > 0 && ` at ${rate(from.bytes_per_second)}`, from.error && [": ", foreign(from.error)]);
   return h("li", { class: "transfer", "data-key": id },
     h("div", null,
       h("p", null, foreign(name), " ", tag(state, tones[state])),
       meter([[finished ? "hit" : state === "active" ? "query" : "other", file.done]], file.size),
       finished ? below(`${size(file.size)}, saved as `, foreign(file.path))
         : below(size(file.done), file.size > 0 && ` of ${size(file.size)}`, pace, file.retry_at && ` · next try ${until(file.retry_at)}`),
+      state === "active" && file.tree && below(`${size(file.checked ?? 0)} checked by ${file.tree === "link" ? "the link's" : "a source's"} Tiger tree`,
+        file.offered && " and offered to others", file.refetched > 0 && ` · ${size(file.refetched)} failed, and are fetched again`),
       file.error && h("small", { class: "problem" }, foreign(file.error)),
       state === "active" && file.sources?.map(source)),
     h("div", { class: "tools" },

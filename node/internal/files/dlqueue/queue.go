@@ -121,6 +121,7 @@ func (q *Queue) Add(link filelink.Link) (id int, err error) {
 		old := entries[i].Link
 		entries[i].Link = old.With(link.Sources...)
 		entries[i].Link.Name, entries[i].Link.Size = cmp.Or(old.Name, link.Name), cmp.Or(link.Size, old.Size)
+		entries[i].Link.Tiger = cmp.Or(link.Tiger, old.Tiger)
 	}
 	if entries[i].State != Paused {
 		entries[i].requeue()
@@ -129,6 +130,7 @@ func (q *Queue) Add(link filelink.Link) (id int, err error) {
 		return 0, err
 	}
 	if r := q.runs[key]; r != nil {
+		r.Trust(link.Tiger)
 		r.Add(link.Sources...)
 	}
 	return entries[i].ID, nil

@@ -163,7 +163,7 @@ func (e *entry) fail(err error) {
 	if ok {
 		wait = max(wait, exhausted.RetryAfter)
 	}
-	if e.Tries < maxTries && (!ok || !exhausted.Final) && !errors.Is(err, task.ErrPanic) {
+	if e.Tries < maxTries && (!ok || !exhausted.Final) && !errors.Is(err, task.ErrPanic) && !errors.Is(err, download.ErrContradiction) {
 		e.State, e.RetryAt = Waiting, time.Now().Add(wait)
 	}
 }

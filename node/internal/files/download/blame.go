@@ -8,9 +8,10 @@ import (
 	"time"
 
 	"github.com/filbert-p2p/filbert/node/internal/files/download/span"
+	"github.com/filbert-p2p/filbert/node/wire"
 )
 
-// One hash over the whole file does not say which bytes are wrong. So each time it fails, one more
+// Without a tree, nothing says which bytes are wrong. So each time the SHA-1 fails, one more
 // source is set aside and its bytes are fetched from the rest. That ends with the right file, or
 // with a wrong one that came from a single source, which is thereby proved a liar.
 
@@ -31,6 +32,10 @@ type testimony struct {
 	doubted      span.Set  // from this source, and to be written over
 	contradicted []*source // suspects whose bytes it replaced with different ones
 	suspected    bool      // set aside
+	doubts       []doubt   // its shares in blocks that have failed
+	reserved     span.Set  // such blocks, which only it may send
+	lapses       int       // of those, how many it was too slow for
+	dissents     bool      // set aside for contradicting a tree that is only a claim
 	pardons      int
 	lied         bool
 }
@@ -38,25 +43,39 @@ type testimony struct {
 // verify reports whether the complete file has its hash. If not, it makes bytes missing again.
 func (d supervisor) verify(ctx context.Context) (bool, error) {
 	d.mu.Lock()
-	want := d.hash
+	want, tree, linked, proven := d.hash, d.proof.tree, d.proof.root, checker(d).proven()
 	d.mu.Unlock()
 	if want.IsZero() {
 		return true, nil
 	}
 	got, err := d.part.Sum(ctx)
+	var root wire.Tiger
+	if err == nil && (got != want && proven || got == want && !proven && !linked.IsZero()) {
+		root, err = d.part.Root(ctx, span.Span{End: d.size()})
+	}
 	if err != nil {
 		return false, err
 	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if got != want {
+	switch {
+	case got != want && proven && root != tree.Root():
+		return false, checker(d).recheck()
+	case got != want:
+		if explained, err := checker(d).explain(); explained || err != nil {
+			return false, err
+		}
 		return false, d.blame()
+	case proven:
+		checker(d).convictDissenters()
+	case root != linked:
+		d.options.Log.Warn().Stringer("root", root).Msg("the file has the link's SHA-1, but another Tiger root than the link")
 	}
 	// Whoever is contradicted by bytes that have proved right was wrong.
 	for _, s := range d.sources {
 		for _, other := range s.contradicted {
 			if other.suspected && other != &d.earlier && !other.lied {
-				d.convict(other)
+				d.convict(other, errWrongBytes)
 			}
 		}
 	}
@@ -68,7 +87,7 @@ func (d supervisor) blame() error {
 	if len(givers) <= 1 {
 		for _, s := range d.sources {
 			if len(s.gave) > 0 || s.size == 0 && d.size() == 0 {
-				d.convict(s)
+				d.convict(s, errWrongBytes)
 			}
 		}
 		if d.streamed > 0 {
@@ -83,10 +102,13 @@ func (d supervisor) blame() error {
 			break
 		}
 	}
-	// First one that is caught in a dispute, then one that is in trouble anyway, then the cheapest.
+	// First one that is caught in a dispute, then one whose tree was given up, then one that is in
+	// trouble anyway, then the cheapest.
+	discredit := func(s *source) int { return min(slices.Index(d.proof.rejected, s.offer.Root), 0) }
 	suspect := slices.MinFunc(givers, func(a, b *source) int {
 		return cmp.Or(
 			cmp.Compare(len(b.contradicted), len(a.contradicted)),
+			cmp.Compare(discredit(b), discredit(a)),
 			cmp.Compare(min(b.failures.count, 1), min(a.failures.count, 1)),
 			cmp.Compare(a.gave.Len(), b.gave.Len()))
 	})
@@ -116,9 +138,12 @@ func (s worker) crossCheck(p []byte, piece span.Span) {
 	}
 }
 
-func (d supervisor) convict(s *source) {
-	s.lied, s.givenUp, s.state, s.err = true, true, Failed, errWrongBytes
-	d.options.Log.Warn().Stringer("source", s.Source).Msg("source sent wrong data")
+func (d supervisor) convict(s *source, cause error) {
+	if s.lied {
+		return
+	}
+	s.lied, s.givenUp, s.state, s.err = true, true, Failed, cause
+	d.options.Log.Warn().Stringer("source", s.Source).Err(cause).Msg("source sent wrong data")
 }
 
 // releaseSuspects lets those that were set aside work again, when no one else can or all others crawl.

@@ -22,30 +22,51 @@ const (
 	streamDelay = 2.0       // seconds for which a slow source may hold a stream up
 )
 
+// hasWork reports whether s has a request to make.
+func (s worker) hasWork() bool {
+	_, _, ok := s.nextClaim()
+	return ok || s.owesTree()
+}
+
+func (s worker) owesTree() bool {
+	return s.download.trusted(s.source) && !s.download.complete() && forester{s.download}.owes(s.source)
+}
+
 // nextClaim returns the bytes that s should fetch next, and the source that they would be taken from.
 func (s worker) nextClaim() (claim span.Span, holder *source, ok bool) {
 	switch {
 	case !s.download.trusted(s.source), s.download.complete():
 		return claim, nil, false
 	case s.download.size() == partfile.UnknownSize, s.sizeInDoubt:
-		return claim, nil, true
+		return claim, nil, !s.partial || len(s.has) > 0 || s.due()
 	case s.rewinds:
 		claim, holder = s.claimFromStart()
-		return claim, holder, !s.outrun()
+		return claim, holder, len(s.among(s.download.missing())) > 0 && !s.outrun()
 	}
-	if holder := s.holdingUpStream(); holder != nil {
+	if own := s.among(s.download.missing().Common(s.reserved)); len(own) > 0 {
+		return own[0], nil, true
+	}
+	if holder := s.holdingUpStream(); holder != nil && s.among(span.Set{holder.claim}).Covers(holder.claim) {
 		return holder.claim, holder, true
 	}
-	if free := s.download.unclaimed(); len(free) > 0 {
-		return s.share(free[0], free.Len()), nil, true
+	if kept := s.among(s.download.missing()).Within(s.claim).First(); !kept.Empty() && !picker(s).swarming() {
+		return kept, nil, true
+	}
+	unclaimed := s.download.unclaimed().With(s.claim).Common(s.download.missing())
+	if free := s.among(unclaimed); len(free) > 0 {
+		return picker(s).pick(free), nil, true
 	}
 	longest := 0.0
 	for _, other := range s.download.sources {
-		if tail, seconds := relieve(s.source, other); !tail.Empty() && seconds > longest {
+		tail, seconds := relieve(s.source, other)
+		if tail = s.among(span.Set{}.With(tail)).First(); !tail.Empty() && seconds > longest {
 			claim, holder, longest = tail, other, seconds
 		}
 	}
-	return claim, holder, holder != nil
+	if unclaimed = unclaimed.Minus(s.download.proof.reserved); holder == nil && s.due() && len(unclaimed) > 0 {
+		claim = picker(s).pick(unclaimed) // it may have them by now
+	}
+	return claim, holder, holder != nil || s.due()
 }
 
 // takeClaim makes the next claim, and returns the bytes to ask for.
@@ -61,6 +82,8 @@ func (s worker) takeClaim() (want span.Span, ok bool) {
 	case !claim.Empty():
 		s.hasClaimed = true
 		return claim, true
+	case s.download.size() == partfile.UnknownSize && len(s.has) > 0:
+		return s.has.First(), true
 	case s.download.size() != partfile.UnknownSize && !s.sizeInDoubt:
 		return s.download.missing().First(), true
 	case s.sizeInDoubt, s.download.count(s.download.available) > 1:
@@ -75,15 +98,15 @@ func (s worker) advance() bool {
 		return false
 	}
 	ahead := span.Span{Start: s.offset, End: s.download.size()}
-	if s.claim = s.download.missing().Within(ahead).Within(s.claim).First(); s.claim.Empty() {
+	if s.claim = s.download.missing().Within(ahead).Within(s.claim).Minus(umpire{s.download}.barred(s.source)).First(); s.claim.Empty() {
 		// Many servents send to the end of the file, whatever was asked.
-		free := s.download.unclaimed()
+		free := s.among(s.download.unclaimed())
 		if next := free.Within(ahead).First(); !next.Empty() && (next.Start == s.offset || s.rewinds) {
 			s.claim = s.share(next, free.Len())
 		}
 	}
 	if s.rewinds {
-		return len(s.download.missing().Within(ahead)) > 0 && !s.outrun()
+		return len(s.among(s.download.missing()).Within(ahead)) > 0 && !s.outrun()
 	}
 	return !s.claim.Empty() && s.claim.Start-s.offset <= maxSkip
 }

@@ -108,13 +108,15 @@ func TestFullDiskIsNamedAndTheDownloadResumes(t *testing.T) {
 	if err == nil || !strings.Contains(string(out), "cannot store the file") || !strings.Contains(string(out), syscall.EFBIG.Error()) {
 		t.Fatalf("%v: %s", err, out)
 	}
+	again := &server{data: data}
+	link.Sources = []filelink.Source{again.listen(t)}
 	path, err := download.New(link, download.Options{Dir: dir}).Run(t.Context())
 	if err != nil {
 		t.Fatal(err)
 	}
 	checkFile(t, path, data)
 	var from int
-	if _, err := fmt.Sscanf(s.requests[1].Get("Range"), "bytes=%d-", &from); err != nil || from < mib-128*kib {
+	if _, err := fmt.Sscanf(again.requests[0].Get("Range"), "bytes=%d-", &from); err != nil || from < mib-128*kib {
 		t.Errorf("resumed from %d: %v", from, err)
 	}
 }

@@ -5,8 +5,10 @@
 // (connect.go), claims bytes (claim.go), asks for them (exchange.go), stores what comes (store.go)
 // and decides when to ask again (settle.go).
 // Claims only keep the sources out of each other's way: whoever first delivers a byte has it stored.
-// When the file fails its hash, blame.go finds out whose bytes to fetch again; when it turns out to
-// be another file, restart.go drops them all.
+// With a Tiger tree (tree.go) each block is checked as it is completed (check.go, reserve.go), and then offered to
+// other downloaders (offer.go), who are found through the sources (alts.go) and have only parts
+// themselves (partial.go). When the file fails its hash and no tree says why, blame.go finds out
+// whose bytes to fetch again; when it turns out to be another file, restart.go drops them all.
 package download
 
 import (
@@ -14,6 +16,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"net"
 	"slices"
 	"sync"
@@ -43,6 +46,12 @@ type Download struct {
 	streamed int64
 	search   search
 	finished int64 // the size of the file once it has its name, and until then negative
+
+	proof         proof
+	random        *rand.Rand
+	introduced    int  // sources
+	offered       bool // its checked blocks are, as of offerReviewed
+	offerReviewed time.Time
 }
 
 // New prepares a download, and touches neither disk nor network. Without a hash nothing shows that
@@ -56,6 +65,7 @@ func New(link filelink.Link, options Options) *Download {
 	options.Dir, options.Agent = cmp.Or(options.Dir, "."), cmp.Or(options.Agent, "Filbert")
 	options.Log = options.Log.With().Str("file", Name(link).Printable()).Logger()
 	d := &Download{link: link, options: options, changed: make(chan struct{}), hash: link.SHA1, finished: -1}
+	d.proof.root, d.random = link.Tiger, rand.New(rand.NewPCG(options.Seed, 0))
 	d.Add(link.Sources...)
 	return d
 }
@@ -115,6 +125,7 @@ func (d *Download) Run(ctx context.Context) (path string, err error) {
 	if d.options.Stream != nil {
 		return "", d.stream(ctx)
 	}
+	defer d.shelve()()
 	if err := (supervisor{d}).supervise(ctx); err != nil {
 		return "", err
 	}
@@ -122,9 +133,12 @@ func (d *Download) Run(ctx context.Context) (path string, err error) {
 		return "", diskError(err)
 	}
 	d.finish(d.size())
-	if path, err = d.part.Publish(ctx, d.options.Dir, d.nameToPublish()); err != nil {
+	var name wire.Text
+	d.locked(func() { name = d.presentName() })
+	if path, err = d.part.Publish(ctx, d.options.Dir, name); err != nil {
 		return "", diskError(err)
 	}
+	d.shelveFinished(path)
 	return path, nil
 }
 

@@ -5,19 +5,16 @@ import (
 	"context"
 	"fmt"
 	"net/http"
-	"net/netip"
 	"time"
 
 	"github.com/filbert-p2p/filbert/node/internal/files/download/httpget"
 	"github.com/filbert-p2p/filbert/node/internal/files/download/partfile"
 	"github.com/filbert-p2p/filbert/node/internal/files/download/span"
-	"github.com/filbert-p2p/filbert/node/internal/files/filelink"
 )
 
 const (
-	overlap   = 4 << 10 // bytes fetched again, for want of a hash, to see that the file is the same
-	maxTaught = 16      // sources learned from one server
-	minReply  = 512     // bytes; smaller crumbs would split the record of who gave what without end
+	overlap  = 4 << 10 // bytes fetched again, for want of a hash, to see that the file is the same
+	minReply = 512     // bytes; smaller crumbs would split the record of who gave what without end
 )
 
 // attempt makes one request of s, and stores what it brings.
@@ -65,23 +62,33 @@ func (s worker) attempt(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	if request.Tree {
+		s.takeTree(reply, request.Size)
+		return nil
+	}
 	if s.turn.Heard(s.conn.Conn, request, reply); s.conn.Reusable() {
 		s.conn.release()
 	}
 	if ok, err := s.accept(request, reply, needed); !ok {
 		return err
 	}
-	return s.receive(reply.Span, asked)
+	return s.receive(ctx, reply.Span, asked)
 }
 
 // prepare claims bytes for s, and returns the request for them and the first of them.
 func (s worker) prepare() (request httpget.Request, needed int64, ok bool) {
 	s.download.mu.Lock()
 	defer s.download.mu.Unlock()
+	if s.owesTree() {
+		s.state, s.heard, s.fetching, s.treeTries = Requesting, time.Now(), time.Now(), s.treeTries+1
+		return httpget.Request{Host: s.Host(), Target: s.offer.Target, Agent: s.download.options.Agent, Size: s.download.size(), Tree: true, Stack: s.ownStack()}, 0, true
+	}
 	want, ok := s.takeClaim()
-	if !ok {
+	if s.shortened = false; !ok {
 		return request, 0, false
 	}
+	short := picker(s).shorten(want)
+	want, s.shortened = short, short != want && !s.partial
 	s.state, s.heard, s.offset = Requesting, time.Now(), want.Start
 	request = httpget.Request{
 		Host: s.Host(), Target: s.targets[0], Agent: s.download.options.Agent,
@@ -93,12 +100,7 @@ func (s worker) prepare() (request httpget.Request, needed int64, ok bool) {
 	if s.download.link.SHA1.IsZero() && !s.conn.compared {
 		request.Want.Start = max(0, want.Start-overlap)
 	}
-	for _, other := range s.download.sources {
-		alt, _ := netip.ParseAddrPort(other.Addr)
-		if other != s.source && other.reachable && !other.TLS && !other.redirects && s.download.available(other) && s.conn.takes(alt) && len(request.Alts) < httpget.MaxAlts {
-			request.Alts = append(request.Alts, alt)
-		}
-	}
+	s.gossip(&request)
 	return request, want.Start, true
 }
 
@@ -114,9 +116,18 @@ func (s worker) accept(request httpget.Request, reply httpget.Reply, needed int6
 	if s.isTwin(reply.Servent) {
 		return false, busyError{httpget.Reply{Status: "we are fetching from its other address", Busy: true, RetryAfter: twinRest}}
 	}
+	probe := forester{s.download}.probes(s.source)
+	s.note(reply)
+	s.noteStock(reply, max(reply.Size, request.Size))
+	s.shortened = s.shortened && reply.OK() && !s.partial
 	answered := fmt.Errorf("answered %s", reply.Status)
 	unsatisfiable := reply.Code == http.StatusRequestedRangeNotSatisfiable
 	switch {
+	case unsatisfiable && reply.Partial && reply.Size < 0:
+		return false, nil
+	case unsatisfiable && reply.Partial:
+	case probe && request.Size < 0 && (unsatisfiable || reply.Code == http.StatusOK && reply.Size == probeSize):
+		return false, nil // the file is empty, or the length may be that of the range alone
 	case reply.Busy:
 		return false, busyError{reply}
 	case reply.Size < 0 && (reply.OK() || unsatisfiable):
@@ -144,6 +155,9 @@ func (s worker) accept(request httpget.Request, reply httpget.Reply, needed int6
 		s.download.hash = cmp.Or(reply.SHA1, s.download.hash)
 	}
 	whole := reply.Span.Len() == reply.Size
+	if reply.Partial && reply.Span.Start > needed && reply.Span.Start+minReply <= request.Want.End {
+		request.Want.Start, needed = reply.Span.Start, reply.Span.Start // such a source may choose any part of the range
+	}
 	if !whole && (reply.Span.Start > request.Want.Start || reply.Span.Start < needed-maxSkip || reply.Span.End <= needed) {
 		return false, fmt.Errorf("sent bytes %d-%d when asked for those from %d", reply.Span.Start, reply.Span.End-1, request.Want.Start)
 	}
@@ -170,14 +184,4 @@ func (s *source) askOtherwise(answer error) error {
 		return refusal{s.denial}
 	}
 	return nil
-}
-
-func (s worker) learn(alts []netip.AddrPort) {
-	for _, alt := range alts {
-		if s.taught < maxTaught && s.conn.scope.Admits(alt) {
-			known := len(s.download.sources)
-			s.download.add(filelink.Source{Addr: alt.String()})
-			s.taught += len(s.download.sources) - known
-		}
-	}
 }

@@ -13,6 +13,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"sync"
 	"syscall"
 	"testing"
@@ -21,6 +22,8 @@ import (
 
 	"github.com/filbert-p2p/filbert/node/internal/files/download"
 	"github.com/filbert-p2p/filbert/node/internal/files/filelink"
+	"github.com/filbert-p2p/filbert/node/internal/files/thex"
+	"github.com/filbert-p2p/filbert/node/internal/files/tiger"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -52,6 +55,7 @@ type server struct {
 	cutAfter  int           // bytes after which it drops each connection
 	diesAfter int           // bytes after which it drops every connection
 	hangs     bool          // instead of dropping them
+	tree      tiger.Tree    // that it names and serves, if any
 	// answer, if it returns text, has that sent in place of the file.
 	answer func(n int, request wire.Head) string
 
@@ -85,7 +89,17 @@ func (s *server) serve(conn net.Conn) {
 				continue
 			}
 		}
+		if strings.Contains(request.Line, "/tree") {
+			message := thex.Marshal(s.tree)
+			if _, err := fmt.Fprintf(conn, "HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n%x\r\n%s\r\n0\r\n\r\n", len(message), message); err != nil {
+				return
+			}
+			continue
+		}
 		head, body := s.reply(request)
+		if !s.tree.IsZero() {
+			head += "\r\nX-Thex-URI: /tree ; " + s.tree.Root().Digits()
+		}
 		if _, err := fmt.Fprintf(conn, "%s\r\nContent-Length: %d\r\n%s\r\n", head, len(body), s.fields); err != nil {
 			return
 		}

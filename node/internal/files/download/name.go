@@ -31,11 +31,15 @@ func guessedName(link filelink.Link) (name wire.Text) {
 // LearnedName returns what hits and replies call a file that its link does not name, or "". Any
 // host can send a hit, so the name is that of the source that has delivered most.
 func (d *Download) LearnedName() wire.Text {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.learnedName()
+}
+
+func (d *Download) learnedName() wire.Text {
 	if givenName(d.link) != "" {
 		return ""
 	}
-	d.mu.Lock()
-	defer d.mu.Unlock()
 	nameAt := func(s *source) wire.Text { return cmp.Or(s.Name, s.statedName, s.PathName()) }
 	witnesses := slices.DeleteFunc(slices.Clone(d.sources), func(s *source) bool {
 		return s.lied || s.suspected || nameAt(s) == "" || s.received == 0 && d.finished < 0
@@ -46,7 +50,7 @@ func (d *Download) LearnedName() wire.Text {
 	return nameAt(slices.MaxFunc(witnesses, func(a, b *source) int { return cmp.Compare(a.received, b.received) }))
 }
 
-func (d *Download) nameToPublish() wire.Text { return cmp.Or(d.LearnedName(), Name(d.link)) }
+func (d *Download) presentName() wire.Text { return cmp.Or(d.learnedName(), Name(d.link)) }
 
 // linkToSearch has a name wherever one can be guessed, since a search needs words.
 func (d supervisor) linkToSearch() filelink.Link {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/filbert-p2p/filbert/node/internal/files/download/turns"
 	"github.com/filbert-p2p/filbert/node/internal/files/filelink"
+	"github.com/filbert-p2p/filbert/node/internal/files/swarm"
 	"github.com/filbert-p2p/filbert/node/internal/link/secure"
 	"github.com/filbert-p2p/filbert/node/internal/task"
 	"github.com/filbert-p2p/filbert/node/wire"
@@ -29,6 +30,8 @@ type Network struct {
 	DialIf func(ctx context.Context, addr string, allowed func(netip.AddrPort) error) (net.Conn, error)
 	// Push has the source dial back, and returns that connection with its GIV read. It may be nil.
 	Push func(ctx context.Context, source filelink.Source) (net.Conn, error)
+	// Allows reports whether an address may be dialled. It may be nil.
+	Allows func(netip.Addr) bool
 	// Find searches for other sources of a file that has a hash. It may be nil.
 	Find func(ctx context.Context, link filelink.Link) []filelink.Source
 	// TLS is used with the servents that take it. It may be nil, and has no part in https.
@@ -51,6 +54,10 @@ type Options struct {
 	Hosts   *turns.Hosts // shared by the downloads that run side by side; if nil, this one is alone
 	// Received, if set, is told of every byte of a file that arrives. Calls may be concurrent.
 	Received func(n int)
+	// BadBlock, if set, is told of each block that is dropped for failing its Tiger hash.
+	BadBlock func()
+	Shelf    *swarm.Shelf // if set, checked blocks are offered there
+	Seed     uint64       // for the choice of blocks, in which downloaders must differ
 	Log      zerolog.Logger
 	Panics   *task.Panics
 }

@@ -21,6 +21,10 @@ type Progress struct {
 	Done    int64
 	Size    int64 // 0 until known
 	Rate    int64
+	Tree    string // whose root checks the blocks: "link", "source", or "" if there is no tree
+	Checked int64  // of Done
+	Lost    int64  // bytes that failed their check
+	Offered bool   // the checked bytes are, to other downloaders
 	Sources []SourceProgress
 }
 
@@ -30,6 +34,7 @@ type SourceProgress struct {
 	State    State
 	Received int64
 	Rate     int64
+	Partial  bool   // it is downloading the file too
 	Error    string // its last, unless it has delivered since
 }
 
@@ -44,10 +49,17 @@ func (d *Download) Progress() Progress {
 		size, have := d.part.State()
 		p.Done, p.Size = have.Len(), max(size, 0)
 	}
+	if p.Lost = d.proof.lost; !d.proof.tree.IsZero() {
+		if p.Tree, p.Checked, p.Offered = "source", d.proof.checked.Len(), d.offered; (forester{d}).trustsTree() {
+			p.Tree = "link"
+		}
+	}
 	for _, s := range d.sources {
-		row := SourceProgress{Source: s.String(), State: s.state, Received: s.received}
+		row := SourceProgress{Source: s.String(), State: s.state, Received: s.received, Partial: s.partial}
 		if s.state == Receiving {
 			row.Rate = int64(s.rate())
+		} else if s.dissents {
+			row.Error = "set aside, as its bytes do not match a Tiger tree that may be false"
 		} else if s.err != nil {
 			row.Error = s.err.Error()
 		}

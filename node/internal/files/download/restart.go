@@ -6,6 +6,7 @@ import (
 
 	"github.com/filbert-p2p/filbert/node/internal/files/download/partfile"
 	"github.com/filbert-p2p/filbert/node/internal/files/download/span"
+	"github.com/filbert-p2p/filbert/node/internal/files/tiger"
 )
 
 const maxRestarts = 8 // for a file whose content or size keeps changing
@@ -66,6 +67,7 @@ func (d *Download) reset(size int64, cause error) error {
 	for _, s := range d.witnesses() {
 		s.claim, s.testimony = span.Span{}, testimony{lied: s.lied}
 	}
+	forester{d}.use(tiger.Tree{})
 	d.resumed = false
 	d.wake()
 	if err := d.part.Reset(size); err != nil {

@@ -35,6 +35,7 @@ func (d supervisor) supervise(ctx context.Context) error {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	tasks.Go(func() { d.keepSaving(ctx) })
+	tasks.Go(func() { checker(d).keepChecking(ctx) })
 	for ctx.Err() == nil {
 		var changed chan struct{}
 		var complete bool
@@ -43,6 +44,7 @@ func (d supervisor) supervise(ctx context.Context) error {
 			if changed, complete = d.changed, d.complete(); !complete {
 				err = d.staff(ctx, &tasks)
 			}
+			complete = complete && checker(d).settled()
 		})
 		if err != nil {
 			return err
@@ -63,8 +65,13 @@ func (d supervisor) staff(ctx context.Context, tasks *sync.WaitGroup) error {
 	if err := d.agreeOnSize(); err != nil {
 		return err
 	}
+	forester(d).review()
+	umpire(d).review()
 	d.releaseSuspects()
-	working := d.count(func(s *source) bool { return s.state != Spare && s.state != Busy && !s.heldUp() && d.available(s) })
+	d.reviewOffer()
+	working := d.count(func(s *source) bool {
+		return s.state != Spare && s.state != Busy && !s.heldUp() && !s.dry() && d.available(s)
+	})
 	for _, s := range d.sources {
 		if s.state == Spare && working < maxWorking {
 			s.state = Connecting

@@ -25,13 +25,16 @@ func (s worker) settle(err error, began time.Time, gained int64) (pause time.Dur
 	s.download.mu.Lock()
 	defer s.download.mu.Unlock()
 	defer s.download.wake()
-	s.claim, s.offset = span.Span{}, 0
+	if s.fetching = (time.Time{}); err != nil || !s.shortened || s.turn == nil {
+		s.claim, s.offset = span.Span{}, 0
+	}
 	if s.lied {
 		s.state = Failed
 		return 0, false
 	}
 	if gained > 0 {
 		s.failures, s.waits, s.position, s.err, began = streak{}, streak{}, 0, nil, time.Now()
+		s.misses = streak{}
 	}
 	if err == nil {
 		s.state = Idle
@@ -51,7 +54,7 @@ func (s worker) settle(err error, began time.Time, gained int64) (pause time.Dur
 	refused := errors.As(err, new(refusal))
 	if refused || s.failures.count >= allowance*maxFailures || time.Since(s.failures.since) >= time.Duration(allowance)*maxFailing {
 		s.state, s.givenUp = Failed, true
-		return revival, !refused
+		return revival, !refused && !s.unfounded()
 	}
 	if s.state = Retrying; gained >= minClaim {
 		pause = idleTick

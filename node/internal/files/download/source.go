@@ -57,7 +57,12 @@ type source struct {
 	speed      meter
 	received   int64 // bytes that were missing
 
+	hearsay   bool // it is known only from X-Alt
+	shortened bool // it has asked for only the start of its claim, and keeps the rest
+
 	testimony
+	treeSource
+	stock
 }
 
 func newSource(place filelink.Source, hash wire.SHA1) *source {
@@ -116,7 +121,7 @@ func (s worker) awaitWork(ctx context.Context) bool {
 		var changed chan struct{}
 		var ok, lied bool
 		s.download.locked(func() {
-			_, _, ok = s.nextClaim()
+			ok = s.hasWork()
 			if changed, lied = s.download.changed, s.lied; ok && s.conn == nil {
 				s.state = Connecting
 			} else if !lied {
@@ -138,7 +143,7 @@ func (s worker) awaitWork(ctx context.Context) bool {
 // trusted reports whether bytes from s are taken at present.
 func (d *Download) trusted(s *source) bool {
 	size := d.size()
-	return !s.suspected && !s.lied && (s.size == size || s.size == partfile.UnknownSize || size == partfile.UnknownSize)
+	return !s.suspected && !s.dissents && !s.lied && (s.size == size || s.size == partfile.UnknownSize || size == partfile.UnknownSize)
 }
 
 // available reports whether there is hope of bytes from s.

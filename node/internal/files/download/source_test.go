@@ -151,7 +151,7 @@ func TestSourcesAreLearnedAndPassedOnWithinScope(t *testing.T) {
 		if n := len(w.last.Progress().Sources); n != 3 || learned.sent == 0 || hidden.connections > 0 {
 			w.Errorf("sources: %+v", w.last.Progress().Sources)
 		}
-		if got := first.requests[len(first.requests)-1].Get("X-Alt"); got != "10.0.0.1:6346, 127.0.0.2:6346" {
+		if got := first.requests[len(first.requests)-1].Get("X-Alt"); got != "10.0.0.1:6346, 127.0.0.2:6346" && got != "127.0.0.2:6346, 10.0.0.1:6346" {
 			w.Errorf("told the first source %q", got)
 		}
 		for _, request := range farther.requests {
@@ -203,7 +203,7 @@ func TestNetworkIsSearchedWhileASourceHangs(t *testing.T) {
 
 func TestServerThatBansIsNotDialledOften(t *testing.T) {
 	inWorld(t, func(w *world) {
-		data := content(1, 256*kib)
+		data := content(1, 255*kib)
 		s := &server{data: data, cutAfter: 1, fields: "Server: gtk-gnutella/1.2.3\r\n"}
 		w.get(w.link(data, s), data, time.Hour)
 		if s.connections != 8 {

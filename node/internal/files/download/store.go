@@ -1,6 +1,7 @@
 package download
 
 import (
+	"context"
 	"sync"
 	"time"
 
@@ -11,7 +12,7 @@ const readSize = 128 << 10
 
 var buffers = sync.Pool{New: func() any { return new([readSize]byte) }}
 
-func (s worker) receive(body span.Span, asked time.Time) error {
+func (s worker) receive(ctx context.Context, body span.Span, asked time.Time) error {
 	buffer, _ := buffers.Get().(*[readSize]byte)
 	defer buffers.Put(buffer)
 	for offset := body.Start; offset < body.End; {
@@ -30,7 +31,11 @@ func (s worker) receive(body span.Span, asked time.Time) error {
 					s.latency = time.Since(asked)
 				}
 				err = s.store(buffer[:n])
-				if more = s.advance(); !more {
+			})
+			checker{s.download}.checkAll(ctx, span.Span{Start: offset, End: offset + int64(n)})
+			s.awaitTree(ctx)
+			s.download.locked(func() {
+				if more = s.advance(); !more && s.download.trusted(s.source) {
 					short += s.slice()
 				}
 			})
@@ -63,7 +68,10 @@ func (s worker) store(p []byte) error {
 			}
 		}
 	}
-	for _, piece := range have.Gaps(arrived) {
+	if s.download.proof.firstByte.IsZero() {
+		s.download.proof.firstByte = s.heard
+	}
+	for _, piece := range have.Gaps(arrived).Minus(umpire{s.download}.barred(s.source)) {
 		s.crossCheck(bytesOf(piece), piece)
 		if err := s.download.part.Write(bytesOf(piece), piece.Start); err != nil {
 			s.download.abort(diskError(err))

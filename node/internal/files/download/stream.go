@@ -40,6 +40,9 @@ func (d *Download) nextToPour() (ready span.Span, size int64, want wire.SHA1, ch
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	size, have := d.part.State()
+	if !d.proof.tree.IsZero() || (forester{d}).expects() {
+		have = d.proof.checked // a player cannot give wrong bytes back
+	}
 	if next := have.Within(span.Span{Start: d.streamed, End: d.streamed + readSize}).First(); next.Start == d.streamed {
 		ready = next
 	}
@@ -63,10 +66,7 @@ func (d *Download) pour(ctx context.Context) error {
 		case atEnd && size > 0:
 			return errStreamedWrong
 		case ready.Empty():
-			select {
-			case <-changed:
-			case <-ctx.Done():
-			}
+			sleep(ctx, idleTick, changed)
 		}
 	}
 	return context.Cause(ctx)

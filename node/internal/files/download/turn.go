@@ -43,7 +43,7 @@ func (s worker) awaitTurn(ctx context.Context) bool {
 func (s worker) stillNeeded() bool {
 	s.download.mu.Lock()
 	defer s.download.mu.Unlock()
-	_, _, ok := s.nextClaim()
+	ok := s.hasWork()
 	if ok && s.conn == nil {
 		s.state = Connecting
 	}

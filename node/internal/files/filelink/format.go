@@ -40,6 +40,9 @@ func (l Link) String() string {
 	if !l.SHA1.IsZero() && first.Name != "" {
 		notes = append(notes, "sha1="+strings.TrimPrefix(l.SHA1.String(), sha1URN))
 	}
+	if !l.Tiger.IsZero() {
+		notes = append(notes, "tiger="+l.Tiger.Digits())
+	}
 	notes = append(notes, first.notes()...)
 	for _, s := range l.Sources[1:] {
 		also := "also=" + cmp.Or(s.Addr, noAddr)
@@ -57,7 +60,7 @@ func (l Link) String() string {
 func (l Link) magnet() string {
 	var params []string
 	if !l.SHA1.IsZero() {
-		params = append(params, "xt="+l.SHA1.String())
+		params = append(params, "xt="+l.SHA1.Bitprint(l.Tiger))
 	}
 	if l.Name != "" {
 		params = append(params, "dn="+escape(string(l.Name)))

@@ -22,6 +22,7 @@ type Link struct {
 	Name    wire.Text // may be empty
 	Size    int64     // 0 if not known
 	SHA1    wire.SHA1
+	Tiger   wire.Tiger // the root of its tree, which is trusted; only with a SHA-1
 	Sources []Source
 }
 

@@ -108,6 +108,7 @@ func FuzzParse(f *testing.F) {
 	f.Add("http://127.0.0.1:1/get/7/a%20#size=9,sha1=" + urn[9:] + ",also=localhost:2/8/b,firewalled")
 	f.Add("magnet:?xt=" + urn + "&dn=a&as=http://localhost/a&xs=http://[::1]:1/get/1/b")
 	f.Add("<MAGNET:///?xt.1=" + urn + "&amp;dn.1=a & b&#38;xs.1=https%253A%252F%252Flocalhost%252Fé&xt.2=sha1:" + strings.Repeat("0a", 20) + ">")
+	f.Add("magnet:?xt=" + wire.SHA1{1}.Bitprint(wire.Tiger{2}) + "&xs=http://localhost/get/1/a#tiger=" + wire.Tiger{3}.Digits())
 	f.Add("magnet:?xs=push://" + wire.GUID{1}.String() + ":127.0.0.1:1/get/1/a\nhttps://localhost/get/1/a")
 	f.Fuzz(func(t *testing.T, text string) {
 		pasted, err := ParseAll(text)
@@ -121,8 +122,29 @@ func FuzzParse(f *testing.F) {
 		}
 		link := pasted.Files[len(pasted.Files)-1]
 		again, err := Parse(link.String())
-		if err != nil || !reflect.DeepEqual(again.Sources, link.Sources) || again.SHA1 != link.SHA1 || again.Size != link.Size {
+		if err != nil || !reflect.DeepEqual(again.Sources, link.Sources) || again.SHA1 != link.SHA1 || again.Tiger != link.Tiger || again.Size != link.Size {
 			t.Errorf("%#v came back as %#v, %v", link, again, err)
 		}
 	})
+}
+
+func TestRootOfALink(t *testing.T) {
+	hash, root := wire.SHA1{1}, wire.Tiger{2}
+	for text, want := range map[string]wire.Tiger{
+		"magnet:?xt=" + hash.Bitprint(root):                                                 root,
+		"magnet:?xt=" + strings.Replace(hash.Bitprint(root), ".", "", 1):                    root,
+		"magnet:?xt=" + root.String() + "&xt=" + hash.String():                              root,
+		"magnet:?xt=" + hash.String() + "&xt=tree:tiger/:" + strings.ToLower(root.Digits()): root,
+		"magnet:?xs=http://localhost/uri-res/N2R?" + hash.Bitprint(root):                    root,
+		"http://localhost/uri-res/N2R?" + hash.Bitprint(root):                               root,
+		"http://localhost/get/1/a#tiger=" + root.Digits() + ",sha1=" + hash.String()[9:]:    root,
+		"magnet:?xt=" + hash.Bitprint(root) + "&xt=" + wire.Tiger{3}.String():               root,
+		"magnet:?xt=" + hash.Bitprint(root)[:60] + "&xs=http://localhost/a":                 {},
+		"http://localhost/get/1/a#tiger=" + root.Digits():                                   {},
+	} {
+		link, err := Parse(text)
+		if again, _ := Parse(link.String()); err != nil || link.Tiger != want || again.Tiger != want {
+			t.Errorf("%s has the root %v, and is written as %s: %v", text, link.Tiger, link, err)
+		}
+	}
 }

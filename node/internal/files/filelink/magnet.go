@@ -167,9 +167,11 @@ func (p *Pasted) readFile(params []param) (link Link, err error) {
 	if err := p.readSources(&link, params); err != nil {
 		return Link{}, err
 	}
-	if link.SHA1.IsZero() {
-		for _, urn := range otherHashes {
+	for _, urn := range otherHashes {
+		if link.SHA1.IsZero() {
 			p.skip("hash", urn, errors.New("only a SHA-1 can be searched for and checked"))
+		} else if !link.setRoot(urn) && strings.Contains(strings.ToLower(urn), "tree:tiger") {
+			p.skip("hash", urn, errors.New("it is not a Tiger root, or the link has another"))
 		}
 	}
 	return link, nil
@@ -183,7 +185,7 @@ func (p *Pasted) readSources(link *Link, params []param) (conflict error) {
 		}
 		inner, err := parseSource(q.value)
 		if err == nil && !inner.SHA1.IsZero() {
-			if err = link.setHash(inner.SHA1.String()); err != nil {
+			if err = link.setHash(inner.SHA1.Bitprint(inner.Tiger)); err != nil {
 				conflict, err = err, errors.New("it names another SHA-1 than the link")
 			}
 		}

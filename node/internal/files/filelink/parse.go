@@ -21,7 +21,7 @@ const (
 
 var (
 	// A # that no such word follows is part of a name that was pasted raw.
-	startOfNotes = regexp.MustCompile(`^((name|size|sha1|index|servent|hub|also)=|firewalled(,|$))`)
+	startOfNotes = regexp.MustCompile(`^((name|size|sha1|tiger|index|servent|hub|also)=|firewalled(,|$))`)
 	hostName     = regexp.MustCompile(`^[\w.-]{1,253}$`)
 	firstHost    = regexp.MustCompile(`^(\[[^\]]*\]|[^:]*)(:\d+)?`)
 	sha1Start    = regexp.MustCompile(`^(?i)(urn:)?(sha-?1|bitprint):`) // Shareaza reads them without urn: too
@@ -89,6 +89,9 @@ func parseURL(text string) (link Link, err error) {
 	for _, note := range notes {
 		err = cmp.Or(err, link.addNote(note))
 	}
+	if link.SHA1.IsZero() {
+		link.Tiger = wire.Tiger{}
+	}
 	return link, err
 }
 
@@ -140,6 +143,8 @@ func (l *Link) addNote(note string) (err error) {
 		l.Size, err = parseSize(value)
 	case "sha1":
 		err = l.setHash(sha1URN + value)
+	case "tiger":
+		l.setRoot(value)
 	case "index":
 		source.Index, err = parseIndex(value)
 	case "servent":
@@ -168,7 +173,18 @@ func (l *Link) setHash(urn string) error {
 		return errTwoHashes
 	}
 	l.SHA1 = hash
+	l.setRoot(urn)
 	return nil
+}
+
+// setRoot takes the first root that can be read. The SHA-1 alone is enough to fetch by.
+func (l *Link) setRoot(urn string) (ok bool) {
+	root, err := wire.ParseTiger(urn)
+	if err != nil {
+		root, err = wire.ParseTiger("urn:" + urn)
+	}
+	l.Tiger = cmp.Or(l.Tiger, root)
+	return err == nil && root == l.Tiger
 }
 
 // parseHash reads a SHA-1 or a bitprint, in base 32 or in hex.

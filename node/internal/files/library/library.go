@@ -48,10 +48,11 @@ type Library struct {
 	log          zerolog.Logger
 	panics       *task.Panics
 
-	rules   atomic.Pointer[rules]
-	changes changes
-	version atomic.Uint64
-	links   atomic.Pointer[[]Link]
+	rules    atomic.Pointer[rules]
+	changes  changes
+	version  atomic.Uint64
+	links    atomic.Pointer[[]Link]
+	surveyed atomic.Pointer[survey]
 
 	opening sync.Mutex            // held to open the store
 	opened  atomic.Pointer[store] // nil until Run has opened it

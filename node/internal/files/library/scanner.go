@@ -27,7 +27,6 @@ type scanner struct {
 
 	watcher     *watcher
 	listings    map[string]*listing // by path
-	obeyed      *rules              // by the catalog
 	polling     bool                // at the shorter period
 	warned      map[string]bool     // of these folders
 	watchWarned bool
@@ -47,7 +46,7 @@ func (s *scanner) run(ctx context.Context) {
 func (s *scanner) scan(ctx context.Context, period *time.Timer) (rest time.Duration) {
 	request := s.changes.requested.Load()
 	defer s.panics.Contain(task.Scan, func(error) {
-		if s.obeyed != s.rules.Load() {
+		if last := s.surveyed.Load(); last == nil || last.rules != s.rules.Load() {
 			s.publish(nil) // the new rules may keep back what the old ones offer
 		}
 		s.changes.touchAll() // what this walk was told of is lost
@@ -70,7 +69,7 @@ func (s *scanner) scan(ctx context.Context, period *time.Timer) (rest time.Durat
 		return 0
 	}
 	s.publish(w.entries)
-	s.obeyed = w.rules
+	s.surveyed.Store(&survey{w.found, w.rules})
 	s.links.Store(new(w.links))
 	if len(w.troubles) == 0 {
 		s.watcher.moves.listed()

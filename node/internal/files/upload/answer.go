@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/filbert-p2p/filbert/node/internal/files/library"
+	"github.com/filbert-p2p/filbert/node/internal/files/swarm"
 	"github.com/filbert-p2p/filbert/node/internal/files/upqueue"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
@@ -22,6 +23,9 @@ type exchange struct {
 	client  *client
 	request request
 	file    library.File
+	holder  swarm.Holder // of the file, if it is not the library's
+	part    swarm.Part   // and what that has of it
+	verify  func() error // fails once the content must not be sent any more
 	reply   wire.Head
 	goesOn  bool // another request may follow
 	// retryAfter is for a refusal that will pass. It starts within idleTimeout, so that a pushed connection can ask again.
@@ -63,8 +67,11 @@ func (x *exchange) serve() Outcome {
 	if x.request.target == "/" {
 		return x.serveList(scanning)
 	}
+	if x.request.wantsTree() {
+		return x.serveTree(scanning)
+	}
 	var ok bool
-	if x.file, ok = x.request.find(shared); !ok {
+	if x.file, ok = x.request.find(shared); !ok && !x.findPart() {
 		if scanning {
 			return NotReady // a 404 would make the client drop us for good
 		}
@@ -74,7 +81,7 @@ func (x *exchange) serve() Outcome {
 		x.client.wanted = nil
 		wanted()
 	}
-	content, err := shared.Open(x.file)
+	content, err := x.open()
 	if err != nil {
 		return x.openFailed(err)
 	}
@@ -86,7 +93,7 @@ func (x *exchange) serve() Outcome {
 	}
 
 	part, ok := x.request.span(x.file)
-	switch {
+	switch part = x.cutToStock(part); {
 	case !ok:
 		return BadRequest
 	case part.partial && part.length <= 0:
@@ -126,7 +133,8 @@ func (x *exchange) describeContent() {
 		return
 	}
 	x.reply.Add("X-Gnutella-Content-URN", x.file.SHA1.String())
-	if others := x.sources.trade(x.file.SHA1, x.client, x.request.Head); len(others) > 0 {
+	swarm.AddTree(&x.reply, x.file.SHA1, x.file.Tiger)
+	if others := x.meet(x.sources.trade(x.file.SHA1, x.client, x.request.Head)); len(others) > 0 {
 		x.reply.Add("X-Alt", strings.Join(others, ", "))
 	}
 }
@@ -149,7 +157,7 @@ func (x *exchange) accept(part span) bool {
 	if !part.partial {
 		return x.writeHead(http.StatusOK, part.length)
 	}
-	x.reply.Add("Content-Range", fmt.Sprintf("bytes %d-%d/%d", part.offset, part.offset+part.length-1, x.file.Size))
+	x.reply.Add("Content-Range", part.contentRange(x.file.Size))
 	return x.writeHead(http.StatusPartialContent, part.length)
 }
 

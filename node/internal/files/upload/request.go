@@ -1,6 +1,7 @@
 package upload
 
 import (
+	"fmt"
 	"net/url"
 	"slices"
 	"strconv"
@@ -50,18 +51,30 @@ func (r request) agent() wire.Text {
 	return wire.Text(agent[:min(len(agent), 128)])
 }
 
+const byHash = "/uri-res/N2R?"
+
+// hashAfter reports whether the target starts with path, and returns the hash that follows, or zero.
+func (r request) hashAfter(path string) (hash wire.SHA1, asked bool) {
+	query, asked := strings.CutPrefix(r.target, path)
+	urn, _ := url.PathUnescape(query)
+	hash, _ = wire.ParseURN(urn)
+	return hash, asked
+}
+
+func (r request) expected() (hash wire.SHA1) {
+	if urns := r.List("X-Gnutella-Content-URN"); len(urns) > 0 {
+		hash, _ = wire.ParseURN(urns[0])
+	}
+	return hash
+}
+
 // find looks up the file. No part of a request is ever used as a path.
 func (r request) find(shared *library.Library) (library.File, bool) {
-	if query, ok := strings.CutPrefix(r.target, "/uri-res/N2R?"); ok {
-		urn, _ := url.PathUnescape(query)
-		hash, _ := wire.ParseURN(urn)
+	if hash, ok := r.hashAfter(byHash); ok {
 		return shared.BySHA1(hash)
 	}
 	// A client that says which content it expects must get no other.
-	var expected wire.SHA1
-	if urns := r.List("X-Gnutella-Content-URN"); len(urns) > 0 {
-		expected, _ = wire.ParseURN(urns[0])
-	}
+	expected := r.expected()
 	file, ok := findByName(shared, r.target)
 	if !expected.IsZero() && (!ok || !file.SHA1.IsZero() && file.SHA1 != expected) {
 		return shared.BySHA1(expected)
@@ -105,6 +118,10 @@ func readings(name string) []wire.Text {
 type span struct {
 	offset, length int64
 	partial        bool // asked for as a range
+}
+
+func (s span) contentRange(size int64) string {
+	return fmt.Sprintf("bytes %d-%d/%d", s.offset, s.offset+s.length-1, size)
 }
 
 // span returns the first of the ranges asked for, cut to the file; its length is 0 or less if it

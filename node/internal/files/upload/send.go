@@ -31,7 +31,7 @@ const (
 // sender writes one reply's body.
 type sender struct {
 	*exchange
-	content *os.File
+	content io.ReadSeeker
 	slot    *slot
 	sealed  int64 // bytes of the file that are encrypted, and not yet sent whole
 
@@ -39,7 +39,7 @@ type sender struct {
 	waited   time.Duration // for the client, in that time
 }
 
-func (x *exchange) send(content *os.File, held *slot) Outcome {
+func (x *exchange) send(content io.ReadSeeker, held *slot) Outcome {
 	s := sender{exchange: x, content: content, slot: held}
 	err := s.sendAll()
 	outcome := Complete
@@ -140,7 +140,7 @@ func (s *sender) copy(limit int64) (sent, onSocket int64, err error) {
 
 // write sends up to limit bytes.
 func (s *sender) write(limit int64) (int64, error) {
-	if err := s.file.Verify(s.content); err != nil {
+	if err := s.verify(); err != nil {
 		return 0, err
 	}
 	// An interrupted copy may have read more than it wrote.

@@ -22,6 +22,7 @@ import (
 	"github.com/filbert-p2p/filbert/flowctl"
 	"github.com/filbert-p2p/filbert/node/internal/files/browse"
 	"github.com/filbert-p2p/filbert/node/internal/files/library"
+	"github.com/filbert-p2p/filbert/node/internal/files/swarm"
 	"github.com/filbert-p2p/filbert/node/internal/link"
 	"github.com/filbert-p2p/filbert/node/internal/link/secure"
 	"github.com/filbert-p2p/filbert/node/internal/link/socket"
@@ -47,6 +48,7 @@ type Limits struct {
 type Config struct {
 	Limits
 	Library *library.Library
+	Shelf   *swarm.Shelf     // the downloads, whose checked parts are served too; it may be nil
 	Agent   string           // our name, for the Server field
 	TLS     *secure.Endpoint // nil if it is off
 	Servent wire.GUID
@@ -76,6 +78,7 @@ type Server struct {
 	slots   slots
 	sources sources
 	lists   browse.Allowance
+	trees   treeReaders
 }
 
 type limits struct {

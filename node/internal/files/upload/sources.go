@@ -34,12 +34,18 @@ type source struct {
 	at       time.Time
 }
 
+// fits reports whether a source may be believed from a client, or told to it.
+func (s *sources) fits(c *client, host netip.AddrPort) bool {
+	return host != addrOf(c.conn.LocalAddr()) && wire.ScopeOf(c.addr.Addr()).Admits(host) && (s.allow == nil || s.allow(host.Addr()))
+}
+
+func (s *sources) mayTell(c *client, host netip.AddrPort) bool {
+	return s.fits(c, host) && c.stack.With(c.addr.Addr()).Has(host.Addr())
+}
+
 // trade notes the sources that a request reports as good or bad, and returns the others.
 func (s *sources) trade(hash wire.SHA1, c *client, request wire.Head) (others []string) {
-	now, scope, self := time.Now(), wire.ScopeOf(c.addr.Addr()), addrOf(c.conn.LocalAddr())
-	fit := func(host netip.AddrPort) bool {
-		return host != self && scope.Admits(host) && (s.allow == nil || s.allow(host.Addr()))
-	}
+	now, fit := time.Now(), func(host netip.AddrPort) bool { return s.fits(c, host) }
 	good, bad := parseHosts(request.List("X-Alt"), fit), parseHosts(request.List("X-NAlt"), fit)
 
 	s.mu.Lock()
@@ -55,7 +61,7 @@ func (s *sources) trade(hash wire.SHA1, c *client, request wire.Head) (others []
 		return now.Sub(k.at) > sourceLife || slices.Contains(bad, k.host) || slices.Contains(good, k.host)
 	})
 	for _, k := range known {
-		if fit(k.host) && c.stack.With(c.addr.Addr()).Has(k.host.Addr()) {
+		if s.mayTell(c, k.host) {
 			others = append(others, k.host.String())
 		}
 	}

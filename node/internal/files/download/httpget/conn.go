@@ -40,6 +40,8 @@ type Request struct {
 	SHA1                wire.SHA1
 	Alts                []netip.AddrPort // others who have the file
 	Stack               wire.Stack       // ours
+	BadAlts             []netip.AddrPort // and those who do not, or lie
+	Tree                bool             // the target is the file's Tiger tree
 	Web                 bool             // the link names a web server, not a servent
 }
 
@@ -65,6 +67,9 @@ func (c *Conn) Get(request Request) (Reply, error) {
 		return Reply{}, err
 	}
 	c.Stack = cmp.Or(head.Stack(), c.Stack)
+	if request.Tree {
+		return c.readTree(head)
+	}
 	if request.needsWhole(head) {
 		return c.readWhole(head, request)
 	}
@@ -179,14 +184,19 @@ func (r Request) head(offerTLS bool) wire.Head {
 	if !r.SHA1.IsZero() {
 		head.Add("X-Gnutella-Content-URN", r.SHA1.String())
 	}
-	if len(r.Alts) > 0 {
-		alts := make([]string, len(r.Alts))
-		for i, alt := range r.Alts {
-			alts[i] = alt.String()
-		}
-		head.Add("X-Alt", strings.Join(alts, ", "))
-	}
+	addHosts(&head, "X-Alt", r.Alts)
+	addHosts(&head, "X-NAlt", r.BadAlts)
 	return head
+}
+
+func addHosts(head *wire.Head, field string, hosts []netip.AddrPort) {
+	items := make([]string, len(hosts))
+	for i, host := range hosts {
+		items[i] = host.String()
+	}
+	if len(items) > 0 {
+		head.Add(field, strings.Join(items, ", "))
+	}
 }
 
 func keepsAlive(head wire.Head) bool {

@@ -13,6 +13,7 @@ import (
 
 	"github.com/filbert-p2p/filbert/node/internal/files/download/span"
 	"github.com/filbert-p2p/filbert/node/internal/files/filelink"
+	"github.com/filbert-p2p/filbert/node/internal/files/swarm"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -44,6 +45,11 @@ type Reply struct {
 	SHA1   wire.SHA1
 	Alts   []netip.AddrPort
 	Name   wire.Text // that the server gives the file; a stranger's text, and not safe as a path
+
+	Partial bool     // the server has only parts of the file
+	Has     span.Set // some or all of those
+	Tree    swarm.TreeOffer
+	Message []byte // the body, which has been read, if the request was for a tree
 
 	Location string // where a redirect points, perhaps relative to the request
 
@@ -95,6 +101,8 @@ func parseReply(head wire.Head, request Request) (Reply, error) {
 		Server: serverOf(head),
 	}
 	reply.Servent, _ = wire.ParseGUID(head.Get("X-GUID"))
+	reply.Tree = swarm.Tree(head)
+	reply.Has, reply.Partial = swarm.Ranges(head)
 	for _, urn := range append(head.List("X-Content-URN"), head.List("X-Gnutella-Content-URN")...) {
 		if hash, err := wire.ParseURN(urn); err == nil {
 			reply.SHA1 = hash
@@ -113,7 +121,7 @@ func parseReply(head wire.Head, request Request) (Reply, error) {
 		}
 	case http.StatusRequestedRangeNotSatisfiable:
 		// A servent that is itself downloading the file may have these bytes later.
-		reply.Busy = head.Get("X-Available-Ranges") != ""
+		reply.Busy = reply.Partial
 		if match := contentRange.FindStringSubmatch(head.Get("Content-Range")); match != nil {
 			reply.Size = number(match[3])
 		}

@@ -6,9 +6,11 @@ import (
 	"crypto/sha1"
 	"io"
 	"net"
+	"net/netip"
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -156,7 +158,11 @@ func FuzzReply(f *testing.F) {
 	f.Add("HTTP/1.1 103 Hints\n\nHTTP/1.1 302 Found\nLocation: ../a\n\n")
 	f.Add("HTTP/1.1 200 OK\nTransfer-Encoding: chunked\nContent-Disposition: inline; filename=a b\n\n1\r\na\r\n0\r\n\r\n")
 	f.Add("HTTP/1.1 200 OK\nContent-Encoding: gzip\n\n\x1f\x8b")
+	f.Add("HTTP/1.1 416 No\nX-Available-Ranges: bytes 0-3,7-8\nX-Thex-URI: /a;" + wire.Tiger{1}.Digits() + "\nX-Alt: tls=8, [::1]:1,127.0.0.1:2;x\n\n")
 	f.Fuzz(func(t *testing.T, text string) {
+		if tree, _ := NewConn(playback{answer: strings.NewReader(text)}).Get(Request{Tree: true}); len(tree.Message) > len(text) {
+			t.Errorf("a tree of %d bytes", len(tree.Message))
+		}
 		conn := NewConn(playback{answer: strings.NewReader(text)})
 		if web, err := conn.Get(Request{Size: -1, Web: true}); err == nil {
 			if n, _ := io.Copy(io.Discard, conn); n > web.Span.Len() || len(web.Name) > maxName {
@@ -166,6 +172,7 @@ func FuzzReply(f *testing.F) {
 		head, _ := wire.ReadHead(bufio.NewReader(strings.NewReader(text)))
 		reply, _ := parseReply(head, Request{Want: between(4, 7), Size: 10})
 		if reply.Span.Start < 0 || reply.Span.End > max(reply.Size, 0) || reply.RetryAfter < 0 || reply.RetryAfter > maxRetryAfter ||
+			len(reply.Alts) > MaxAlts || slices.ContainsFunc(reply.Alts, func(alt netip.AddrPort) bool { return !alt.IsValid() || alt.Addr().Zone() != "" }) ||
 			wire.Text(reply.Status).Printable() != reply.Status {
 			t.Errorf("got %+v", reply)
 		}

@@ -15,6 +15,7 @@ import (
 	"sync"
 
 	"github.com/filbert-p2p/filbert/node/internal/files/download/span"
+	"github.com/filbert-p2p/filbert/node/internal/files/tiger"
 	"github.com/filbert-p2p/filbert/node/internal/store/datadir"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
@@ -178,6 +179,11 @@ func (f *File) ReadAt(p []byte, offset int64) (int, error) {
 	return data.ReadAt(p, offset)
 }
 
+// OpenData returns a handle of its own on the bytes, which does not keep Windows from moving them.
+func (f *File) OpenData() (*os.File, error) {
+	return os.OpenInRoot(f.folder, filepath.Base(dataPath(f.folder)))
+}
+
 // Holds reports whether p is what stands at offset.
 func (f *File) Holds(p []byte, offset int64) bool {
 	stored := make([]byte, len(p))
@@ -187,6 +193,11 @@ func (f *File) Holds(p []byte, offset int64) bool {
 
 // Sum returns the hash of the file, which must be complete.
 func (f *File) Sum(ctx context.Context) (wire.SHA1, error) { return sum(f.reader(ctx)) }
+
+// Root returns the Tiger root of some bytes, which the file must have.
+func (f *File) Root(ctx context.Context, s span.Span) (wire.Tiger, error) {
+	return tiger.ReadRoot(stoppable{ctx, io.NewSectionReader(f, s.Start, s.Len())}, s.Len())
+}
 
 func (f *File) reader(ctx context.Context) io.Reader {
 	size, _ := f.State()

@@ -21,6 +21,9 @@ const (
 // Windows takes these for devices, whatever the extension.
 var deviceName = regexp.MustCompile(`(?i)^(CON|PRN|AUX|NUL|CONIN\$|CONOUT\$|(COM|LPT)[0-9¹²³]) *(\.|$)`)
 
+// Path returns where in dir a file called name goes, if no other has the name.
+func Path(dir string, name wire.Text) string { return filepath.Join(dir, safeName(name)) }
+
 // paths yields where in dir a file called name may go: "a.txt", "a (2).txt", and so on.
 func paths(dir string, name wire.Text) iter.Seq[string] {
 	stem, extension := splitName(safeName(name))

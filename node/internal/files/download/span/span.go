@@ -79,6 +79,27 @@ func (set Set) Gaps(bounds Span) Set {
 	return out.add(bounds)
 }
 
+// Minus returns the bytes of the set that are not in other.
+func (set Set) Minus(other Set) Set {
+	var out Set
+	for _, s := range set {
+		for ; len(other) > 0 && other[0].Start < s.End; other = other[1:] {
+			out = out.add(Span{s.Start, other[0].Start})
+			if s.Start = max(s.Start, other[0].End); s.Empty() {
+				break // it may reach into the next
+			}
+		}
+		out = out.add(s)
+	}
+	return out
+}
+
+// Common returns the bytes that are in both sets.
+func (set Set) Common(other Set) Set { return set.Minus(set.Minus(other)) }
+
+// Covers reports whether the set has every byte of s.
+func (set Set) Covers(s Span) bool { return set.Within(s).Len() == s.Len() }
+
 func (set Set) add(s Span) Set {
 	if s.Empty() {
 		return set

@@ -37,6 +37,15 @@ func TestSetAgreesWithABitmap(t *testing.T) {
 		check("Without", set.Without(s), func(a, b bool) bool { return a && !b })
 		check("Within", set.Within(s), func(a, b bool) bool { return a && b })
 		check("Gaps", set.Gaps(s), func(a, b bool) bool { return !a && b })
+		otherBits := rapid.SliceOfN(rapid.Bool(), room, room).Draw(t, "other")
+		other := setOf(func(i int64) bool { return otherBits[i] })
+		if !slices.Equal(set.Minus(other), setOf(func(i int64) bool { return bits[i] && !otherBits[i] })) ||
+			!slices.Equal(set.Common(other), setOf(func(i int64) bool { return bits[i] && otherBits[i] })) {
+			t.Fatalf("%v and %v: Minus is %v, Common %v", set, other, set.Minus(other), set.Common(other))
+		}
+		if set.Covers(s) != (len(set.Gaps(s)) == 0) {
+			t.Fatalf("%v.Covers(%v) = %v", set, s, set.Covers(s))
+		}
 		check("itself", set, func(a, _ bool) bool { return a })
 	})
 }
