@@ -225,10 +225,12 @@ func TestFloodOfHandshakesIsHeldToItsRate(t *testing.T) {
 		var callers sync.WaitGroup
 		for range 1000 {
 			callers.Go(func() {
-				switch err := call(t, e, false); {
+				near, far := pipe(t)
+				near.Close() // so that a turn is over at once
+				switch _, err := e.Accept(t.Context(), far, nil); {
 				case errors.Is(err, ErrBusy) && time.Since(began) == refusalTime:
 					refused.Add(1)
-				case err != nil:
+				case !errors.Is(err, ErrFailed):
 					t.Error(err)
 				case time.Since(began) == 0:
 					atOnce.Add(1)
