@@ -77,7 +77,7 @@ func (s *servent) logged(text string) bool {
 
 func filbertsFromCache(w *world) {
 	hub, cache := w.servent("gtkg", gtkg, asHub), w.hostCache()
-	hub.excuses = []excuse{knockExcused}
+	hub.excuses = []excuse{knockExcused, excusing(`^closed Got BYE 200 shutting down`, "the newcomers start last, and so are stopped first")}
 	song := shareSmall(hub, "Wanted Song.mp3")
 	w.start()
 	cache.register(hub)

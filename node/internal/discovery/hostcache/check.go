@@ -25,8 +25,7 @@ const (
 	rest = 30 * time.Minute
 
 	// Hearsay is tried, one host a second, while fewer are listed.
-	enoughListed   = 50
-	hearsayWeighed = 200
+	enoughListed = 50
 )
 
 // Run keeps the roll fresh until ctx ends.
@@ -43,7 +42,7 @@ func (c *Cache) Run(ctx context.Context) {
 // due starts this second's checks: of the listed, then of those that asked, of neighbours and of hearsay.
 func (c *Cache) due(now time.Time) (checks []announcement) {
 	dialled, claimed := c.config.Mesh.Hubs()
-	hearsay := c.config.Known.Promising(hearsayWeighed)
+	hearsay := c.config.Known.All()
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for i, host := range slices.Concat(dialled, claimed) {
@@ -78,7 +77,7 @@ func (c *Cache) due(now time.Time) (checks []announcement) {
 		callIfNew(host)
 	}
 	for _, host := range hearsay {
-		if len(c.roll) >= enoughListed || callIfNew(host) {
+		if len(c.roll) >= enoughListed || callIfNew(host.Addr) {
 			break
 		}
 	}

@@ -233,6 +233,20 @@ func TestHearsayIsCalledSlowlyAndOnlyWhileHostsAreFew(t *testing.T) {
 	})
 }
 
+func TestHostThatOnceFailedIsCalledAgainEveryHalfHour(t *testing.T) {
+	running(t, func(t *testing.T, r *rig) {
+		host := at("127.0.0.2:1")
+		r.set(func() { r.dead[host] = true })
+		r.config.Known.Heard(time.Now(), host)
+		r.config.Known.Failed(time.Now(), host)
+		time.Sleep(29 * time.Minute)
+		r.set(func() { clear(r.dead) })
+		if time.Sleep(2 * time.Minute); r.knocked() != 2 || r.listed() != host.String() {
+			t.Errorf("listed %q after %d calls", r.listed(), r.knocked())
+		}
+	})
+}
+
 func TestNoOnePartyFillsTheRoll(t *testing.T) {
 	for pattern, want := range map[string]int{"203.0.113.2:%d": 1, "10.0.0.2:%d": 1, "[2001:db8::%d]:1": 1, "203.0.113.%d:1": 8, "[2001:db8:0:%d::]:1": 8, "10.0.0.%d:1": 200} {
 		r, now := roll{}, time.Now()
