@@ -79,7 +79,7 @@ linters:
           list-mode: lax
           files: ["**/node/internal/discovery/**"]
           deny: *project
-          allow: [*wire, *task, *flowctl, *ratelimit, &pongcache "github.com/filbert-p2p/filbert/pongcache", *store, *udp, *link, *relay, &discovery "github.com/filbert-p2p/filbert/node/internal/discovery"]
+          allow: [*wire, *ggep, *task, *flowctl, *ratelimit, &pongcache "github.com/filbert-p2p/filbert/pongcache", *store, *udp, *link, *relay, &discovery "github.com/filbert-p2p/filbert/node/internal/discovery"]
         files:
           list-mode: lax
           files: ["**/node/internal/files/**"]

@@ -157,10 +157,10 @@ func TestOnlyAPublicHubThatCanBeReachedAnnouncesItselfHourly(t *testing.T) {
 			var got []int
 			for _, step := range []struct {
 				reachable bool
-				minutes   time.Duration
+				minutes   int
 			}{{true, 59}, {false, 10}, {true, 1}, {true, 58}, {true, 2}} {
 				n.reachable.Store(step.reachable)
-				time.Sleep(step.minutes * time.Minute)
+				time.Sleep(time.Duration(step.minutes) * time.Minute)
 				got = append(got, len(n.announced()))
 			}
 			if !slices.Equal(got, want) || public && n.announced()[0] != publicAddr.String() || strings.Contains(string(n.book.Save()), "learned.test") != public {

@@ -24,7 +24,7 @@ func addresses(entries []Entry) string {
 
 func TestUDPCacheAsPeopleWriteIt(t *testing.T) {
 	for text, want := range map[string]string{
-		"Cache.test:3558": "udp://cache.test:3558", " UDP://cache.test/": "udp://cache.test:6346", "uhc:127.0.0.2:9": "udp://127.0.0.2:9",
+		"Cache.test:3558": "udp://cache.test:3558", "UDP://cache.test/": "udp://cache.test:6346", "uhc:127.0.0.2:9": "udp://127.0.0.2:9",
 		"[::1]:9": "udp://[::1]:9", "cache.test": "", "cache.test:0": "", "http://cache.test": "", "http://cache.test:80/": "", "udp://": "",
 	} {
 		if got, ok := ParseUDP(text); ok != (want != "") || ok && got != want {

@@ -93,7 +93,7 @@ func (c *Cache) Pick(caller wire.Scope, count int, wants func(netip.AddrPort) bo
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return c.roll.pick(count, func(host netip.AddrPort) bool {
-		return caller.Admits(host) && wants(host) && !c.config.Mesh.Shuns(host)
+		return wants(host) && caller.Admits(host) && !c.config.Mesh.Shuns(host)
 	})
 }
 

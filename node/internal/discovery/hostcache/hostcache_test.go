@@ -160,7 +160,7 @@ func TestBothVersionsOfGWebCache(t *testing.T) {
 }
 
 func TestCallerAnnouncesOnlyItselfAndOnceAnHour(t *testing.T) {
-	running(t, func(t *testing.T, r *rig) {
+	running(t, func(_ *testing.T, r *rig) {
 		const caller = "203.0.113.2"
 		r.expect(caller, "ip=203.0.113.9:1", "OK,WARNING: "+errNotOwn.Error())
 		r.expect(caller, "update=1&ip=<b>", "I|update|WARNING|ip is not an IP address and a port")
@@ -256,6 +256,21 @@ func TestNoOnePartyFillsTheRoll(t *testing.T) {
 		if len(r) != want || r[at(fmt.Sprintf(pattern, 251-want))] == nil {
 			t.Errorf("%s: %d listed", pattern, len(r))
 		}
+	}
+}
+
+func TestEveryListedHostGetsItsTurn(t *testing.T) {
+	r, named := roll{}, map[netip.AddrPort]bool{}
+	for i := range maxListed {
+		r.add(time.Now(), at(fmt.Sprintf("127.0.1.%d:1", i)), 0)
+	}
+	for range 2000 {
+		for _, host := range r.pick(10, func(netip.AddrPort) bool { return true }) {
+			named[host.Addr] = true
+		}
+	}
+	if len(named) != maxListed {
+		t.Errorf("only %d hosts were ever named", len(named))
 	}
 }
 

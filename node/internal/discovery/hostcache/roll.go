@@ -1,7 +1,6 @@
 package hostcache
 
 import (
-	"math/rand/v2"
 	"net/netip"
 	"time"
 
@@ -54,19 +53,17 @@ func (r roll) makeRoom(limit int, alike func(netip.Addr) bool) {
 	}
 }
 
+// pick starts at a random place, as every walk of a map does, and stops early, since forged pings can ask at any rate.
 func (r roll) pick(count int, suits func(netip.AddrPort) bool) []Host {
-	picked, suitable := make([]Host, 0, count), 0
+	picked := make([]Host, 0, count)
 	for host, l := range r {
-		if !suits(host) {
-			continue
+		if len(picked) == count {
+			break
 		}
-		if suitable++; len(picked) < count {
+		if suits(host) {
 			picked = append(picked, Host{host, l.seen})
-		} else if i := rand.N(suitable); i < count {
-			picked[i] = Host{host, l.seen}
 		}
 	}
-	rand.Shuffle(len(picked), func(i, j int) { picked[i], picked[j] = picked[j], picked[i] })
 	return picked
 }
 

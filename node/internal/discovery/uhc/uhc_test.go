@@ -167,7 +167,7 @@ func TestPublicCachesLeadToNothingLocalAndTeachOthers(t *testing.T) {
 
 func TestUDPCacheIsAskedSeldom(t *testing.T) {
 	inNetwork(t, []string{"udp://127.0.0.2:9"}, func(t *testing.T, n *network) {
-		for i, minutes := range []time.Duration{1, 2, 4, 8, 16, 32, 60, 60, 3} {
+		for i, minutes := range []float64{1, 2, 4, 8, 16, 32, 60, 60, 3} {
 			pings := 2 * (i + 1)
 			if minutes == 3 {
 				n.serve("127.0.0.2:9", Pong{Hub: true})
@@ -177,7 +177,7 @@ func TestUDPCacheIsAskedSeldom(t *testing.T) {
 			n.outcome(t)
 			next := n.Next(time.Now())
 			time.Sleep(time.Until(next) - time.Second)
-			if n.outcome(t); next.Sub(asked) != minutes*time.Minute || len(n.pinged) != pings {
+			if n.outcome(t); next.Sub(asked).Minutes() != minutes || len(n.pinged) != pings {
 				t.Fatalf("round %d: due after %v, with %d pings", i+1, next.Sub(asked), len(n.pinged))
 			}
 			time.Sleep(time.Second)
