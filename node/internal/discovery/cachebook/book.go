@@ -7,6 +7,8 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -14,6 +16,8 @@ const (
 	maxEntries = 64
 	// One answer teaches only so many, so that one cache cannot fill the book.
 	maxTaught = 5
+	// Each new cache may be asked at once, so caches that name ever more could keep us calling strangers.
+	learnGap = time.Minute
 	// A cache that fails is kept until this long after it last worked.
 	patience = 7 * 24 * time.Hour
 	// It is named to others for this long.
@@ -34,14 +38,18 @@ type Book struct {
 
 	mu      sync.Mutex
 	entries []Entry // in order of arrival
+	pace    *rate.Limiter
 }
 
 // Learn takes the addresses that a cache in the given scope has named. They push out only hearsay.
-func (b *Book) Learn(scope wire.Scope, named []string) {
+func (b *Book) Learn(now time.Time, scope wire.Scope, named []string) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
+	if b.pace == nil {
+		b.pace = rate.NewLimiter(rate.Every(learnGap), maxEntries)
+	}
 	for taught := 0; b.Learns && taught < maxTaught && len(named) > 0; named = named[1:] {
-		if address, ok := Tidy(named[0]); ok && !HasMachine(b.entries, address) && b.add(Entry{Address: address, Scope: scope}) {
+		if address, ok := Tidy(named[0]); ok && !HasMachine(b.entries, address) && b.pace.AllowN(now, 1) && b.add(Entry{Address: address, Scope: scope}) {
 			taught++
 		}
 	}

@@ -35,7 +35,7 @@ func TestUDPCacheAsPeopleWriteIt(t *testing.T) {
 
 func TestOnlyPlainAddressesAreLearnedAndOneForAServer(t *testing.T) {
 	b := Book{Learns: true}
-	b.Learn(wire.Public, []string{
+	b.Learn(start, wire.Public, []string{
 		"http://a.test/x?do=harm", "http://u:p@b.test/", "ftp://c.test/", "http://d.test/\x1b[2J", "http://e.test/a|b", "http:///x", "http://f.test:0/",
 		"http://g.test/" + strings.Repeat("x", 200), "HTTP://H.test/Gwc", "http://h.test:81/other", "udp://h.test:9",
 	})
@@ -47,7 +47,7 @@ func TestOnlyPlainAddressesAreLearnedAndOneForAServer(t *testing.T) {
 		t.Errorf("would ask %s", got)
 	}
 	var private Book
-	if private.Learn(wire.Public, []string{"http://a.test/"}); private.Len() != 0 {
+	if private.Learn(start, wire.Public, []string{"http://a.test/"}); private.Len() != 0 {
 		t.Error("a book that is not to learn did")
 	}
 }
@@ -60,7 +60,7 @@ func TestHearsayOfCachesIsBoundedAndComesLast(t *testing.T) {
 		for i := range 100 {
 			named = append(named, fmt.Sprintf("http://c%d-%d.test/", round, i))
 		}
-		if b.Learn(wire.Public, named); b.Len() != min(1+5*(round+1), 64) {
+		if b.Learn(start, wire.Public, named); b.Len() != min(1+5*(round+1), 64) {
 			t.Fatalf("%d caches after %d answers", b.Len(), round+1)
 		}
 		if first := b.ToAsk(Web, nil)[0]; first.Address != "http://proven.test/" {
@@ -69,12 +69,25 @@ func TestHearsayOfCachesIsBoundedAndComesLast(t *testing.T) {
 	}
 }
 
+func TestChainOfCachesIsFollowedSlowly(t *testing.T) {
+	b, learned := Book{Learns: true}, 0
+	for second := range 601 {
+		address := fmt.Sprintf("http://c%d.test/", second)
+		if b.Learn(start.Add(time.Duration(second)*time.Second), wire.Public, []string{address}); HasMachine(b.entries, address) {
+			learned++
+		}
+	}
+	if learned < 64+9 || learned > 64+10 {
+		t.Errorf("learned %d in ten minutes", learned)
+	}
+}
+
 func TestCacheIsNamedWithinItsScopeForADayAndKeptForAWeek(t *testing.T) {
 	const day = 24 * time.Hour
 	b := Book{Learns: true}
 	b.Worked(start, "http://far.test/", wire.Public)
 	b.Worked(start, "http://near.test/", wire.Private)
-	b.Learn(wire.Public, []string{"http://rumour.test/"})
+	b.Learn(start, wire.Public, []string{"http://rumour.test/"})
 	if far, near := addresses(b.Working(start, Web, wire.Public)), b.Working(start.Add(day), Web, wire.Private); far != "http://far.test/" || len(near) != 2 {
 		t.Errorf("named %s, and %v", far, near)
 	}
@@ -106,7 +119,7 @@ func FuzzBook(f *testing.F) {
 	f.Fuzz(func(t *testing.T, text string) {
 		b, again := Book{Learns: true}, Book{}
 		_ = b.Load(text)
-		b.Learn(wire.Public, []string{text, UDPScheme + text})
+		b.Learn(start, wire.Public, []string{text, UDPScheme + text})
 		if err := again.Load(string(b.Save())); err != nil || !bytes.Equal(again.Save(), b.Save()) {
 			t.Errorf("%s read back as %s: %v", b.Save(), again.Save(), err)
 		}

@@ -133,7 +133,7 @@ func (c *Client) Hosts(ctx context.Context, now time.Time) (hosts []netip.AddrPo
 
 func (c *Client) note(now time.Time, address string, a answer) (next time.Time) {
 	t := turn{next: now.Add(interval)}
-	if c.config.Book.Learn(a.scope, a.Caches); a.err == nil {
+	if c.config.Book.Learn(now, a.scope, a.Caches); a.err == nil {
 		c.config.Book.Worked(now, address, a.scope)
 	} else {
 		t.wait = min(max(2*c.turns[address].wait, retry), maxInterval)

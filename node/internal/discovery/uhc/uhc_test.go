@@ -187,7 +187,7 @@ func TestUDPCacheIsAskedSeldom(t *testing.T) {
 
 func TestLearnedCachesOutliveOurOwnOutage(t *testing.T) {
 	inNetwork(t, nil, func(t *testing.T, n *network) {
-		n.book.Learn(wire.Loopback, []string{"udp://127.0.0.2:9", "udp://gone.test:9"})
+		n.book.Learn(time.Now(), wire.Loopback, []string{"udp://127.0.0.2:9", "udp://gone.test:9"})
 		if n.outcome(t); len(n.pinged) == 0 || n.book.Len() != 2 {
 			t.Errorf("%d caches are left after pings to %v", n.book.Len(), n.pinged)
 		}

@@ -57,7 +57,7 @@ func TestAnnouncementTriesOnlyAFewCaches(t *testing.T) {
 
 func TestCacheThatAStrangerNamedLeadsToNothingLocal(t *testing.T) {
 	local, book := newCache(t, says("127.0.0.2:1")), &cachebook.Book{Learns: true}
-	book.Learn(wire.Public, []string{local.URL})
+	book.Learn(start, wire.Public, []string{local.URL})
 	client := New(Config{Book: book})
 	if told := client.Announce(t.Context(), start, own); len(told) > 0 {
 		t.Errorf("a local address was announced: %v", told)

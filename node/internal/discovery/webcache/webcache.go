@@ -118,7 +118,7 @@ func (c *Client) note(now time.Time, cache string, a answer) cachebook.Attempt {
 		book.Worked(now, cache, a.scope)
 	}
 	if a.isSound() {
-		book.Learn(a.scope, a.caches)
+		book.Learn(now, a.scope, a.caches)
 	} else if a.blamed {
 		book.Failed(now, cache)
 	}
