@@ -30,12 +30,12 @@ func (w *world) filbert(name string, flags ...string) *filbert {
 
 // firewalled does not listen at its address, so that only a push reaches it.
 func (w *world) firewalled() *filbert {
-	return w.filbert("firewalled", "--firewalled", "--listen=127.0.0.1:0")
+	return w.filbert("firewalled", "--firewalled", "--listen="+loopback())
 }
 
 func (f *filbert) start() {
 	f.Node = subject.Serve(f.w.T, f.command(f.w.network.binary), append([]string{
-		"--listen=" + f.addr.String(), "--data-dir=" + filepath.Join(f.dir, "data"),
+		"--listen=" + f.addr.String(), "--admin=" + loopback(), "--data-dir=" + filepath.Join(f.dir, "data"),
 		"--share=" + f.shareDir(), "--download-dir=" + f.downloadDir(),
 	}, f.flags...)...)
 	f.w.Cleanup(func() { f.w.keepLog(f.seat, f.Log()) })

@@ -54,6 +54,7 @@ func newNetwork(t *testing.T) *network {
 	ip(t, "link set lo up")
 	ip(t, "rule add pref 1000 table local") // behind the rules of the seats
 	ip(t, "rule delete pref 0")
+	prepareIPv6(t)
 	return n
 }
 
@@ -76,16 +77,24 @@ func (n *network) newSeat(t *testing.T, name string, addresses netip.Prefix) sea
 		user: firstUser + int(number),
 		dir:  filepath.Join(n.dir, fmt.Sprint(number)),
 	}
-	ip(t, "address add %v/32 dev lo", s.addr.Addr())
-	for _, to := range []netip.Prefix{filbertRange, serventRange} {
-		ip(t, "route add local %v dev lo src %v table %d", to, s.addr.Addr(), s.user)
+	if *onlyIPv6 {
+		s.addr = s.addIPv6(t)
+	} else {
+		s.addIPv4(t)
 	}
-	ip(t, "rule add pref 100 uidrange %[1]d-%[1]d table %[1]d", s.user)
 	for _, dir := range []string{s.dir, s.shareDir(), s.downloadDir()} {
 		must(0, os.Mkdir(dir, 0o755))
 		must(0, os.Chown(dir, s.user, s.user))
 	}
 	return s
+}
+
+func (s seat) addIPv4(t *testing.T) {
+	ip(t, "address add %v/32 dev lo", s.addr.Addr())
+	for _, to := range []netip.Prefix{filbertRange, serventRange} {
+		ip(t, "route add local %v dev lo src %v table %d", to, s.addr.Addr(), s.user)
+	}
+	ip(t, "rule add pref 100 uidrange %[1]d-%[1]d table %[1]d", s.user)
 }
 
 func (s seat) String() string      { return s.name }

@@ -3,7 +3,7 @@
 package interop
 
 import (
-	"fmt"
+	"net/netip"
 	"strings"
 	"time"
 )
@@ -38,7 +38,7 @@ func fetchSecrets(w *world, pairs ...[2]host) (play func()) {
 // fetchByPush gives the link a port at which nothing listens.
 func (w *world) fetchByPush(asker *filbert, owner *servent, f file) {
 	found := w.findOne(asker, f)
-	closed := strings.Replace(found.handle, owner.addr.String(), fmt.Sprint(owner.addr.Addr(), ":1"), 1)
+	closed := strings.Replace(found.handle, owner.addr.String(), netip.AddrPortFrom(owner.addr.Addr(), 1).String(), 1)
 	if closed == found.handle {
 		w.Fatalf("%s does not name %v", found.handle, owner.addr)
 	}
