@@ -1,7 +1,6 @@
 package node
 
 import (
-	"context"
 	"net"
 
 	"github.com/filbert-p2p/filbert/node/internal/udp"
@@ -15,9 +14,12 @@ func (n *Node) openUDP(c *Config) error {
 	}
 	// A program that brings its own network may have reasons to send nothing beside it.
 	if !c.NoUDP && n.packets == nil && c.Listener == nil && c.Dial == nil {
-		n.packets, n.noUDP = new(net.ListenConfig).ListenPacket(context.Background(), "udp", n.listener.Addr().String())
-		if n.noUDP != nil {
-			c.Log.Warn().Err(n.noUDP).Msg("going on without UDP; free the port, pick another with --listen, or say --no-udp")
+		// Given as text, [::] would become 0.0.0.0 where there is no 127.0.0.1.
+		if conn, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(n.listener.Addr().(*net.TCPAddr).AddrPort())); err == nil {
+			n.packets = conn
+		} else {
+			n.noUDP = err
+			c.Log.Warn().Err(err).Msg("going on without UDP; free the port, pick another with --listen, or say --no-udp")
 		}
 	}
 	n.udp = udp.New(udp.Config{Conn: n.packets, Allows: n.access.Allows, Handle: n.handleDatagram, Panics: n.panics})

@@ -211,6 +211,29 @@ func TestSearchDownloadAndPushWithOnlyIPv6(t *testing.T) {
 	})
 }
 
+func TestFirewalledSeekerWithOnlyIPv6SiftsItsResults(t *testing.T) {
+	simulate(t, func(w *world) {
+		centre := w.ipv6Hub(1)
+		far := centre.join(withOnlyIPv6, from("2001:db8:3::1"))
+		seeker := w.ipv6Hub(2, "--firewalled", "--connect="+centre.addr.String())
+		centre.awaitPeers(2)
+		w.settle()
+		results := make(chan node.Result, 2)
+		seeker.search("violet", func(r node.Result) { results <- r })
+		asked := far.only(wire.TypeQuery)
+		search := must(wire.ParseQuery(asked.Payload()))
+		equal(w, "says that it is firewalled", search.Flags&wire.QueryFirewalled != 0, false)
+		equal(w, "stack", search.Stack(), wire.IPv6Only)
+		for _, firewalled := range []bool{true, false} {
+			addr := netip.MustParseAddrPort("[2001:db8:4::1]:7")
+			trailer := wire.Trailer{Vendor: "TEST", Firewalled: firewalled, IPv6: addr.Addr()}
+			found := wire.Hit{Addr: addr, Trailer: trailer.Bytes(), Servent: newGUID(), Results: []wire.Result{{Name: "violet", Size: 1}}}
+			far.send(message(asked.GUID(), wire.TypeHit, 5, 0, found.Payloads(999)[0]))
+		}
+		equal(w, "the first result is firewalled", (<-results).Firewalled, false)
+	})
+}
+
 func TestNeighboursOtherAddressIsDialledOnce(t *testing.T) {
 	simulate(t, func(w *world) {
 		other := w.hubAt(netip.MustParseAddr("2001:db8::1"))

@@ -89,8 +89,7 @@ func (n *Node) release() {
 
 func (n *Node) listen(config *Config) (err error) {
 	if n.listener == nil {
-		// Liveness pings do the work of TCP's keep-alives.
-		n.listener, err = (&net.ListenConfig{KeepAlive: -1}).Listen(context.Background(), "tcp", config.Listen)
+		n.listener, err = mesh.Listen(config.Listen)
 	}
 	if errors.Is(err, syscall.EADDRINUSE) {
 		return fmt.Errorf("listen on %s: address in use; pick another with --listen", config.Listen)

@@ -61,11 +61,14 @@ func (f *Files) Search(ctx context.Context, q question.Question, wait time.Durat
 		return err
 	}
 	defer f.searches.remove(guid)
-	flags := wire.QueryHasFlags
-	if f.config.Firewalled {
+	flags, stack := wire.QueryHasFlags, f.config.Mesh.Stack()
+	// A gtk-gnutella 1.2.3 hub takes every host without IPv4 for firewalled, and would keep all
+	// their hits from us. So we do not say that we are, and sift the results ourselves.
+	sifts := f.config.Firewalled && stack == wire.IPv6Only
+	if f.config.Firewalled && !sifts {
 		flags |= wire.QueryFirewalled
 	}
-	q = q.WithStack(f.config.Mesh.Stack())
+	q = q.WithStack(stack)
 	asking := f.config.Relay.Search(time.Now(), ctx.Done(), guid, func(to wire.Dialect) wire.Query { return q.Query(to, flags) })
 	if asking == nil {
 		return ErrAlone
@@ -90,7 +93,7 @@ func (f *Files) Search(ctx context.Context, q question.Question, wait time.Durat
 				f.config.TLS.Announced(results[0].Addr)
 			}
 			for _, result := range results {
-				if files.place(&result) {
+				if (!sifts || !result.Firewalled) && files.place(&result) {
 					result.MissingWords = q.Missing(result.Name)
 					found(result)
 					quiet.Reset(wait)

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"runtime"
 	"syscall"
 	"time"
 
@@ -23,6 +24,24 @@ const (
 	// Failures to accept are one episode, and logged once, until they have ceased for this long.
 	acceptEpisode = time.Minute
 )
+
+// Listen opens [HOST]:PORT. Without a host, it takes both versions of IP where the system has them.
+func Listen(addr string) (net.Listener, error) {
+	config := net.ListenConfig{KeepAlive: -1} // liveness pings do their work
+	listener, err := config.Listen(context.Background(), "tcp", addr)
+	if host, _, _ := net.SplitHostPort(addr); err != nil || runtime.GOOS != "linux" || host != "" && host != "::" {
+		return listener, err
+	}
+	// Where there is no 127.0.0.1, package net concludes that a socket cannot take both, and picks IPv4.
+	if got := link.AddrOf(listener.Addr()); got.Addr().Is4() {
+		listener.Close()
+		if both, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv6unspecified, Port: int(got.Port())}); err == nil {
+			return both, nil
+		}
+		return config.Listen(context.Background(), "tcp", addr)
+	}
+	return listener, nil
+}
 
 func (m *Mesh) accept(ctx context.Context) {
 	var pause time.Duration

@@ -34,6 +34,8 @@ func (m *Mesh) OwnAddr(local netip.Addr) netip.AddrPort {
 	ip := local
 	if !m.addr.Addr().IsUnspecified() {
 		ip = m.addr.Addr()
+	} else if m.addr.Addr().Is4() && local.Is6() {
+		ip = cmp.Or(m.devices.Beside(local), wire.NoAddr().Addr())
 	}
 	if local.Is6() {
 		return cmp.Or(m.ownIPv6(ip), m.ownIPv4(ip))

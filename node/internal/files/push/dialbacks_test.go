@@ -39,6 +39,24 @@ func TestLineOfDialBacksIsBounded(t *testing.T) {
 	}
 }
 
+func TestOneIPv6NetworkIsOneTarget(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var d DialBacks
+		var waiting sync.WaitGroup
+		defer waiting.Wait()
+		joined := 0
+		for n := range byte(200) {
+			if ticket := d.Join(netip.AddrFrom16([16]byte{0xfd, 15: n})); ticket != nil {
+				joined++
+				waiting.Go(func() { ticket.Wait(t.Context()) })
+			}
+		}
+		if joined != 1+maxWaitingPerTarget {
+			t.Errorf("%d joined", joined)
+		}
+	})
+}
+
 // Each ticket's time is up just as the line is looked at again.
 func TestTicketCalledAtItsLastMomentDials(t *testing.T) {
 	for range 20 {

@@ -35,6 +35,16 @@ func TestWording(t *testing.T) {
 	}
 }
 
+func TestSearchTellsOfIPv6(t *testing.T) {
+	q := ForFile(wire.SHA1{1}, "his/hers.ogg").WithStack(wire.IPv6Only)
+	if got := q.Query(wire.V06, 0); got.Stack() != wire.IPv6Only || got.WholeText() != "his/hers" || len(got.SHA1s()) != 1 {
+		t.Errorf("got %q", got.Extensions)
+	}
+	if got := q.Query(wire.V04, 0); len(got.Extensions) > 0 {
+		t.Errorf("0.4 gets %q", got.Extensions)
+	}
+}
+
 func TestSignsAloneAreNoSearch(t *testing.T) {
 	if _, err := Parse("(?)"); err == nil || !strings.Contains(err.Error(), "no word") {
 		t.Errorf("got %v", err)
@@ -59,6 +69,7 @@ func TestEveryQuerySuitsEveryServent(t *testing.T) {
 			questions = append(questions, byWords)
 		}
 		for i, q := range questions {
+			q = q.WithStack(wire.Stack(rapid.IntRange(0, 2).Draw(t, "stack")))
 			for _, dialect := range []wire.Dialect{wire.V04, wire.V06} {
 				query := q.Query(dialect, 0)
 				sent := string(query.Text)

@@ -261,6 +261,25 @@ func TestOtherSourcesArePassedOn(t *testing.T) {
 	})
 }
 
+func TestIPv6SourcesGoToThoseWhoReadThem(t *testing.T) {
+	config := Config{Servent: wire.GUID{1}, Stack: func(_, _ netip.Addr) wire.Stack { return wire.DualStack }}
+	withFile(t, config, func(t *testing.T, s *Server, _ string) {
+		connect(t, s, home).ask(getHead, "X-Alt: [fd00::2], 127.0.0.2, [fe80::2]:7")
+		for feature, want := range map[string]string{"": "127.0.0.2:6346", "IP/6.4": "[fd00::2]:6346", "IP/6.0": "[fd00::2]:6346, 127.0.0.2:6346"} {
+			from := home
+			if feature == "IP/6.4" {
+				from = "::1"
+			}
+			p := connect(t, s, from)
+			p.ask(getHead, "X-Features: "+feature)
+			got := p.ask(getHead)
+			if announced := got.Stack() == wire.DualStack && got.Get("X-GUID") == config.Servent.String(); got.Get("X-Alt") != want || announced != (feature != "") {
+				t.Errorf("%q heard %v, want %q", feature, got.Fields, want)
+			}
+		}
+	})
+}
+
 func TestSourcesAreKeptForOnlySoManyFiles(t *testing.T) {
 	conn, _ := net.Pipe()
 	var s sources
