@@ -66,7 +66,7 @@ func (n *Node) SharedFiles(words string, offset, limit int) (files []SharedFile,
 	return files, total
 }
 
-// Uploads returns the files being sent, oldest first.
+// Uploads returns the files being sent, oldest first. One that is between two ranges shows the last.
 func (n *Node) Uploads() []Upload {
 	var uploads []Upload
 	for _, t := range n.files.Uploads.Active() {

@@ -52,7 +52,7 @@ func TestWaitersAreToldTheirPlaceAndServedInOrder(t *testing.T) {
 			t.Errorf("%+v", r)
 		}
 		second.ask(getFilm, queues).wantPlace(t, "position=2,length=2,limit=1,pollMin=6,pollMax=36")
-		if r := second.fetch(getNote, queues); r.body != "a note" {
+		if r := connect(t, s, home).fetch(getNote, queues); r.body != "a note" {
 			t.Errorf("a small file waits: %+v", r)
 		}
 		time.Sleep(32 * time.Second) // longer than any other client may be silent
@@ -64,11 +64,32 @@ func TestWaitersAreToldTheirPlaceAndServedInOrder(t *testing.T) {
 				t.Fatalf("from byte %d: %+v", from, r)
 			}
 		}
-		leave(first)
+		if synctest.Wait(); len(s.Active()) != 1 || s.Active()[0].Offset != 10 {
+			t.Errorf("between two requests, the uploads are %+v", s.Active())
+		}
+		if leave(first); len(s.Active()) != 0 {
+			t.Errorf("after it has left, the uploads are %+v", s.Active())
+		}
 		if r := second.ask(getFilm, queues); r.status != 200 {
 			t.Errorf("%+v", r)
 		}
 		wantReplies(t, s, map[Outcome]uint64{Queued: 4, Complete: 3, Aborted: 1})
+	})
+}
+
+func TestSlotWaitsWhileItsClientFetchesTheTree(t *testing.T) {
+	whileBusy(t, func(t *testing.T, s *Server, holder peer) {
+		leave(holder)
+		p := connect(t, s, home)
+		tree, _, _ := strings.Cut(p.fetch(getFilm, "Range: bytes=0-9").Get("X-Thex-URI"), ";")
+		connect(t, s, home).ask(getFilm, queues).wantPlace(t, "position=1")
+		began := time.Now()
+		if r := p.fetch("GET " + tree + " HTTP/1.1"); r.status != 200 || time.Since(began) < 6*time.Second {
+			t.Fatalf("after %v: %+v", time.Since(began), r.Head)
+		}
+		if r := p.fetch(getFilm, "Range: bytes=10-19"); r.status != 206 {
+			t.Errorf("%+v", r)
+		}
 	})
 }
 

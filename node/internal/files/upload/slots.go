@@ -23,10 +23,11 @@ type Transfer struct {
 	Since  time.Time
 }
 
-// Active returns the running uploads, oldest first.
+// Active returns the running uploads, oldest first. One whose slot awaits its next request shows its last reply.
 func (s *Server) Active() []Transfer {
 	s.slots.mu.Lock()
 	defer s.slots.mu.Unlock()
+	s.slots.prune(time.Now())
 	transfers := make([]Transfer, len(s.slots.taken))
 	for i, slot := range s.slots.taken {
 		transfers[i] = slot.transfer
@@ -49,10 +50,11 @@ func (s *Server) QueueExits() (served, left uint64) {
 	return s.slots.queue.Exits()
 }
 
-// slot is one reply that is being sent.
+// slot is the latest reply of one turn.
 type slot struct {
 	transfer Transfer
 	sent     atomic.Int64
+	turn     *upqueue.Turn[*client]
 }
 
 const slotWait = 5 * time.Second // LimeWire waits 8 s for a reply
@@ -75,7 +77,7 @@ func (x *exchange) withSlot(file upqueue.File, part span, send func(*slot) Outco
 	if answer.Turn == nil {
 		return x.tellPlace(answer.Place)
 	}
-	defer x.slots.release(held, answer.Turn)
+	defer x.slots.release(held)
 	x.lobby.leave(c)
 	defer x.lobby.enter(c)
 	return send(held)
@@ -105,21 +107,25 @@ func (s *slots) ask(wanted *slot, r upqueue.Request[*client]) (answer upqueue.An
 	defer s.mu.Unlock()
 	now := time.Now()
 	if answer = s.queue.Ask(now, r); answer.Turn != nil {
-		wanted.transfer.Since, s.taken = now, append(s.taken, wanted)
+		wanted.transfer.Since, wanted.turn = now, answer.Turn
+		s.taken = append(slices.DeleteFunc(s.taken, func(earlier *slot) bool { return earlier.turn == wanted.turn }), wanted)
 	} else if s.freed == nil {
 		s.freed = make(chan struct{})
 	}
 	return answer, s.freed
 }
 
-func (s *slots) release(held *slot, turn *upqueue.Turn[*client]) {
-	s.change(func() {
-		s.taken = slices.DeleteFunc(s.taken, func(other *slot) bool { return other == held })
-		s.queue.Done(time.Now(), turn, held.sent.Load())
-	})
+func (s *slots) release(held *slot) {
+	s.change(func() { s.queue.Done(time.Now(), held.turn, held.sent.Load()) })
 }
 
 func (s *slots) hangUp(c *client) { s.change(func() { s.queue.HangUp(time.Now(), c) }) }
+
+// excuse keeps a client's slot or place until recall is called.
+func (s *slots) excuse(c *client) (recall func()) {
+	s.change(func() { s.queue.Excuse(time.Now(), c) })
+	return func() { s.change(func() { s.queue.Recall(time.Now(), c) }) }
+}
 
 func (s *slots) setLimits(to Limits) {
 	s.change(func() {
@@ -131,8 +137,13 @@ func (s *slots) setLimits(to Limits) {
 func (s *slots) change(do func()) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if do(); s.freed != nil {
+	do()
+	if s.prune(time.Now()); s.freed != nil {
 		close(s.freed)
 		s.freed = nil
 	}
+}
+
+func (s *slots) prune(now time.Time) {
+	s.taken = slices.DeleteFunc(s.taken, func(held *slot) bool { return held.turn.Over(now) })
 }

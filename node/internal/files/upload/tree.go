@@ -59,6 +59,7 @@ func (x *exchange) serveTree(scanning bool) Outcome {
 	case x.request.method == http.MethodHead:
 		return Complete
 	}
+	defer x.slots.excuse(x.client)()
 	x.verify = func() error { return nil }
 	return x.send(bytes.NewReader(message), &slot{transfer: Transfer{Offset: part.offset, Length: part.length}})
 }

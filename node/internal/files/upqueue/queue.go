@@ -88,6 +88,8 @@ type Turn[C comparable] struct {
 	asked    time.Time
 	until    time.Time // when it lapses, unless it is sending
 	charged  int64     // bytes
+
+	excused, wasExcused bool
 }
 
 type state uint8
@@ -98,6 +100,11 @@ const (
 	sending
 	resting // between two replies
 )
+
+// Over reports whether the turn has ended, or lapsed.
+func (t *Turn[C]) Over(now time.Time) bool {
+	return t.state != sending && !t.excused && !now.Before(t.until)
+}
 
 func (t *Turn[C]) inLine() bool { return t.state <= called }
 
@@ -123,32 +130,29 @@ type Queue[C comparable] struct {
 
 // Ask answers a request. A Turn in the answer must be handed to Done when its reply has ended.
 func (q *Queue[C]) Ask(now time.Time, r Request[C]) (a Answer[C]) {
+	for _, t := range q.turns {
+		if t.state == resting && t.request.Conn == r.Conn && t.request.File != r.File {
+			t.until = now // one turn is for one file
+		}
+	}
 	q.advance(now)
-	q.remove(func(t *Turn[C]) bool { // one turn is for one file
-		return t.state == resting && t.request.Conn == r.Conn && t.request.File != r.File && !r.File.Small()
-	})
 	t := q.find(r)
 	if t == nil {
-		t = q.join(now, r)
+		t = &Turn[C]{since: now}
+		q.turns = append(q.turns, t)
 	} else if t.returned = true; t.request.Conn != r.Conn {
 		a.Replaced = t.request.Conn
 	}
-	// A servent asks for a file's tree on the connection that waits for the file, or is fetching it.
-	aside := r.File.Small() && !t.request.File.Small()
-	if aside {
-		t.request.Conn = r.Conn
-	} else if t.request = r; t.extra && !r.File.Small() {
+	if t.extra && !r.File.Small() {
 		t.state, t.extra = waiting, false
 	}
-	t.doubted, t.asked = false, now
+	t.request, t.doubted, t.excused, t.asked = r, false, false, now
 	q.call()
-	if aside && t.state == waiting {
-		if a.Turn = q.slipIn(now, r); a.Turn != nil {
-			return a
-		}
-	}
 	if t.state != waiting {
-		a.Turn = q.start(t)
+		if t.hasPlace() {
+			q.served++
+		}
+		t.state, t.ticket, a.Turn = sending, wire.GUID{}, t
 		return a
 	}
 	a.OwnFault = q.usage().hasRoomFor(r.File)
@@ -164,6 +168,26 @@ func (q *Queue[C]) Done(now time.Time, t *Turn[C], sent int64) {
 		t.until = now
 	}
 	q.advance(now)
+}
+
+// Excuse stops the clock for a connection's slot or place, until Recall. Servents fetch a file's tree on
+// the connection that has the turn, which can take long on a slow line. It works once in a turn.
+func (q *Queue[C]) Excuse(now time.Time, conn C) {
+	q.advance(now)
+	for _, t := range q.turns {
+		if t.request.Conn == conn && !t.wasExcused {
+			t.excused, t.wasExcused = true, true
+		}
+	}
+}
+
+// Recall must follow Excuse. It leaves the connection time for its next request.
+func (q *Queue[C]) Recall(now time.Time, conn C) {
+	for _, t := range q.turns {
+		if t.request.Conn == conn && t.excused {
+			t.excused, t.until = false, now.Add(max(t.until.Sub(now), restTime))
+		}
+	}
 }
 
 // HangUp tells of a connection that has ended.
@@ -200,33 +224,9 @@ func (q *Queue[C]) find(r Request[C]) (found *Turn[C]) {
 	return found
 }
 
-func (q *Queue[C]) join(now time.Time, r Request[C]) *Turn[C] {
-	t := &Turn[C]{request: r, since: now}
-	q.turns = append(q.turns, t)
-	return t
-}
-
-// slipIn returns a slot for r if one is free now, and else nil.
-func (q *Queue[C]) slipIn(now time.Time, r Request[C]) *Turn[C] {
-	t := q.join(now, r)
-	if q.call(); t.state == called {
-		return q.start(t)
-	}
-	q.drop(t)
-	return nil
-}
-
-func (q *Queue[C]) start(t *Turn[C]) *Turn[C] {
-	if t.hasPlace() {
-		q.served++
-	}
-	t.state, t.ticket = sending, wire.GUID{}
-	return t
-}
-
 // advance drops what has lapsed, and hands on the slots that this frees.
 func (q *Queue[C]) advance(now time.Time) {
-	q.remove(func(t *Turn[C]) bool { return t.state != sending && !now.Before(t.until) })
+	q.remove(func(t *Turn[C]) bool { return t.Over(now) })
 	q.call()
 }
 

@@ -260,18 +260,23 @@ func TestSmallFilesWaitOnlyForEachOther(t *testing.T) {
 	d.expect(2, "j", note, Stays)
 }
 
-func TestTreeCostsNeitherAPlaceNorASlot(t *testing.T) {
+func TestOneSlowTreeCostsNeitherAPlaceNorASlot(t *testing.T) {
 	d := full(t)
 	d.expect(1, "a", film, Stays)
-	d.expect(2, "b", film, Stays)
-	d.expect(served, "a", note, Stays)
-	d.expect(2, "b", note, Stays) // the only extra slot is taken
-	d.done("a", note.Size)
-	d.done("x", SmallFile)
-	d.expect(served, "x", note, Stays)
-	d.done("x", note.Size)
+	fetchTrees := func() {
+		d.done("x", SmallFile)
+		d.Excuse(d.now, "x")
+		d.Excuse(d.now, "a")
+		d.pass(time.Minute)
+		d.Recall(d.now, "x")
+		d.Recall(d.now, "a")
+		d.pass(restTime - 1)
+	}
+	fetchTrees()
+	d.expectLine("a")
 	d.expect(served, "x", film, Stays)
-	d.expectLine("a b")
+	fetchTrees()
+	d.expect(served, "b", film, Stays)
 }
 
 func TestSlotLastsForOneFile(t *testing.T) {
