@@ -35,6 +35,8 @@ func TestDashboard(t *testing.T) {
 		{"search and download", searchAndDownload},
 		{"the best results come first", bestResultsComeFirst},
 		{"a neighbour's text stays text", textStaysText},
+		{"browse and download", browseAndDownload},
+		{"the upload queue", queueIsShown},
 		{"ban", banTakesEffect},
 		{"paths and a full uplink", pathsAndAFullUplink},
 		{"every view fits a phone", fitsAPhone},
@@ -91,13 +93,14 @@ const (
 	asShown = markup + `\u001b[31m\u202e`
 )
 
-func textStaysText(b browser, demo runningDemo) {
-	see := func(selector, text string) {
-		b.t.Helper()
-		if b.see(selector, text); b.has("main img, #toast img, dialog img", "") {
-			b.t.Fatal("text became markup")
-		}
+func (b browser) seeAsText(selector, text string) {
+	b.t.Helper()
+	if b.see(selector, text); b.has("main img, #toast img, dialog img", "") {
+		b.t.Fatal("text became markup")
 	}
+}
+
+func textStaysText(b browser, demo runningDemo) {
 	b.open("Monitor")
 	b.see(".empty", "The monitor is off")
 	b.press("main", "", "Switch on")
@@ -107,30 +110,30 @@ func textStaysText(b browser, demo runningDemo) {
 		neighbour.send(wire.NewGUID(), wire.TypeQuery, wire.Query{Text: hostile}.Append(nil))
 		return b.has("td", asShown)
 	})
-	see("td", asShown)
+	b.seeAsText("td", asShown)
 
 	b.open("Search")
 	b.enter("input[name=text]", "onerror")
-	see("td", asShown)
+	b.seeAsText("td", asShown)
 	b.press("tr", markup, "Download")
 	b.open("Transfers")
 	b.press(".transfer", "onerror", "Discard")
-	see("dialog", "onerror")
+	b.seeAsText("dialog", "onerror")
 	b.press("dialog", "", "Discard")
-	see("#toast", "onerror")
+	b.seeAsText("#toast", "onerror")
 
 	b.open("Connections")
 	b.press("tr", asShown, "127.0.0.1")
-	see(".detail", asShown)
+	b.seeAsText(".detail", asShown)
 	neighbour.send(wire.NewGUID(), wire.TypeBye, wire.Bye{Code: 200, Reason: "leaving " + markup}.Append(nil))
-	see("td", "leaving "+markup)
+	b.seeAsText("td", "leaving "+markup)
 
 	shared, err := filepath.Glob(filepath.Join(demo.temp, "*", "1", "shared"))
 	must(b.t, err)
 	must(b.t, os.WriteFile(filepath.Join(shared[0], markup+".txt"), []byte("text"), 0o600))
 	b.open("Library")
 	b.press("main", "", "Rescan")
-	see("td", markup)
+	b.seeAsText("td", markup)
 }
 
 type hostileNeighbour struct{ net.Conn }
@@ -266,8 +269,13 @@ func fitsAPhone(b browser, _ runningDemo) {
 	b.do(chromedp.EmulateViewport(360, 740))
 	for _, view := range eval[[]string](b, `[...document.querySelectorAll("nav a")].map((a) => a.textContent)`) {
 		b.open(view)
-		// The demo's addresses vary in length, so each is measured as a long one.
-		if over := eval[int](b, `{
+		b.fits(view)
+	}
+}
+
+func (b browser) fits(view string) {
+	// The demo's addresses vary in length, so each is measured as a long one.
+	if over := eval[int](b, `{
 			const texts = [...document.querySelectorAll(".address")].map((e) => document.createTreeWalker(e, NodeFilter.SHOW_TEXT).nextNode());
 			const shown = texts.map((text) => text.data);
 			texts.forEach((text) => text.data = "[2001:db8:1111:2222:3333:4444:5555:6666]:65535");
@@ -275,8 +283,7 @@ func fitsAPhone(b browser, _ runningDemo) {
 			texts.forEach((text, i) => text.data = shown[i]);
 			over
 		}`); over > 0 {
-			b.t.Errorf("%s scrolls sideways by %d pixels", view, over)
-		}
+		b.t.Errorf("%s scrolls sideways by %d pixels", view, over)
 	}
 }
 

@@ -43,7 +43,7 @@ const fold = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase(
 
 export function render(_, status) {
   const submit = ({ host }) => start(host.trim(), host === list?.host ? list.way : host.trim());
-  return card({ title: "Browse a host", about: "List all the files of another servent, if it allows that." },
+  return card({ title: "Browse a host", about: "All the files of a servent that allows it." },
     form({ class: "tools search" }, submit,
       input({ name: "host", required: true, value: list?.host, "aria-label": "Host, and port if it is not 6346", placeholder: "Host, and port if it is not 6346" }),
       h("button", { class: "primary" }, "Browse"),

@@ -18,10 +18,10 @@ export function render([incoming, outgoing, waiting]) {
     card({ title: "Downloads", tools: button("Add a link…", askToDownload) },
       incoming.total === 0 ? empty("Nothing is being downloaded. ", h("a", { href: "#search" }, "Search"), " for a file, or add a link.") : h("ul", null, incoming.items.map(download)),
       downloads.pager(incoming)),
-    card({ title: "Uploads" },
+    card({ title: "Uploads", about: waiting.total > 0 && `${count(waiting.total)} more in the queue below.` },
       outgoing.total === 0 ? empty("No one is fetching from us.") : h("ul", null, outgoing.items.map(upload)),
       uploads.pager(outgoing)),
-    card({ title: "Upload queue", about: waiting.total > 0 && `${count(waiting.total)} waiting for a slot, in order of arrival. A small file waits only behind other small ones.` },
+    card({ title: "Upload queue", about: waiting.total > 0 && "In order of arrival. A small file waits only behind other small ones." },
       waiting.total === 0 ? empty("No one is waiting for a slot.") : table(queueColumns, waiting.items),
       queue.pager(waiting)),
   ];
