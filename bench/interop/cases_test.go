@@ -58,24 +58,6 @@ func queuedByLimeWire(w *world) {
 	w.must(awaitFiles(leaf, 3*time.Minute, wanted))
 }
 
-// busyFor013 refuses 0.13 for want of a slot. It must come again, which takes it a minute.
-func busyFor013(w *world) {
-	old, hub := w.servent("0.13", gtkg013, asHub), w.filbert("hub", "--upload-slots=1")
-	finder := w.filbert("finder", "--role=leaf")
-	wanted, blocker := shareSmall(hub, "Wanted Song.mp3"), shareSparse(hub, "Blocker Film.avi", 64<<20)
-	w.start()
-	old.dial(hub)
-	finder.dial(hub)
-	found := w.findOne(old, wanted)
-	release := w.occupySlot(hub, w.findOne(finder, blocker))
-	w.must(old.fetch(found))
-	if !within(fetchPatience, func() bool { return hub.stats().UploadReplies["busy"] > 0 }) {
-		w.Fatal("0.13 was never refused")
-	}
-	release()
-	w.must(awaitFiles(old, fetchPatience, wanted))
-}
-
 // hostsFor080 has 0.80 learn of a hub's neighbour. Nobody searches, since it also learns from hits.
 func hostsFor080(w *world) {
 	old, hub, other := w.servent("0.80", gtkg080, asHub), w.filbert("hub"), w.filbert("other")

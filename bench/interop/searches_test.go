@@ -54,20 +54,23 @@ func (w *world) planSearches(asker, owner host) {
 
 // find returns a result for each file, in their order. gtk-gnutella sends names decomposed.
 func find(asker host, q query, files ...file) (results []result, err error) {
-	pick := func(found []result) bool {
-		results = nil
-		for _, f := range files {
-			if i := slices.IndexFunc(found, func(r result) bool { return norm.NFC.String(r.name) == f.name && r.size == f.size }); i >= 0 {
-				results = append(results, found[i])
-			}
-		}
-		return len(results) == len(files)
-	}
-	if found := asker.search(q, pick); !pick(found) {
+	all := func(found []result) bool { return len(pick(found, files)) == len(files) }
+	found := asker.search(q, all)
+	if results = pick(found, files); !all(found) {
 		return nil, fmt.Errorf("%q found %d of %d files such as %q, of %d bytes, among %.300s",
 			q.text, len(results), len(files), files[0].name, files[0].size, fmt.Sprint(found))
 	}
 	return results, nil
+}
+
+// pick returns a result for each of the files that has one.
+func pick(found []result, files []file) (results []result) {
+	for _, f := range files {
+		if i := slices.IndexFunc(found, func(r result) bool { return r.size == f.size && norm.NFC.String(r.name) == f.name }); i >= 0 {
+			results = append(results, found[i])
+		}
+	}
+	return results
 }
 
 func finding(name string, asker host, text string, f file) step {

@@ -163,20 +163,25 @@ func (s *servent) awaitLink(f *filbert) {
 	}
 }
 
-func (s *servent) search(q query, enough func([]result) bool) (found []result) {
+func (s *servent) search(q query, enough func([]result) bool) []result {
 	if s.brand == gtkg {
 		s.searching.Lock()
 		defer s.searching.Unlock()
 	}
-	s.mu.Lock()
-	s.searches++
-	id := strconv.Itoa(s.searches)
-	s.mu.Unlock()
 	kind := "any"
 	if q.audioOnly {
 		kind = "audio"
 	}
-	s.order("search", id, kind, q.text)
+	return s.collect(enough, "search", kind, q.text)
+}
+
+// collect gives an order that brings results, with a new id before its other fields.
+func (s *servent) collect(enough func([]result) bool, order string, fields ...string) (found []result) {
+	s.mu.Lock()
+	s.searches++
+	id := strconv.Itoa(s.searches)
+	s.mu.Unlock()
+	s.order(append([]string{order, id}, fields...)...)
 	within(findPatience, func() bool {
 		found = nil
 		for _, e := range s.said("result", id) {

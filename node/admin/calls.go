@@ -58,6 +58,11 @@ func (c *Client) Rescan(ctx context.Context) error {
 	return c.do(ctx, http.MethodPost, "library/rescan")
 }
 
+// Uploads calls [node.Node.Uploads].
+func (c *Client) Uploads(ctx context.Context) ([]node.Upload, error) {
+	return getAll[node.Upload](ctx, c, "uploads")
+}
+
 // UploadQueue calls [node.Node.UploadQueue].
 func (c *Client) UploadQueue(ctx context.Context) ([]node.Waiter, error) {
 	return getAll[node.Waiter](ctx, c, "uploads/queue")
