@@ -17,6 +17,9 @@ const (
 	TypeQRP    Type = 0x30
 	TypeVendor Type = 0x31
 	TypeHSEP   Type = 0xCD
+
+	// TypeDHT travels only by UDP.
+	TypeDHT Type = 0x44
 )
 
 // String returns the type's name, or its number in hex if it has none.
