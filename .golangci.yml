@@ -55,6 +55,16 @@ linters:
           files: ["**/node/internal/udp/**"]
           deny: *project
           allow: [*wire, *task, &udp "github.com/filbert-p2p/filbert/node/internal/udp"]
+        mojito:
+          list-mode: lax
+          files: ["**/node/mojito/**"]
+          deny: *project
+          allow: [*wire, &mojito "github.com/filbert-p2p/filbert/node/mojito"]
+        dht:
+          list-mode: lax
+          files: ["**/node/internal/dht/**"]
+          deny: *project
+          allow: [*wire, *ggep, *task, *store, *udp, *mojito, "github.com/filbert-p2p/filbert/node/internal/dht"]
         link:
           list-mode: lax
           files: ["**/node/internal/link/**"]

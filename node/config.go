@@ -46,6 +46,8 @@ type Config struct {
 	Connect       []string `group:"Links" placeholder:"HOST[:PORT]" help:"A host to stay linked to; dialled again with back-off. Repeatable."`
 	Bootstrap     []string `group:"Links" sep:"none" placeholder:"URL" help:"A host cache to ask when known hosts run out: a GWebCache's URL, or HOST:PORT for one on UDP. Repeatable."`
 	Public        bool     `group:"Links" help:"Join the public network, through the built-in list of host caches. A hub that can be reached announces itself to them."`
+	DHT           bool     `group:"Links" name:"dht" help:"Take part in the DHT, where files are published and found by their hash. --public does so too."`
+	NoDHT         bool     `group:"Links" name:"no-dht" help:"Take no part in the DHT, whatever --public and --dht say."`
 	HostCache     bool     `group:"Links" help:"Be a host cache: tell newcomers of hosts that accept links, by pongs, by UDP, and as a GWebCache at /gwc."`
 	Role          string   `group:"Links" default:"hub" placeholder:"hub|leaf" help:"A hub relays for others; a leaf relays nothing."`
 	Protocol      string   `group:"Links" default:"0.6" placeholder:"0.6|0.4" help:"0.6 speaks both versions, and falls back to 0.4; 0.4 speaks only that."`

@@ -32,7 +32,12 @@ func (n *Node) handleDatagram(d udp.Datagram) udp.Outcome {
 	case wire.TypePing:
 		return n.discovery.PingByUDP(d)
 	case wire.TypePong:
+		if n.dht.TakePong(d) {
+			return udp.Handled
+		}
 		return n.discovery.PongByUDP(d)
+	case wire.TypeDHT:
+		return n.dht.Handle(d)
 	default:
 		return udp.Unknown
 	}

@@ -43,6 +43,8 @@ type Status struct {
 	Warnings *[]Warning `json:"warnings,omitempty"`
 	// HostCache is true if [Config.HostCache] is set. Its figures are in [Stats].
 	HostCache bool `json:"host_cache,omitempty"`
+	// DHT is "active", or "passive" while the node only asks, or empty if it takes no part. Its figures are in [Stats].
+	DHT string `json:"dht,omitempty"`
 	// PortMappings is nil unless [Config.PortMapping] is set.
 	PortMappings *[]PortMapping `json:"port_mappings,omitempty"`
 }
@@ -69,7 +71,7 @@ func (n *Node) Status() Status {
 	s := Status{
 		Version: Version(), Role: RoleLeaf, Listen: n.Addr(), Servent: n.servent, Firewalled: config.Firewalled,
 		PingScheme: config.PingScheme, PingCap: config.pongcache().Rate(), Peers: len(links), MaxPeers: config.MaxPeers,
-		Health: n.health(len(links)), PortMappings: n.portMappings(), HostCache: config.HostCache,
+		Health: n.health(len(links)), PortMappings: n.portMappings(), HostCache: config.HostCache, DHT: n.dhtMode(),
 	}
 	load := n.mesh.Load()
 	s.Blocklists, s.UplinkFull = n.blocklists(), load.UplinkFull || load.AtTotalRate

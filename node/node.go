@@ -11,6 +11,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/filbert-p2p/filbert/node/internal/dht"
 	"github.com/filbert-p2p/filbert/node/internal/discovery"
 	"github.com/filbert-p2p/filbert/node/internal/discovery/hosts"
 	"github.com/filbert-p2p/filbert/node/internal/files"
@@ -46,6 +47,7 @@ type Node struct {
 	relay     *relay.Relay
 	discovery *discovery.Discovery
 	files     *files.Files
+	dht       *dht.DHT        // nil if we take no part
 	portmap   *portmap.Mapper // nil without PortMapping
 
 	// What more than one of them is handed.
@@ -66,7 +68,7 @@ func New(config Config) (*Node, error) {
 	}
 	n := &Node{started: time.Now(), listener: config.Listener, packets: config.PacketConn, panics: task.NewPanics(config.Log)}
 	n.settings.Store(&config)
-	for _, open := range []func(*Config) error{n.listen, n.openStore, n.openAccess, n.openUDP, n.openNetwork, n.openFiles, n.openPortMapping} {
+	for _, open := range []func(*Config) error{n.listen, n.openStore, n.openAccess, n.openUDP, n.openDHT, n.openNetwork, n.openFiles, n.openPortMapping} {
 		if err := open(&config); err != nil {
 			n.release()
 			return nil, err
@@ -112,7 +114,7 @@ func (n *Node) Run(ctx context.Context) error {
 	var rooms, relaying sync.WaitGroup
 	relayLife, endRelay := context.WithCancel(context.WithoutCancel(ctx))
 	relaying.Go(func() { n.relay.Run(relayLife) })
-	for _, run := range []func(context.Context){n.udp.Run, n.mesh.Run, n.discovery.Run, n.files.Run, n.store.Run, n.mapPorts} {
+	for _, run := range []func(context.Context){n.udp.Run, n.mesh.Run, n.discovery.Run, n.files.Run, n.dht.Run, n.store.Run, n.mapPorts} {
 		rooms.Go(func() { run(ctx) })
 	}
 	n.keepTime(ctx)

@@ -62,7 +62,7 @@ func (n *Node) openNetwork(c *Config) error {
 	n.discovery = discovery.New(n.started, discovery.Config{
 		Hub: c.isHub(), Broadcast: c.PingScheme == PingBroadcast, Scheme: c.pongcache(), Agent: userAgent(),
 		Caches: discovery.Caches{Given: c.Bootstrap, Public: c.Public, Reachable: n.mesh.DialledIn, Serve: c.HostCache, Store: n.store},
-		Hosts:  n.hosts, Dialler: n.mesh, Mesh: n.mesh, Port: n.udp, Log: c.Log,
+		Hosts:  n.hosts, Dialler: n.mesh, Mesh: n.mesh, Port: n.udp, DHT: n.dht, Log: c.Log,
 		Shared: func() (files int, bytes int64) {
 			stats := n.files.Library.Stats()
 			return stats.Files, stats.Bytes
@@ -76,6 +76,7 @@ func (n *Node) meshConfig(c *Config) mesh.Config {
 	config := mesh.Config{
 		Self: mesh.Self{
 			Servent: n.servent, Agent: userAgent(), Hub: c.isHub(), Firewalled: c.Firewalled, Only04: c.Protocol == wire.V04.String(), CachesPongs: c.PingScheme == PingCached,
+			DHT: n.dht != nil,
 		},
 		MaxHandshakes: c.MaxHandshakes, AskGap: c.PingPeriod,
 		Listener: n.listener, Dial: c.Dial, TLS: n.tls, Links: n.links, Access: n.access, Hosts: n.hosts, Guests: guests{n}, Log: c.Log, Panics: n.panics,
@@ -96,6 +97,7 @@ func (n *Node) openFiles(c *Config) (err error) {
 		DataDir: c.DataDir, DownloadDir: c.DownloadDir, MaxDownloads: c.MaxDownloads,
 		Mesh: n.mesh, Relay: n.relay, TLS: n.tls, Store: n.store, Limits: n.limits, Allows: n.access.Allows, Log: c.Log, Panics: n.panics,
 		Uplink:      func() (int, time.Duration) { return n.mesh.Load().FullPaths, n.links.SharedQueue() },
+		LookUp:      n.lookUp,
 		DroppedPush: func() { n.links.Counters.Drop(wire.KindPush, link.DropRateLimit, 1) },
 	}, c.filesSettings())
 	return err

@@ -38,6 +38,7 @@ type Stats struct {
 	KnownHosts int            `json:"known_hosts"`
 	// KnownCaches counts the host caches that others have named, or that have worked for us.
 	KnownCaches int            `json:"known_caches"`
+	DHT         DHTStats       `json:"dht"`
 	HostCache   HostCacheStats `json:"host_cache"`
 	// SocketBytes is what crossed the links' sockets after compression, by direction.
 	SocketBytes map[string]uint64 `json:"socket_bytes"`
@@ -130,6 +131,7 @@ func (n *Node) Stats() Stats {
 		Routes:        n.relay.Routes(),
 		KnownHosts:    n.hosts.Len(),
 		KnownCaches:   n.discovery.KnownCaches(),
+		DHT:           n.dhtStats(),
 		HostCache:     HostCacheStats(n.discovery.HostCache.Stats()),
 		SocketBytes:   map[string]uint64{"in": links.In.Socket.Load(), "out": links.Out.Socket.Load()},
 		Bans:          n.access.Len(),

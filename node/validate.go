@@ -36,6 +36,9 @@ func (c *Config) Validate() error {
 	for _, cache := range c.Bootstrap {
 		errs = append(errs, named("bootstrap", discovery.CheckCache(cache, !c.NoUDP)))
 	}
+	if c.DHT && !c.NoDHT && c.NoUDP {
+		errs = append(errs, errors.New("--dht needs UDP; leave out --no-udp"))
+	}
 	if c.HostCache && c.Firewalled {
 		errs = append(errs, errors.New("--host-cache: no one can ask a node that is --firewalled; leave out one of the two"))
 	}

@@ -50,6 +50,10 @@ func (c *statusCommand) Run(ctx context.Context) error {
 		t.row("Host cache", fmt.Sprintf("hosts listed %d, being checked %d; answers by pongs %d, by UDP %d, at /gwc %d",
 			cache.Hosts, cache.Waiting, cache.Answers["pongs"], cache.Answers["udp"], cache.Answers["gwc"]))
 	}
+	if d := s.DHT; status.DHT != "" {
+		t.row("DHT", fmt.Sprintf("%s; contacts %d of about %d nodes; published %d of %d, held for others %d; lookups found %d, missed %d",
+			status.DHT, d.Contacts, d.Population, d.Published, d.Offered, d.Held, d.Found, d.Missed))
+	}
 	if status.UplinkFull {
 		t.row("Uplink", "full: our own line, or --total-rate, holds the links back")
 	}

@@ -14,6 +14,19 @@ import (
 
 var someHost = netip.MustParseAddrPort("127.1.2.3:6346")
 
+func TestPongsMarkOfTheDHT(t *testing.T) {
+	for _, ipv6 := range []netip.Addr{{}, netip.MustParseAddr("2001:db8::1")} {
+		want := wire.Pong{Addr: netip.MustParseAddrPort("192.0.2.1:6346"), IPv6: ipv6, InDHT: true}
+		payload := want.Append(nil)
+		if got, err := wire.ParsePong(payload); err != nil || got != want || wire.HeaderSize+len(payload) != want.Size() {
+			t.Errorf("%+v, %v, in %d bytes; want %+v in %d", got, err, wire.HeaderSize+len(payload), want, want.Size())
+		}
+	}
+	if passive, _ := wire.ParsePong(append(wire.Pong{}.Append(nil), "\xc3\x83DHT\x43\x00\x00\x02"...)); passive.InDHT {
+		t.Error("a passive node counts as active")
+	}
+}
+
 func TestByteOrder(t *testing.T) {
 	for want, got := range map[string][]byte{
 		"ca187f0102030400000045000000":                         wire.Pong{Addr: someHost, Files: 4, Kilobytes: 69}.Append(nil),

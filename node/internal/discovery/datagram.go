@@ -27,6 +27,7 @@ func (d *Discovery) PingByUDP(ping udp.Datagram) udp.Outcome {
 		Self: d.pongOf(mesh.AddrFor(ping.From.Addr())), Vendor: d.vendor, Uptime: now.Sub(d.started), IsCache: d.HostCache != nil,
 		Hub: d.config.Hub, LeafSlots: mesh.FreeSlots(link.Leaf), HubSlots: mesh.FreeSlots(link.Ultrapeer),
 	}
+	pong.Self.InDHT, pong.DHTHosts = d.config.DHT.Active(), d.config.DHT.Introduce(ping)
 	wants := uhc.ParsePing(ping.Message.Payload())
 	if wants != (uhc.Ping{}) {
 		pong.Hosts, pong.Caches = d.namesFor(now, ping.From, wants)

@@ -58,6 +58,16 @@ type Mesh interface {
 	Suggested() []netip.AddrPort
 }
 
+// DHT is our part in the distributed hash table, whose nodes find each other by pings and pongs.
+type DHT interface {
+	// Active reports whether our own pongs are to be marked.
+	Active() bool
+	// Hear takes a host whose pong was marked.
+	Hear(host netip.AddrPort)
+	// Introduce returns the nodes that the answer to a ping is to name.
+	Introduce(ping udp.Datagram) []netip.AddrPort
+}
+
 // Config is fixed for the life of a Discovery.
 type Config struct {
 	Hub       bool
@@ -69,6 +79,7 @@ type Config struct {
 	Dialler   Dialler
 	Mesh      Mesh
 	Port      *udp.Port
+	DHT       DHT
 	// Shared returns the size of our library.
 	Shared func() (files int, bytes int64)
 	Log    zerolog.Logger
@@ -165,6 +176,8 @@ func (p *Peer) ownPong() (wire.Pong, bool) {
 	offered, accepting := p.member.Offer()
 	own := p.discovery.pongOf(offered.Addr)
 	own.IPv6 = offered.IPv6
+	// The allowance for an answer of one pong has no room for the mark beside an IPv6 address.
+	own.InDHT = p.Dialect == wire.V06 && p.discovery.config.Scheme.Pongs > 1 && p.discovery.config.DHT.Active()
 	return own, accepting
 }
 

@@ -70,6 +70,10 @@ func (p *Peer) Pong(read *link.Read, m wire.Message) link.Drop {
 	if !d.allows(pong.Addr) {
 		return link.DropBlocked
 	}
+	if pong.InDHT && p.Scope.Admits(pong.Addr) {
+		d.config.DHT.Hear(pong.Addr)
+	}
+	pong.InDHT = false // a cached pong must suit old neighbours too
 	outcome := d.pings.pong(read, p, m, pong)
 	if p.member.Catch(read.Now, p.Choose(pong.Addr, pong.IPv6)); own {
 		return link.Handled

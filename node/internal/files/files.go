@@ -20,6 +20,7 @@ import (
 	"github.com/filbert-p2p/filbert/node/internal/files/backlog"
 	"github.com/filbert-p2p/filbert/node/internal/files/browse"
 	"github.com/filbert-p2p/filbert/node/internal/files/dlqueue"
+	"github.com/filbert-p2p/filbert/node/internal/files/filelink"
 	"github.com/filbert-p2p/filbert/node/internal/files/library"
 	"github.com/filbert-p2p/filbert/node/internal/files/push"
 	"github.com/filbert-p2p/filbert/node/internal/files/swarm"
@@ -72,6 +73,8 @@ type Config struct {
 	Allows func(netip.Addr) bool
 	// Uplink returns how many links the network holds back, and the queue on our own line.
 	Uplink func() (fullPaths int, queue time.Duration)
+	// LookUp asks the DHT for the sources of a file.
+	LookUp func(ctx context.Context, hash wire.SHA1, size int64) []filelink.Source
 	// DroppedPush counts a push that was taken, and then waited too long for its turn.
 	DroppedPush func()
 	Log         zerolog.Logger

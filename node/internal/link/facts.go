@@ -46,6 +46,7 @@ type Terms struct {
 
 	TakesTables, TakesHSEP, TakesBye bool
 	TakesProbes                      bool // it passes on a query that it has had with TTL 1
+	KnowsDHT                         bool
 	DeflateIn, DeflateOut            bool
 
 	Agent  wire.Text

@@ -16,6 +16,9 @@ const (
 	announcedMaxTTL = 4
 	highestMaxTTL   = 7 // no query of ours has more
 
+	// Only Filberts announce it. They name their contacts to a ping by UDP.
+	featureDHT = "DHT/0.1"
+
 	maxAgent      = 128
 	crawlerListed = 250 // of each kind, which keeps the answer within a handshake's size
 )
@@ -35,6 +38,9 @@ func (m *Mesh) ownHead(line string, local, remote netip.Addr, offerDeflate bool)
 	features := "GGEP/0.5, HSEP/0.2" // gtk-gnutella 1.2.3 misreads the first of these
 	if m.config.TLS != nil {
 		features += ", " + secure.Token
+	}
+	if m.config.DHT {
+		features += ", " + featureDHT
 	}
 	h.Add("X-Features", features)
 	m.announceStack(&h, local, remote)
@@ -75,6 +81,7 @@ func roleIn(h wire.Head, otherwise link.Role) link.Role {
 func (p *Peer) agree(h wire.Head) {
 	agent := h.Get("User-Agent")
 	p.Terms = link.Terms{Handshake: wire.V06, Dialect: wire.V06, Role: roleIn(h, link.Plain), TakesHSEP: h.Lists("X-Features", "HSEP/0.2")}
+	p.KnowsDHT = h.Lists("X-Features", featureDHT)
 	p.TakesProbes = h.Get("X-Ext-Probes") != ""
 	p.Agent = wire.Text(strings.Clone(agent[:min(len(agent), maxAgent)]))
 	// gtk-gnutella 0.80 has the new handshake and the old messages: it takes flags for a speed.

@@ -22,6 +22,7 @@ const (
 	BansFile         = "bans.json"
 	CachesFile       = "webcaches.txt"
 	LearnedFile      = "learned-caches.txt"
+	DHTFile          = "dht.json"
 	QueueFile        = "downloads.json"
 	FoldersFile      = "folders.json"
 	DownloadsFolder  = "downloads"

@@ -21,7 +21,7 @@ export function render({ stats, history, peers }, status) {
     ...(status.port_mappings ?? []).map(portMapping),
     tiles(stats, history),
     traffic(history),
-    h("div", { class: "columns" }, pings(peers, status), h("div", { class: "view" }, drops(stats, history), status.host_cache && hostCache(stats.host_cache), horizon(stats.horizon ?? []))),
+    h("div", { class: "columns" }, pings(peers, status), h("div", { class: "view" }, drops(stats, history), status.dht && dht(status.dht, stats.dht), status.host_cache && hostCache(stats.host_cache), horizon(stats.horizon ?? []))),
   ];
 }
 
@@ -89,6 +89,15 @@ function drops(stats, history) {
     { title: "Per second", class: "number", cell: (row) => amount(row.now) },
     { title: "In all", class: "number", cell: (row) => count(row.total) },
   ], rows, { key: (row) => row.reason }));
+}
+
+function dht(mode, { contacts, population, published, offered, held, found, missed }) {
+  return card({ title: "DHT" }, facts({
+    Part: mode === "active" ? `active; holds ${plural(held, "value")} for others` : "passive: only asks, since strangers’ datagrams are not known to reach us",
+    Contacts: contacts > 0 ? `${count(contacts)} of about ${plural(population, "node")}` : "none yet; they come from neighbours that take part",
+    Published: `${count(published)} of ${plural(offered, "value")}`,
+    Lookups: `${count(found)} found, ${count(missed)} missed`,
+  }));
 }
 
 function hostCache({ hosts, waiting, answers, checks }) {

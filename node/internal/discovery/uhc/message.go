@@ -24,6 +24,7 @@ const (
 	fieldHosts  = "IPP"
 	fieldHosts6 = "IPP6"
 	fieldCaches = "PHC"
+	fieldNodes  = "DHTIPP"
 )
 
 // The bits of SCP.
@@ -98,6 +99,7 @@ type Pong struct {
 	LeafSlots, HubSlots int
 	IsCache             bool
 	Hosts               []netip.AddrPort
+	DHTHosts            []netip.AddrPort
 	Caches              []string // addresses of UDP host caches
 }
 
@@ -118,6 +120,8 @@ func (p Pong) Message(guid wire.GUID, limit int) []byte {
 	four, six := packHosts(p.Hosts, room-len(block))
 	add(fieldHosts, four, len(four) > 0)
 	add(fieldHosts6, six, len(six) > 0)
+	nodes, _ := packHosts(p.DHTHosts, room-len(block)-len(fieldNodes)+len(fieldHosts6))
+	add(fieldNodes, nodes, len(nodes) > 0)
 	add(fieldCaches, []byte(strings.ReplaceAll(strings.Join(p.Caches, "\n"), cachebook.UDPScheme, "")), len(p.Caches) > 0)
 	return wire.Header{GUID: guid, Type: wire.TypePong, TTL: 1}.Append(nil, append(self[:fixedPong:fixedPong], block...))
 }
