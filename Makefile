@@ -8,7 +8,7 @@ NFPM := .bin/nfpm-$(NFPM_VERSION)/nfpm
 # Property tests draw from this seed; pass another to explore.
 export RAPID_SEED ?= 1
 
-.PHONY: build run demo test fuzz lint api api-record soak soak-race faults crash interop bench bench-large dist
+.PHONY: build run demo test fuzz lint api api-record soak soak-race faults crash dht interop bench bench-large dist
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o .bin/ ./cmd/...
@@ -64,6 +64,9 @@ faults: build
 
 crash: build
 	$(TRIAL) -run 'Crash|Disk'
+
+dht: build
+	$(TRIAL) -run DHT
 
 interop: build
 	go test ./bench/interop -count 1 -v -timeout 0 -filbert $(abspath .bin/filbert) $(ARGS)

@@ -16,6 +16,7 @@ type commands struct {
 	Pings      pingsCommand      `cmd:"" help:"Compare broadcast pings with cached pongs, on real nodes or in a simulator."`
 	Congestion congestionCommand `cmd:"" help:"Overload slow neighbours, with flow control and with a plain queue."`
 	Relay      relayCommand      `cmd:"" help:"Measure what a hub carries, beside a blind relay and other servers."`
+	DHT        dhtCommand        `cmd:"" name:"dht" help:"Look up files in the DHT while nodes come and go, in a simulator or on real nodes."`
 	Subject    subjectCommand    `cmd:"" hidden:""`
 }
 
