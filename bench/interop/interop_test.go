@@ -20,6 +20,8 @@ var cases = []struct {
 	{"gtkg-tls-leaf", encryptedAboveGtkg},
 	{"gtkg-tls-upgrade", upgradesWithGtkg},
 	{"gtkg-tls-off", clearBelowGtkg},
+	{"gtkg-dht", throughDHT},
+	{"gtkg-dht-holds", storedByGtkg},
 	{"limewire-hub", belowLimeWire},
 	{"limewire-queues", queuedByLimeWire},
 	{"gtkg-waits", gtkgWaitsFirst},

@@ -28,9 +28,10 @@ const (
 
 // network is the loopback device of the namespace, with an address for each host.
 type network struct {
-	dir    string
-	binary string // a copy that every user can run
-	seats  atomic.Uint32
+	dir     string
+	binary  string // a copy that every user can run
+	seats   atomic.Uint32
+	crowded atomic.Uint32 // nodes in crowdRange
 }
 
 func newNetwork(t *testing.T) *network {
@@ -91,7 +92,7 @@ func (n *network) newSeat(t *testing.T, name string, addresses netip.Prefix) sea
 
 func (s seat) addIPv4(t *testing.T) {
 	ip(t, "address add %v/32 dev lo", s.addr.Addr())
-	for _, to := range []netip.Prefix{filbertRange, serventRange} {
+	for _, to := range []netip.Prefix{filbertRange, serventRange, crowdRange} {
 		ip(t, "route add local %v dev lo src %v table %d", to, s.addr.Addr(), s.user)
 	}
 	ip(t, "rule add pref 100 uidrange %[1]d-%[1]d table %[1]d", s.user)
