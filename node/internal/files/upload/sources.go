@@ -100,14 +100,3 @@ func parseHosts(items []string, fit func(netip.AddrPort) bool) (hosts []netip.Ad
 	}
 	return hosts
 }
-
-// announceStack answers a client that reads IPv6. Our id tells it that our two addresses are one source.
-func (x *exchange) announceStack(reply *wire.Head) {
-	if x.client.stack == wire.IPv4Only || x.config.Stack == nil {
-		return
-	}
-	stack := x.config.Stack(addrOf(x.client.conn.LocalAddr()).Addr(), x.client.addr.Addr())
-	if reply.AddStack(stack); stack == wire.DualStack {
-		reply.Add("X-GUID", x.config.Servent.String())
-	}
-}
