@@ -247,14 +247,14 @@ func TestSmallFilesWaitOnlyForEachOther(t *testing.T) {
 	d.expectLine("a! c d!")
 
 	d = newDesk(t, Limits{Slots: 6, SlotsPerAddress: 1, Places: 128})
-	for _, conn := range strings.Fields("a b c d e f") {
+	for conn := range strings.FieldsSeq("a b c d e f") {
 		d.expect(served, conn, film, Stays)
 	}
 	d.expect(served, "a2", note, Stays)
 	if !d.expect(1, "a3", note, Stays).OwnFault {
 		t.Error("a second small file of one address is not its own fault")
 	}
-	for _, conn := range strings.Fields("g h i") {
+	for conn := range strings.FieldsSeq("g h i") {
 		d.expect(served, conn, note, Stays)
 	}
 	d.expect(2, "j", note, Stays)

@@ -1,6 +1,7 @@
 package httpget
 
 import (
+	"errors"
 	"io"
 	"math"
 	"net/http/httputil"
@@ -35,7 +36,7 @@ type openEnded struct{ *Conn }
 
 func (o openEnded) Read(p []byte) (int, error) {
 	n, err := o.read(p)
-	if err == io.EOF {
+	if errors.Is(err, io.EOF) {
 		return n, err
 	}
 	return n, plainly(err)
