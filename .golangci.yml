@@ -40,6 +40,11 @@ linters:
           files: ["**/flowctl/*.go", "**/pongcache/*.go", "!$test"]
           deny: *project
           allow: [&wire "github.com/filbert-p2p/filbert/node/wire"]
+        formats:
+          list-mode: lax
+          files: ["**/node/internal/vmsg/*.go"]
+          deny: *project
+          allow: [*wire, &vmsg "github.com/filbert-p2p/filbert/node/internal/vmsg"]
         store:
           list-mode: lax
           files: ["**/node/internal/store/**"]
@@ -65,11 +70,16 @@ linters:
           files: ["**/node/internal/dht/**"]
           deny: *project
           allow: [*wire, *ggep, *task, *store, *udp, *mojito, "github.com/filbert-p2p/filbert/node/internal/dht"]
+        ration:
+          list-mode: lax
+          files: ["**/node/internal/ration/*.go"]
+          deny: *project
+          allow: [*task, &ration "github.com/filbert-p2p/filbert/node/internal/ration"]
         link:
           list-mode: lax
           files: ["**/node/internal/link/**"]
           deny: *project
-          allow: [*wire, *task, &flowctl "github.com/filbert-p2p/filbert/flowctl", &ratelimit "github.com/filbert-p2p/filbert/ratelimit", &link "github.com/filbert-p2p/filbert/node/internal/link"]
+          allow: [*wire, *vmsg, *task, &flowctl "github.com/filbert-p2p/filbert/flowctl", &ratelimit "github.com/filbert-p2p/filbert/ratelimit", &link "github.com/filbert-p2p/filbert/node/internal/link"]
         secure:
           list-mode: lax
           files: ["**/node/internal/link/secure/*.go"]
@@ -84,7 +94,12 @@ linters:
           list-mode: lax
           files: ["**/node/internal/relay/**"]
           deny: *project
-          allow: [*wire, *task, *flowctl, *ratelimit, *link, &relay "github.com/filbert-p2p/filbert/node/internal/relay"]
+          allow: [*wire, *vmsg, *task, *flowctl, *ratelimit, *link, &relay "github.com/filbert-p2p/filbert/node/internal/relay"]
+        favours:
+          list-mode: lax
+          files: ["**/node/internal/reach/**", "**/node/internal/pushproxy/**", "**/node/internal/oob/**"]
+          deny: *project
+          allow: [*wire, *ggep, *vmsg, *task, *ration, *udp, *link]
         discovery:
           list-mode: lax
           files: ["**/node/internal/discovery/**"]

@@ -85,7 +85,7 @@ func TestReloadKeepsLinksAndRefusesABadFile(t *testing.T) {
 		a, b, blocked := h.old(), h.old(), h.old(from("127.6.0.1"))
 		config := node.DefaultConfig()
 		config.Listen, config.Outbound, config.QueryRate, config.PingPongs = "127.0.0.1:0", 0, 1, 5
-		config.Blocklist = []string{filepath.Join(w.TempDir(), "list")}
+		config.Blocklist, config.NoWatch = []string{filepath.Join(w.TempDir(), "list")}, true
 		_, err := h.node.Reload(config)
 		a.send(queries(10)...)
 		w.settle()
@@ -103,7 +103,7 @@ func TestReloadKeepsLinksAndRefusesABadFile(t *testing.T) {
 
 func TestHealthNamesTheProblem(t *testing.T) {
 	simulate(t, func(w *world) {
-		far := w.hub()
+		far := w.hub("--protocol=0.4") // it cannot be asked to connect back
 		equal(w, "alone", far.node.Status().Health.Problem, node.ProblemNoNeighbours)
 		h := w.hub("--connect="+far.addr.String(), "--query-rate=0")
 		time.Sleep(3 * time.Minute)

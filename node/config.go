@@ -87,6 +87,7 @@ type Config struct {
 	Share                 []string `live:"" group:"Files" sep:"none" placeholder:"DIR" help:"A folder to share. Repeatable."`
 	ShareExt              []string `live:"" group:"Files" placeholder:"EXT" help:"Share only files with these extensions."`
 	ShareExclude          []string `live:"" group:"Files" sep:"none" placeholder:"PATTERN" help:"Never offer the files and folders that match, such as *.nfo or Photos/private. Repeatable."`
+	NoWatch               bool     `group:"Files" help:"Look at the shared folders every minute, for a network drive that reports no changes."`
 	MaxResults            int      `live:"" group:"Files" default:"100" range:"1..10000" placeholder:"N" help:"Most files in our answer to a query."`
 	Speed                 int      `live:"" group:"Files" default:"10000" range:"1..1000000000" placeholder:"N" help:"Our speed in kB/s, as hits state it; a query that demands more is not answered."`
 	UploadSlots           int      `live:"" group:"Files" default:"16" range:"0..100000" placeholder:"N" help:"Most uploads at once; 0 lifts the limit."`

@@ -2,6 +2,7 @@ package node
 
 import (
 	"net"
+	"time"
 
 	"github.com/filbert-p2p/filbert/node/internal/udp"
 	"github.com/filbert-p2p/filbert/node/wire"
@@ -28,7 +29,17 @@ func (n *Node) openUDP(c *Config) error {
 
 // handleDatagram gives each datagram to the room that knows its type.
 func (n *Node) handleDatagram(d udp.Datagram) udp.Outcome {
+	now := time.Now()
+	if n.reach.Received(now, d) {
+		return udp.Handled
+	}
 	switch d.Message.Type() {
+	case wire.TypeVendor:
+		return n.oob.Vendor(d)
+	case wire.TypeHit:
+		return n.oob.Hit(now, d)
+	case wire.TypePush:
+		return n.proxies.Pushed(now, d)
 	case wire.TypePing:
 		return n.discovery.PingByUDP(d)
 	case wire.TypePong:

@@ -88,7 +88,7 @@ func getFile(ctx context.Context, link filelink.Link, o GetOptions) (path string
 
 	config := DefaultConfig()
 	config.Role, config.Outbound, config.Listen, config.Advertise, config.Connect = RoleLeaf, 0, ":0", o.Advertise, o.Connect
-	config.Listen, config.TLS = cmp.Or(o.Listen, config.Listen), o.TLS
+	config.Listen, config.TLS, config.NoUDP = cmp.Or(o.Listen, config.Listen), o.TLS, true
 	if err := config.Validate(); err != nil {
 		return "", invalid(err)
 	}

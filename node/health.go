@@ -41,6 +41,8 @@ type Status struct {
 	Blocklists *Blocklists `json:"blocklists,omitempty"`
 	// Warnings is nil if there are none. It is a pointer so that a Status can be compared.
 	Warnings *[]Warning `json:"warnings,omitempty"`
+	// Reachable is whether others get through to our port.
+	Reachable Reachability `json:"reachable"`
 	// HostCache is true if [Config.HostCache] is set. Its figures are in [Stats].
 	HostCache bool `json:"host_cache,omitempty"`
 	// DHT is "active", or "passive" while the node only asks, or empty if it takes no part. Its figures are in [Stats].
@@ -71,7 +73,7 @@ func (n *Node) Status() Status {
 	s := Status{
 		Version: Version(), Role: RoleLeaf, Listen: n.Addr(), Servent: n.servent, Firewalled: config.Firewalled,
 		PingScheme: config.PingScheme, PingCap: config.pongcache().Rate(), Peers: len(links), MaxPeers: config.MaxPeers,
-		Health: n.health(len(links)), PortMappings: n.portMappings(), HostCache: config.HostCache, DHT: n.dhtMode(),
+		Health: n.health(len(links)), PortMappings: n.portMappings(), HostCache: config.HostCache, DHT: n.dhtMode(), Reachable: n.reachability(),
 	}
 	load := n.mesh.Load()
 	s.Blocklists, s.UplinkFull = n.blocklists(), load.UplinkFull || load.AtTotalRate
@@ -114,7 +116,13 @@ func (n *Node) health(peers int) Health {
 			Cause:  "More is offered than the neighbour reads, or than our own rate limits let out. Queries are shed before hits and pushes.",
 			Remedy: "A few slow neighbours do no harm. If most links shed, lower --query-rate or --max-peers, or raise --peer-rate and --total-rate.",
 		}
-	case n.config().isHub() && !n.mesh.DialledIn() && time.Since(n.started) > dialInPatience:
+	case n.config().isHub() && n.reach.Firewalled():
+		return Health{
+			Summary: fmt.Sprintf("Linked to %s, but others cannot dial us.", plural(peers, "neighbour")), Problem: ProblemNoIncoming,
+			Cause:  "We asked neighbours to connect back, and none got through. A firewall or a NAT is closing our port.",
+			Remedy: n.remedyForNoIncoming(),
+		}
+	case n.config().isHub() && !n.mesh.DialledIn() && !n.reach.Reachable() && time.Since(n.started) > dialInPatience:
 		return Health{
 			Summary: fmt.Sprintf("Linked to %s, but nobody has ever dialled in.", plural(peers, "neighbour")), Problem: ProblemNoIncoming,
 			Cause:  "A firewall or a NAT may be closing our port, or our pongs may name the wrong address.",
@@ -126,11 +134,11 @@ func (n *Node) health(peers int) Health {
 }
 
 func (n *Node) remedyForNoIncoming() string {
-	remedy := fmt.Sprintf("Open or forward TCP port %d and set --advertise; if that cannot be done, start with --firewalled.", n.Addr().Port())
+	remedy := fmt.Sprintf("Open or forward TCP and UDP port %d and set --advertise; if that cannot be done, start with --firewalled.", n.Addr().Port())
 	if n.portmap == nil {
 		return remedy + " Behind a home router, --port-mapping may do it for you."
 	}
-	if mapping := n.portmap.Status(); wire.ScopeOf(mapping.Outside.Addr()) == wire.Public && mapping.Cause == "" {
+	if mapping := n.portmap.Statuses()[0]; wire.ScopeOf(mapping.Outside.Addr()) == wire.Public && mapping.Cause == "" {
 		return fmt.Sprintf("The router forwards our port, so see that this machine's firewall lets TCP port %d in.", n.Addr().Port())
 	}
 	return remedy

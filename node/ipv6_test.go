@@ -68,7 +68,7 @@ func TestOwnAddressesSuitTheNeighbour(t *testing.T) {
 		{"IPv4 to IPv6", "198.51.100.1", "--advertise=", withBoth, wire.IPv6Only, "", "198.51.100.1:6346", ""},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			overPipes(t, func(w *world) {
+			simulate(t, func(w *world) {
 				host := netip.MustParseAddr(c.host)
 				h := w.hubAt(host, c.flag, "--share="+w.folder(map[string]string{"violet.txt": "a"}))
 				h.awaitHashed(1)
@@ -190,7 +190,7 @@ func TestIPv6HostsAreLearntFromPongs(t *testing.T) {
 }
 
 func TestSearchDownloadAndPushWithOnlyIPv6(t *testing.T) {
-	overPipes(t, func(w *world) {
+	simulate(t, func(w *world) {
 		centre := w.ipv6Hub(1)
 		connect := "--connect=" + centre.addr.String()
 		seeker := w.ipv6Hub(2, connect, "--download-dir="+w.TempDir())

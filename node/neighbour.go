@@ -5,11 +5,13 @@ import (
 	"context"
 	"iter"
 	"net"
+	"net/netip"
 	"time"
 
 	"github.com/filbert-p2p/filbert/node/internal/discovery"
 	"github.com/filbert-p2p/filbert/node/internal/link"
 	"github.com/filbert-p2p/filbert/node/internal/mesh"
+	"github.com/filbert-p2p/filbert/node/internal/pushproxy"
 	"github.com/filbert-p2p/filbert/node/internal/relay"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
@@ -45,6 +47,8 @@ func (nb *neighbour) Handle(read *link.Read, m wire.Message, unread []byte) (tak
 		outcome, err = nb.relay.Patch(read, m)
 	case t == wire.TypeHSEP:
 		outcome = nb.Report(m)
+	case t == wire.TypeVendor:
+		outcome = nb.vendor(read.Now, m)
 	case t == wire.TypeBye:
 		err = link.Farewell(m)
 	default:
@@ -69,11 +73,17 @@ func (g guests) Join(p *mesh.Peer) mesh.Guest {
 	if !p.Visitor {
 		nb.relay = g.relay.Join(p.Link, p)
 	}
-	nb.Peer = g.discovery.Join(p.Link, p)
+	if nb.Peer = g.discovery.Join(p.Link, p); !p.Visitor && p.TakesVendor {
+		p.SendVendor(time.Now(), g.spoken().List())
+	}
 	return nb
 }
 
 func (g guests) ServeUpload(ctx context.Context, conn net.Conn, r *bufio.Reader, request wire.Head) {
+	if pushproxy.IsRequest(request) {
+		g.proxies.Serve(conn, request)
+		return
+	}
 	if cache := g.discovery.HostCache; cache != nil && cache.Serve(conn, request) {
 		return
 	}
@@ -81,6 +91,7 @@ func (g guests) ServeUpload(ctx context.Context, conn net.Conn, r *bufio.Reader,
 }
 
 func (g guests) TakeGiv(conn net.Conn, line string) error { return g.files.TakeGiv(conn, line) }
+func (g guests) Dialled(now time.Time, from netip.Addr)   { g.reach.Dialled(now, from) }
 func (g guests) Expel()                                   { g.files.Expel() }
 func (g guests) WantHosts(now time.Time)                  { g.discovery.Want(now) }
 
@@ -92,6 +103,17 @@ func (l local) Asked(now time.Time, from *link.Link, queries []byte) {
 	l.monitor.see(now, from, queries)
 }
 
-func (l local) Found(from *link.Link, hit wire.Message) link.Drop { return l.files.Found(from, hit) }
-func (l local) Pushed(push wire.Push) link.Drop                   { return l.files.Pushed(push) }
-func (l local) Keywords() (uint64, iter.Seq[string])              { return l.files.Keywords() }
+func (l local) Found(from wire.Scope, via *link.Link, hit wire.Message) link.Drop {
+	if origin, known := l.oob.Origin(hit.GUID()); known && origin != hit.GUID() {
+		copy(hit, origin[:])
+		return l.relay.Deliver(time.Now(), from, hit)
+	}
+	return l.files.Found(from, via, hit)
+}
+
+func (l local) Proxy(now time.Time, leaf *link.Link, query wire.Message) func() wire.Message {
+	return l.oob.Proxy(now, leaf, query)
+}
+
+func (l local) Pushed(push wire.Push) link.Drop      { return l.files.Pushed(push) }
+func (l local) Keywords() (uint64, iter.Seq[string]) { return l.files.Keywords() }

@@ -19,7 +19,10 @@ import (
 	"github.com/filbert-p2p/filbert/node/internal/link/secure"
 	"github.com/filbert-p2p/filbert/node/internal/mesh"
 	"github.com/filbert-p2p/filbert/node/internal/mesh/access"
+	"github.com/filbert-p2p/filbert/node/internal/oob"
 	"github.com/filbert-p2p/filbert/node/internal/portmap"
+	"github.com/filbert-p2p/filbert/node/internal/pushproxy"
+	"github.com/filbert-p2p/filbert/node/internal/reach"
 	"github.com/filbert-p2p/filbert/node/internal/relay"
 	"github.com/filbert-p2p/filbert/node/internal/store"
 	"github.com/filbert-p2p/filbert/node/internal/task"
@@ -45,10 +48,13 @@ type Node struct {
 	udp       *udp.Port
 	mesh      *mesh.Mesh
 	relay     *relay.Relay
+	reach     *reach.Reach
+	proxies   *pushproxy.Proxies
+	oob       *oob.Hits
 	discovery *discovery.Discovery
 	files     *files.Files
-	dht       *dht.DHT        // nil if we take no part
-	portmap   *portmap.Mapper // nil without PortMapping
+	dht       *dht.DHT      // nil if we take no part
+	portmap   *portmap.Pair // nil without PortMapping
 
 	// What more than one of them is handed.
 	access *access.List
@@ -68,7 +74,7 @@ func New(config Config) (*Node, error) {
 	}
 	n := &Node{started: time.Now(), listener: config.Listener, packets: config.PacketConn, panics: task.NewPanics(config.Log)}
 	n.settings.Store(&config)
-	for _, open := range []func(*Config) error{n.listen, n.openStore, n.openAccess, n.openUDP, n.openDHT, n.openNetwork, n.openFiles, n.openPortMapping} {
+	for _, open := range []func(*Config) error{n.listen, n.openStore, n.openAccess, n.openUDP, n.openDHT, n.openNetwork, n.openReach, n.openDiscovery, n.openFiles, n.openPortMapping} {
 		if err := open(&config); err != nil {
 			n.release()
 			return nil, err
@@ -114,7 +120,7 @@ func (n *Node) Run(ctx context.Context) error {
 	var rooms, relaying sync.WaitGroup
 	relayLife, endRelay := context.WithCancel(context.WithoutCancel(ctx))
 	relaying.Go(func() { n.relay.Run(relayLife) })
-	for _, run := range []func(context.Context){n.udp.Run, n.mesh.Run, n.discovery.Run, n.files.Run, n.dht.Run, n.store.Run, n.mapPorts} {
+	for _, run := range []func(context.Context){n.udp.Run, n.mesh.Run, n.reach.Run, n.proxies.Run, n.oob.Run, n.discovery.Run, n.files.Run, n.dht.Run, n.store.Run, n.mapPorts} {
 		rooms.Go(func() { run(ctx) })
 	}
 	n.keepTime(ctx)
@@ -138,6 +144,9 @@ func (n *Node) keepTime(ctx context.Context) {
 		now, wasAlone := time.Now(), alone
 		n.mesh.Tick(now)
 		n.relay.Tick(now)
+		n.reach.Tick(now)
+		n.proxies.Tick(now)
+		n.oob.Tick(now)
 		n.discovery.Tick(now, n.config().PingInterval)
 		if alone = n.mesh.Alone(); wasAlone && !alone {
 			n.files.Downloads.Hurry() // it may be we who were cut off, and not their sources

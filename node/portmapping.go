@@ -27,10 +27,10 @@ type PortMapping struct {
 func (n *Node) openPortMapping(c *Config) error {
 	if c.PortMapping {
 		advertised, _, _ := parseAdvertised(c.Advertise)
-		n.portmap = portmap.New(portmap.Config{
-			Protocol: portmap.TCP, Listen: n.Addr(), Firewalled: c.Firewalled, Advertised: advertised,
+		n.portmap = portmap.NewPair(portmap.Config{
+			Listen: n.Addr(), Firewalled: c.Firewalled, Advertised: advertised,
 			Locate: portmap.DefaultGateway, Forwarded: n.mesh.SetForwarded, Log: c.Log,
-		})
+		}, n.udp.On())
 	}
 	return nil
 }
@@ -45,9 +45,12 @@ func (n *Node) portMappings() *[]PortMapping {
 	if n.portmap == nil {
 		return nil
 	}
-	s := n.portmap.Status()
-	return &[]PortMapping{{
-		Protocol: string(portmap.TCP), State: string(s.State), Summary: s.Summary, Cause: s.Cause, Remedy: s.Remedy,
-		Method: s.Method, Router: s.Router, Inside: s.Inside, Outside: s.Outside, Permanent: s.Permanent,
-	}}
+	var all []PortMapping
+	for _, s := range n.portmap.Statuses() {
+		all = append(all, PortMapping{
+			Protocol: string(s.Protocol), State: string(s.State), Summary: s.Summary, Cause: s.Cause, Remedy: s.Remedy,
+			Method: s.Method, Router: s.Router, Inside: s.Inside, Outside: s.Outside, Permanent: s.Permanent,
+		})
+	}
+	return &all
 }

@@ -59,9 +59,13 @@ func (n *Node) openNetwork(c *Config) error {
 		Hub: c.isHub(), Servent: n.servent, Local: local{n}, Shuns: n.mesh.Shuns, MaxRound: n.links.ReadLimit, Panics: n.panics,
 	})
 	n.relay.SetPushRate(c.QueryRate)
+	return nil
+}
+
+func (n *Node) openDiscovery(c *Config) error {
 	n.discovery = discovery.New(n.started, discovery.Config{
 		Hub: c.isHub(), Broadcast: c.PingScheme == PingBroadcast, Scheme: c.pongcache(), Agent: userAgent(),
-		Caches: discovery.Caches{Given: c.Bootstrap, Public: c.Public, Reachable: n.mesh.DialledIn, Serve: c.HostCache, Store: n.store},
+		Caches: discovery.Caches{Given: c.Bootstrap, Public: c.Public, Reachable: n.reach.Reachable, Serve: c.HostCache, Store: n.store},
 		Hosts:  n.hosts, Dialler: n.mesh, Mesh: n.mesh, Port: n.udp, DHT: n.dht, Log: c.Log,
 		Shared: func() (files int, bytes int64) {
 			stats := n.files.Library.Stats()
@@ -94,8 +98,8 @@ func (n *Node) meshConfig(c *Config) mesh.Config {
 func (n *Node) openFiles(c *Config) (err error) {
 	n.files, err = files.New(files.Config{
 		Servent: n.servent, Agent: userAgent(), Hub: c.isHub(), Firewalled: c.Firewalled,
-		DataDir: c.DataDir, DownloadDir: c.DownloadDir, MaxDownloads: c.MaxDownloads,
-		Mesh: n.mesh, Relay: n.relay, TLS: n.tls, Store: n.store, Limits: n.limits, Allows: n.access.Allows, Log: c.Log, Panics: n.panics,
+		DataDir: c.DataDir, DownloadDir: c.DownloadDir, MaxDownloads: c.MaxDownloads, Unwatched: c.NoWatch,
+		Mesh: n.mesh, Relay: n.relay, Reach: n.reach, Proxies: n.proxies, OutOfBand: n.oob, TLS: n.tls, Store: n.store, Limits: n.limits, Allows: n.access.Allows, Log: c.Log, Panics: n.panics,
 		Uplink:      func() (int, time.Duration) { return n.mesh.Load().FullPaths, n.links.SharedQueue() },
 		LookUp:      n.lookUp,
 		DroppedPush: func() { n.links.Counters.Drop(wire.KindPush, link.DropRateLimit, 1) },

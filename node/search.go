@@ -26,9 +26,11 @@ type Result struct {
 	Servent    wire.GUID      `json:"servent"`
 	Firewalled bool           `json:"firewalled"`
 	// Hub is where to send a push for it.
-	Hub    netip.AddrPort `json:"hub,omitzero"`
-	Speed  uint32         `json:"speed"` // kB/s, as it claims
-	Vendor wire.Text      `json:"vendor,omitempty"`
+	Hub netip.AddrPort `json:"hub,omitzero"`
+	// Proxies are the hubs that it names for pushes, if it is firewalled.
+	Proxies wire.Proxies `json:"proxies,omitzero"`
+	Speed   uint32       `json:"speed"` // kB/s, as it claims
+	Vendor  wire.Text    `json:"vendor,omitempty"`
 	// Browsable is true if the servent says that [Node.Browse] may list its files.
 	Browsable bool `json:"browsable,omitempty"`
 	// Link fetches this copy.

@@ -27,14 +27,13 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 // world is where a test's hubs and scripted neighbours meet.
 type world struct {
 	*testing.T
-	pipes    *pipeNet // nil over real sockets
-	binary   string   // if set, hubs are processes
-	realTime bool     // even over pipes
-	hosts    byte
-	panics   map[string]uint64  // that the test brings about
-	adjust   func(*node.Config) // if set, it has the last word on each hub's settings
-	dials    dialCritic
-	tasks    sync.WaitGroup
+	pipes  *pipeNet // nil over real sockets
+	binary string   // if set, hubs are processes
+	hosts  byte
+	panics map[string]uint64  // that the test brings about
+	adjust func(*node.Config) // if set, it has the last word on each hub's settings
+	dials  dialCritic
+	tasks  sync.WaitGroup
 }
 
 // scenario runs in fake time over pipes. With FILBERT_BINARY set it runs against that binary
@@ -58,15 +57,6 @@ func overLoopback(t *testing.T, play func(w *world)) {
 	newWorld(t, nil, os.Getenv("FILBERT_BINARY"), play)
 }
 
-// overPipes is for made-up addresses with shared folders, whose watcher would stop fake time.
-func overPipes(t *testing.T, play func(w *world)) {
-	t.Parallel()
-	newWorld(t, new(pipeNet), "", func(w *world) {
-		w.realTime = true
-		play(w)
-	})
-}
-
 func newWorld(t *testing.T, pipes *pipeNet, binary string, play func(w *world)) {
 	w := &world{T: t, pipes: pipes, binary: binary}
 	t.Cleanup(w.tasks.Wait)
@@ -84,7 +74,7 @@ func (w *world) newHost() netip.Addr {
 
 // settle lets all that is under way finish.
 func (w *world) settle() {
-	if w.pipes == nil || w.realTime {
+	if w.pipes == nil {
 		time.Sleep(100 * time.Millisecond)
 	} else {
 		time.Sleep(5 * time.Millisecond)
@@ -179,6 +169,7 @@ func (w *world) hubAt(host netip.Addr, flags ...string) *hub {
 	config.Log = zerolog.New(&h.log)
 	if w.pipes != nil {
 		config.Listener = w.pipes.listen(netip.AddrPortFrom(host, 6346))
+		config.NoWatch = true // a watcher would stop fake time
 		config.PacketConn = w.pipes.udp.Listen(netip.AddrPortFrom(host, 6346))
 		config.Dial = func(ctx context.Context, _, address string) (net.Conn, error) {
 			conn, err := w.pipes.dial(ctx, host, address)

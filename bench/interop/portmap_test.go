@@ -37,7 +37,8 @@ func (f *resident) isMapped() bool {
 	var status node.Status
 	f.w.must(json.Unmarshal([]byte(f.do("%s status --json --admin=%s", f.w.network.binary, f.Admin)), &status))
 	f.mapping = (*status.PortMappings)[0]
-	return f.mapping.State == "mapped" && f.mapping.Cause == ""
+	udp := (*status.PortMappings)[len(*status.PortMappings)-1]
+	return f.mapping.State == "mapped" && f.mapping.Cause == "" && udp.Protocol == "udp" && udp.Outside == f.mapping.Outside
 }
 
 // visit links to a resident through the router, and fetches its file from the address in its hit.
@@ -48,11 +49,24 @@ func (m machine) visit(f *resident) {
 	if err := json.NewDecoder(strings.NewReader(found)).Decode(&hit); err != nil || hit.Addr != outside {
 		w.Fatalf("want a hit that names %v; got %s", outside, found)
 	}
+	if pong := m.do("bash %s", w.pingScript(outside)); !strings.HasPrefix(pong, pingGUID) {
+		w.Errorf("a ping by UDP brought %q", pong)
+	}
 	dir := w.TempDir()
 	m.do("%s get %s --out=%s --data-dir=%s", w.network.binary, hit.Link, dir, w.TempDir())
 	if got := must(os.ReadFile(filepath.Join(dir, f.file))); string(got) != strings.Repeat(f.file, 10_000) {
 		w.Errorf("%s arrived with other bytes", f.file)
 	}
+}
+
+const pingGUID = "0123456789abcdef"
+
+// pingScript returns the path of one that prints the GUID of the answer to a ping by UDP.
+func (w *world) pingScript(to netip.AddrPort) string {
+	path := filepath.Join(w.TempDir(), "ping")
+	script := fmt.Sprintf(`exec 3<>/dev/udp/%v/%d; printf '%s\0\1\0\0\0\0\0' >&3; timeout 10 head -c 16 <&3`, to.Addr(), to.Port(), pingGUID)
+	w.must(os.WriteFile(path, []byte(script), 0o644))
+	return path
 }
 
 // behindMiniupnpd has two Filberts want the same outside port.

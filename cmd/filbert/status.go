@@ -35,6 +35,15 @@ func (c *statusCommand) Run(ctx context.Context) error {
 	}
 	far := s.Horizon[len(s.Horizon)-1]
 	t.row("Node", fmt.Sprintf("Filbert %s, a %s on %s, up %s", status.Version, status.Role, status.Listen, span(s.UptimeSeconds)))
+	if status.Reachable.Summary != "" { // an earlier version does not say
+		t.row("Reachable", status.Reachable.Summary)
+	}
+	if remedy := status.Reachable.Remedy; remedy != "" && remedy != status.Health.Remedy {
+		t.row("  Remedy", remedy)
+	}
+	for _, proxy := range status.Reachable.Proxies.All() {
+		t.row("Push proxy", proxy.String())
+	}
 	if status.PortMappings != nil {
 		for _, mapping := range *status.PortMappings {
 			t.row("Port mapping", mapping.Summary)

@@ -1,7 +1,6 @@
 package wire
 
 import (
-	"bytes"
 	"net/netip"
 	"slices"
 	"strings"
@@ -90,8 +89,7 @@ func (q Query) Stack() (s Stack) {
 	return s
 }
 
-// WithStack returns the query with the field that [Query.Stack] reads. It joins a block that
-// starts the extensions or follows their URNs.
+// WithStack returns the query with the field that [Query.Stack] reads.
 func (q Query) WithStack(s Stack) Query {
 	var value []byte
 	switch s {
@@ -100,13 +98,7 @@ func (q Query) WithStack(s Stack) Query {
 	case IPv6Only:
 		value = []byte{1}
 	}
-	urns, blocks := bytes.TrimSuffix(q.Extensions, []byte{0}), []byte{0}
-	if at := bytes.IndexByte(urns, ggep.Magic); at >= 0 {
-		urns, blocks = urns[:at], q.Extensions[at:]
-	} else if len(urns) > 0 {
-		urns = append(slices.Clip(urns), extensionSeparator)
-	}
-	q.Extensions = slices.Concat(urns, ggep.Insert(blocks, ggepTakesIPv6, value))
+	q.Extensions = ggep.InsertAfterURNs(q.Extensions, ggepTakesIPv6, value)
 	return q
 }
 

@@ -16,6 +16,10 @@ type QueryFlags uint16
 const (
 	QueryHasFlags   QueryFlags = 0x8000
 	QueryFirewalled QueryFlags = 0x4000
+	// QueryGuided is from a leaf that will tell its hub how many results it has kept.
+	QueryGuided QueryFlags = 0x1000
+	// QueryOutOfBand asks for hits by UDP, at the address within the GUID.
+	QueryOutOfBand QueryFlags = 0x0400
 )
 
 // Query is a search.

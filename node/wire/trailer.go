@@ -15,6 +15,7 @@ const (
 	flagGGEP       = 0x20
 
 	ggepBrowsable = "BH"
+	ggepToken     = "SO"
 )
 
 // Trailer is what a hit says of the servent that made it.
@@ -27,7 +28,10 @@ type Trailer struct {
 	// TLS is true if the servent takes TLS at connect.
 	TLS bool `json:"tls,omitzero"`
 	// Browsable is true if the servent lists its files on request.
-	Browsable bool `json:"browsable,omitzero"`
+	Browsable bool    `json:"browsable,omitzero"`
+	Proxies   Proxies `json:"proxies,omitzero"`
+	// Token, in a hit that came by UDP, repeats the bytes with which it was claimed.
+	Token string `json:"-"`
 }
 
 // ParseTrailer reads [Hit.Trailer], and reports whether it is one. It passes over other private data.
@@ -42,6 +46,8 @@ func ParseTrailer(b []byte) (Trailer, bool) {
 	}
 	t := Trailer{Vendor: string(b[:vendorSize]), IPv6: findIPv6(trailerBlocks(b))}
 	_, t.Browsable = ggep.Find(trailerBlocks(b), ggepBrowsable)
+	token, _ := ggep.Find(trailerBlocks(b), ggepToken)
+	t.Proxies, t.Token = findProxies(trailerBlocks(b)), string(token)
 	switch flags := b[vendorSize+1:][:b[vendorSize]]; {
 	case len(flags) == 1: // as BearShare first wrote it
 		t.Firewalled = flags[0]&flagFirewalled != 0
@@ -79,6 +85,9 @@ func (t Trailer) Bytes() []byte {
 	blocks := markTLS(appendIPv6(nil, t.IPv6), t.TLS)
 	if t.Browsable {
 		blocks = ggep.Insert(blocks, ggepBrowsable, nil)
+	}
+	if blocks = insertProxies(blocks, t.Proxies); t.Token != "" {
+		blocks = ggep.Insert(blocks, ggepToken, []byte(t.Token))
 	}
 	if len(blocks) > 0 {
 		first, second = first|flagGGEP, second|flagGGEP

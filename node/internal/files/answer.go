@@ -58,7 +58,8 @@ func (f *Files) answer(to *link.Link, m wire.Message) bool {
 	if asker == wire.IPv6Only && to.OwnStack == wire.IPv4Only {
 		return false // it could neither dial us nor be dialled
 	}
-	hit := f.hitFrom(f.hitAddrs(to, asker))
+	addr, ipv6 := f.hitAddrs(to, asker)
+	hit := f.hitFrom(addr, ipv6, to.Scope)
 	if to.Dialect == wire.V04 {
 		hit.Trailer = nil
 	}
@@ -70,7 +71,11 @@ func (f *Files) answer(to *link.Link, m wire.Message) bool {
 			data = wire.Header{GUID: m.GUID(), Type: wire.TypeHit, TTL: m.Hops() + 3}.Append(data, payload)
 		}
 	}
-	f.config.Relay.Answer(time.Now(), to, data, results)
+	// A hit by UDP leaves no route for a push, so the asker must have another way to us.
+	needsNoRoute := f.config.Reach.Reachable() || f.config.Proxies.Ours(to.Scope) != wire.Proxies{}
+	if !needsNoRoute || !f.config.OutOfBand.Offer(to, m, data, results) {
+		f.config.Relay.Answer(time.Now(), to, data, results)
+	}
 	return true
 }
 
@@ -82,10 +87,12 @@ func (f *Files) results(query wire.Query, to answer.Neighbour) [][]wire.Result {
 	return answer.Results(f.Library, query, to, settings.MaxResults)
 }
 
-// hitFrom returns what a hit says of us, who have these addresses.
-func (f *Files) hitFrom(addr netip.AddrPort, ipv6 netip.Addr) wire.Hit {
+// hitFrom returns what a hit says of us, who have these addresses, to someone in that scope.
+func (f *Files) hitFrom(addr netip.AddrPort, ipv6 netip.Addr, to wire.Scope) wire.Hit {
 	settings := f.settings.Load()
-	trailer := wire.Trailer{Vendor: vendorCode, Firewalled: f.config.Firewalled, TLS: f.config.TLS != nil, Browsable: settings.Uploads.Browse}
+	trailer := wire.Trailer{
+		Vendor: vendorCode, Firewalled: f.config.Reach.Firewalled(), Proxies: f.config.Proxies.Ours(to), TLS: f.config.TLS != nil, Browsable: settings.Uploads.Browse,
+	}
 	if trailer.IPv6 = ipv6; addr.Addr().Is6() {
 		trailer.IPv6 = addr.Addr()
 	}

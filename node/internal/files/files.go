@@ -52,9 +52,30 @@ type Mesh interface {
 type Relay interface {
 	// Search returns a channel that is closed once the last neighbour has been asked, or nil if there is none.
 	Search(now time.Time, ended <-chan struct{}, guid wire.GUID, wording func(wire.Dialect) wire.Query) <-chan struct{}
+	EndSearch(now time.Time, guid wire.GUID)
 	Answer(now time.Time, to *link.Link, hits []byte, results int)
 	// LinkTo returns the link on which a servent's hit came, or nil.
 	LinkTo(servent wire.GUID) *link.Link
+}
+
+// Reach knows whether we can be dialled. While neither holds, it is not known.
+type Reach interface {
+	Reachable() bool
+	Firewalled() bool
+}
+
+// Proxies is the push proxies: our own, and those of others.
+type Proxies interface {
+	Ours(to wire.Scope) wire.Proxies
+	Ask(ctx context.Context, proxy netip.AddrPort, servent wire.GUID) error
+}
+
+// OutOfBand carries hits by UDP.
+type OutOfBand interface {
+	// Begin returns the GUID for a search that lasts until ctx ends, and what to make of its query.
+	Begin(ctx context.Context) (wire.GUID, func(wire.Query) wire.Query)
+	// Offer reports whether it has taken charge of our hits.
+	Offer(via *link.Link, query wire.Message, hits []byte, results int) bool
 }
 
 // Config is fixed for the life of a Files.
@@ -63,14 +84,18 @@ type Config struct {
 	Agent                string
 	Hub, Firewalled      bool
 	DataDir, DownloadDir string // as the operator named them; either may be ""
+	Unwatched            bool
 	MaxDownloads         int
 
-	Mesh   Mesh
-	Relay  Relay
-	TLS    *secure.Endpoint // nil if it is off
-	Store  *store.Store
-	Limits *ratelimit.Node
-	Allows func(netip.Addr) bool
+	Mesh      Mesh
+	Relay     Relay
+	Reach     Reach
+	Proxies   Proxies
+	OutOfBand OutOfBand
+	TLS       *secure.Endpoint // nil if it is off
+	Store     *store.Store
+	Limits    *ratelimit.Node
+	Allows    func(netip.Addr) bool
 	// Uplink returns how many links the network holds back, and the queue on our own line.
 	Uplink func() (fullPaths int, queue time.Duration)
 	// LookUp asks the DHT for the sources of a file.

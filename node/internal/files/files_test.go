@@ -29,10 +29,22 @@ var ownAddr = netip.MustParseAddrPort("127.0.0.1:6346")
 type below struct {
 	Mesh
 	Relay
+	Proxies
 	answers chan wire.Message
 }
 
-func (below) NamedAddr(netip.Addr) netip.AddrPort { return ownAddr }
+func (below) NamedAddrs(netip.Addr, wire.Scope, wire.Stack) (netip.AddrPort, netip.Addr) {
+	return ownAddr, netip.Addr{}
+}
+
+func (below) Reachable() bool                                  { return false }
+func (below) Firewalled() bool                                 { return false }
+func (below) Ours(wire.Scope) wire.Proxies                     { return wire.Proxies{} }
+func (below) Offer(*link.Link, wire.Message, []byte, int) bool { return false }
+
+func (below) Begin(context.Context) (wire.GUID, func(wire.Query) wire.Query) {
+	return wire.NewGUID(), nil
+}
 
 func (below) Search(time.Time, <-chan struct{}, wire.GUID, func(wire.Dialect) wire.Query) <-chan struct{} {
 	return nil
@@ -62,7 +74,7 @@ func start(t *testing.T, names ...string) *rig {
 		t.Fatal(err)
 	}
 	b := below{answers: r.answers}
-	r.Files, err = New(Config{Mesh: b, Relay: b, Store: data, Limits: ratelimit.New(ratelimit.Limits{}), Panics: task.NewPanics(zerolog.New(&r.log))},
+	r.Files, err = New(Config{Mesh: b, Relay: b, Reach: b, Proxies: b, OutOfBand: b, Store: data, Limits: ratelimit.New(ratelimit.Limits{}), Panics: task.NewPanics(zerolog.New(&r.log))},
 		Settings{Share: []string{folder}, MaxResults: 10, Speed: 100})
 	if err != nil {
 		t.Fatal(err)

@@ -82,7 +82,7 @@ func (r Result) link() (filelink.Link, bool) {
 }
 
 func (r Result) source() filelink.Source {
-	s := filelink.Source{Index: r.Index, Name: r.Name, Servent: r.Servent, Firewalled: r.Firewalled}
+	s := filelink.Source{Index: r.Index, Name: r.Name, Servent: r.Servent, Proxies: r.Proxies, Firewalled: r.Firewalled}
 	if r.Addr.IsValid() {
 		s.Addr = r.Addr.String()
 	}

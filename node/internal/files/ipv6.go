@@ -23,13 +23,16 @@ func (f *Files) hitAddrs(to *link.Link, asker wire.Stack) (addr netip.AddrPort, 
 }
 
 // sourceAddr returns the address at which to dial whoever made a hit, or the zero value.
-func (f *Files) sourceAddr(from *link.Link, hit wire.Message) netip.AddrPort {
+func (f *Files) sourceAddr(from wire.Scope, via *link.Link, hit wire.Message) netip.AddrPort {
 	outline, _ := wire.OutlineHit(hit.Payload())
 	if !f.config.Allows(outline.IPv6) {
 		outline.IPv6 = netip.Addr{}
 	}
-	if addr := from.Choose(outline.Addr, outline.IPv6); from.Scope.Admits(addr) {
-		return addr
+	if via != nil { // we ask for hits by UDP only over IPv4
+		outline.Addr = via.Choose(outline.Addr, outline.IPv6)
+	}
+	if from.Admits(outline.Addr) {
+		return outline.Addr
 	}
 	return netip.AddrPort{}
 }

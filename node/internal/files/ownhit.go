@@ -11,18 +11,19 @@ import (
 // ownHit is a hit for a search of ours. It waits unparsed, since its results take twenty times the room.
 type ownHit struct {
 	payload []byte
+	scope   wire.Scope     // of the host that brought it
 	addr    netip.AddrPort // to dial, or the zero value
 	hub     netip.AddrPort
 }
 
-// Found hands a hit to the search that asked for it.
-func (f *Files) Found(from *link.Link, m wire.Message) link.Drop {
+// Found hands a hit, from a host in that scope, to the search that asked for it. via is nil if it came by UDP.
+func (f *Files) Found(from wire.Scope, via *link.Link, m wire.Message) link.Drop {
 	search := f.searches.find(m.GUID())
 	if search == nil {
 		return link.DropNoRoute
 	}
 	select {
-	case search <- ownHit{bytes.Clone(m.Payload()), f.sourceAddr(from, m), f.pushHub(from, m.Hops())}:
+	case search <- ownHit{bytes.Clone(m.Payload()), from, f.sourceAddr(from, via, m), f.pushHub(via, m.Hops())}:
 		return link.Handled
 	default:
 		return link.DropReplyLimit
@@ -32,6 +33,9 @@ func (f *Files) Found(from *link.Link, m wire.Message) link.Drop {
 // pushHub returns a hub that has a route to whoever made a hit that came over this link:
 // the neighbour that relayed it, or else ourselves.
 func (f *Files) pushHub(l *link.Link, hops uint8) netip.AddrPort {
+	if l == nil {
+		return netip.AddrPort{}
+	}
 	neighbour := f.config.Mesh.ListenAddr(l)
 	if f.config.Hub && (hops == 0 || !neighbour.IsValid()) {
 		return f.config.Mesh.OwnAddr(l.Local.Addr())
@@ -43,7 +47,9 @@ func (h ownHit) results() (all []Result, takesTLS bool) {
 	hit, _ := wire.ParseHit(h.payload)
 	trailer, _ := wire.ParseTrailer(hit.Trailer)
 	result := Result{Addr: h.addr, Servent: hit.Servent, Speed: hit.Speed, Vendor: wire.Text(trailer.Vendor), Browsable: trailer.Browsable, Hub: h.hub}
-	result.Firewalled = trailer.Firewalled || !result.Addr.IsValid()
+	if result.Firewalled = trailer.Firewalled || !result.Addr.IsValid(); result.Firewalled {
+		result.Proxies = trailer.Proxies.Within(h.scope)
+	}
 	for _, file := range hit.Results {
 		result.Name, result.Index = file.Name, file.Index
 		result.Size, result.SHA1 = file.Details()

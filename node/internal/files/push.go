@@ -5,6 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"net/netip"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/filbert-p2p/filbert/node/internal/discovery/hosts"
@@ -19,8 +22,8 @@ import (
 
 const pushTime = 20 * time.Second
 
-// Push asks a source to dial us, the way that its hit came or else through its hub, and returns
-// the connection with its GIV read.
+// Push asks a source to dial us, and returns the connection with its GIV read. It tries the way that
+// the source's hit came, then each of its proxies, then the hub that the hit came through, and so on in turn.
 func (f *Files) Push(ctx context.Context, s filelink.Source) (net.Conn, error) {
 	if f.config.Firewalled {
 		return nil, errors.New("a push cannot reach us, since we are firewalled too")
@@ -29,28 +32,67 @@ func (f *Files) Push(ctx context.Context, s filelink.Source) (net.Conn, error) {
 	defer cancel()
 	arrival, forget := f.givs.Expect(s.Servent)
 	defer forget()
-	via := f.config.Relay.LinkTo(s.Servent)
-	if via == nil {
-		var err error
-		if via, err = f.BorrowLink(ctx, s.Hub); err != nil {
-			return nil, err
+	var faults []string
+	for ways := f.waysToPush(ctx, s); len(ways) > 0; {
+		way := ways[0]
+		ways = ways[1:]
+		through, err := way()
+		if err != nil {
+			faults = append(faults, err.Error())
+			continue
 		}
-	}
-	for f.config.Mesh.Renew(via); ; {
-		push := wire.Push{Servent: s.Servent, Index: s.Index, TLS: f.config.TLS != nil && via.Dialect == wire.V06}
-		push.Addr, push.IPv6 = f.config.Mesh.NamedAddrs(via.Local.Addr(), via.Scope, via.Stack)
-		if push.Addr.Addr() == wire.NoAddr().Addr() {
-			return nil, fmt.Errorf("we have only an IPv6 address to give, and %s has not announced that it reads those", via.Remote)
-		}
-		relay.SendPush(time.Now(), via, push)
 		select {
 		case conn := <-arrival:
 			return conn, nil
 		case <-ctx.Done():
-			return nil, fmt.Errorf("no answer to a push through %s; it may have gone, or be unable to reach %s", via.Remote, push.Addr)
+			return nil, fmt.Errorf("no answer to a push through %s; it may have gone, or be unable to reach us", through)
 		case <-time.After(download.PushAgain):
+			ways = append(ways, way)
 		}
 	}
+	return nil, errors.New(strings.Join(faults, "; "))
+}
+
+// pushWay sends one push, and returns the hub that took it.
+type pushWay func() (through netip.AddrPort, err error)
+
+func (f *Files) waysToPush(ctx context.Context, s filelink.Source) (ways []pushWay) {
+	for _, proxy := range s.Proxies.All() {
+		ways = append(ways, func() (netip.AddrPort, error) {
+			if err := f.config.Proxies.Ask(ctx, proxy, s.Servent); err != nil {
+				return proxy, fmt.Errorf("push proxy %s: %w", proxy, err)
+			}
+			return proxy, nil
+		})
+	}
+	via := f.config.Relay.LinkTo(s.Servent)
+	byLink := func() (through netip.AddrPort, err error) {
+		if via == nil {
+			if via, err = f.BorrowLink(ctx, s.Hub); err != nil {
+				return through, err
+			}
+		}
+		return via.Remote, f.sendPush(via, s)
+	}
+	switch {
+	case via != nil:
+		return slices.Insert(ways, 0, byLink)
+	case s.Hub != "" || len(ways) == 0:
+		return append(ways, byLink)
+	default:
+		return ways
+	}
+}
+
+func (f *Files) sendPush(via *link.Link, s filelink.Source) error {
+	f.config.Mesh.Renew(via)
+	push := wire.Push{Servent: s.Servent, Index: s.Index, TLS: f.config.TLS != nil && via.Dialect == wire.V06}
+	push.Addr, push.IPv6 = f.config.Mesh.NamedAddrs(via.Local.Addr(), via.Scope, via.Stack)
+	if push.Addr.Addr() == wire.NoAddr().Addr() {
+		return fmt.Errorf("we have only an IPv6 address to give, and %s has not announced that it reads those", via.Remote)
+	}
+	relay.SendPush(time.Now(), via, push)
+	return nil
 }
 
 // BorrowLink returns a link to a hub, made for a minute if there is none.

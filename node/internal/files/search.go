@@ -35,6 +35,7 @@ type Result struct {
 	Servent       wire.GUID
 	Firewalled    bool
 	Hub           netip.AddrPort
+	Proxies       wire.Proxies
 	Speed         uint32
 	Vendor        wire.Text
 	Browsable     bool
@@ -55,7 +56,7 @@ type searches struct {
 func (f *Files) Search(ctx context.Context, q question.Question, wait time.Duration, found func(Result)) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	guid := wire.NewGUID()
+	guid, mark := f.config.OutOfBand.Begin(ctx)
 	hits, err := f.searches.add(guid)
 	if err != nil {
 		return err
@@ -68,11 +69,19 @@ func (f *Files) Search(ctx context.Context, q question.Question, wait time.Durat
 	if f.config.Firewalled && !sifts {
 		flags |= wire.QueryFirewalled
 	}
-	q = q.WithStack(stack)
-	asking := f.config.Relay.Search(time.Now(), ctx.Done(), guid, func(to wire.Dialect) wire.Query { return q.Query(to, flags) })
+	if q = q.WithStack(stack); !f.config.Hub {
+		flags |= wire.QueryGuided
+	}
+	asking := f.config.Relay.Search(time.Now(), ctx.Done(), guid, func(to wire.Dialect) wire.Query {
+		if to == wire.V04 {
+			return q.Query(to, flags)
+		}
+		return mark(q.Query(to, flags))
+	})
 	if asking == nil {
 		return ErrAlone
 	}
+	defer func() { f.config.Relay.EndSearch(time.Now(), guid) }()
 	var files groups
 	for quiet := time.NewTimer(wait); ; {
 		select {
@@ -93,7 +102,8 @@ func (f *Files) Search(ctx context.Context, q question.Question, wait time.Durat
 				f.config.TLS.Announced(results[0].Addr)
 			}
 			for _, result := range results {
-				if (!sifts || !result.Firewalled) && files.place(&result) {
+				// A hub that proxies our query gives it a GUID under which another may bring it to us.
+				if result.Servent != f.config.Servent && (!sifts || !result.Firewalled) && files.place(&result) {
 					result.MissingWords = q.Missing(result.Name)
 					found(result)
 					quiet.Reset(wait)

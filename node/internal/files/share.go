@@ -31,6 +31,7 @@ func (f *Files) openShares() (err error) {
 		Store:     f.config.Store.Path(store.LibraryFile),
 		TreeStore: f.config.Store.Path(store.TreesFile),
 		Log:       f.config.Log,
+		Unwatched: f.config.Unwatched,
 		Panics:    f.config.Panics,
 	})
 	if err != nil {
@@ -59,8 +60,10 @@ func (f *Files) openShares() (err error) {
 		},
 		Allow: f.config.Allows,
 		Hit: func(local, remote netip.Addr, reader wire.Stack) wire.Hit {
-			return f.hitFrom(f.config.Mesh.NamedAddrs(local, wire.ScopeOf(remote), reader))
+			addr, ipv6 := f.config.Mesh.NamedAddrs(local, wire.ScopeOf(remote), reader)
+			return f.hitFrom(addr, ipv6, wire.ScopeOf(remote))
 		},
+		Proxies: f.config.Proxies.Ours,
 		// An upload then has about a quarter of a full line, however many links share that.
 		Line: func() (weight float64, queue time.Duration) {
 			full, queue := f.config.Uplink()
@@ -102,10 +105,13 @@ func (f *Files) setShares(settings *Settings) error {
 	return nil
 }
 
-// shareDownloads offers the download folder, if it has only now been made.
+// shareDownloads offers the download folder, if it has only now been made, or is not watched.
 func (f *Files) shareDownloads() {
 	f.sharing.Lock()
 	defer f.sharing.Unlock()
+	if f.config.Unwatched {
+		defer f.Library.Rescan()
+	}
 	if f.downloadsUnshared {
 		if err := f.setShares(f.settings.Load()); err != nil {
 			f.config.Log.Warn().Err(err).Msg("cannot share the download folder")

@@ -1,6 +1,9 @@
 package ggep
 
-import "slices"
+import (
+	"bytes"
+	"slices"
+)
 
 // These work on a run of blocks, such as follows the fixed part of a pong or a push. The run ends
 // where no sound block starts, and what follows is left as it is.
@@ -26,6 +29,18 @@ func Insert(blocks []byte, id string, value []byte) []byte {
 		return append(field.appendTo([]byte{Magic}, false), blocks[1:]...)
 	}
 	return append(field.appendTo([]byte{Magic}, true), blocks...)
+}
+
+// InsertAfterURNs is Insert for the extensions of a query that has no XML, in which the magic may be half a letter.
+func InsertAfterURNs(extensions []byte, id string, value []byte) []byte {
+	const separator = 0x1C
+	urns, blocks := bytes.TrimSuffix(extensions, []byte{0}), []byte{0}
+	if at := bytes.IndexByte(urns, Magic); at >= 0 {
+		urns, blocks = urns[:at], extensions[at:]
+	} else if len(urns) > 0 {
+		urns = append(slices.Clip(urns), separator)
+	}
+	return slices.Concat(urns, Insert(blocks, id, value))
 }
 
 // AppendWithout appends the blocks less every field with this id, and less any block that this empties.

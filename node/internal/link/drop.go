@@ -19,6 +19,8 @@ var (
 	DropScope      = drop("scope")
 	DropBlocked    = drop("blocked")
 	DropReplyLimit = drop("reply_limit")
+	DropUnasked    = drop("unasked")
+	DropDeclined   = drop("declined") // a favour that we do not, or not so often, do
 	DropFull       = drop("full")
 )
 

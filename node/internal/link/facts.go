@@ -45,6 +45,7 @@ type Terms struct {
 	MaxTTL    uint8 // 0 if it named none
 
 	TakesTables, TakesHSEP, TakesBye bool
+	TakesVendor                      bool
 	TakesProbes                      bool // it passes on a query that it has had with TTL 1
 	KnowsDHT                         bool
 	DeflateIn, DeflateOut            bool

@@ -30,6 +30,7 @@ type Link struct {
 	socket socket.Socket
 	limits *ratelimit.Link
 	done   chan struct{} // closed by Close
+	spoken atomic.Uint32 // a vmsg.Set
 	abuses atomic.Int32  // since the last Check
 	out    output        // the writer's
 

@@ -46,6 +46,7 @@ func (m *Mesh) ownHead(line string, local, remote netip.Addr, offerDeflate bool)
 	m.announceStack(&h, local, remote)
 	h.Add("GGEP", "0.5")
 	h.Add("Bye-Packet", "0.1")
+	h.Add("Vendor-Message", "0.1")
 	if m.config.CachesPongs {
 		h.Add("Pong-Caching", "0.1")
 	}
@@ -91,6 +92,7 @@ func (p *Peer) agree(h wire.Head) {
 		p.Stack = h.Stack()
 	}
 	p.servent, _ = wire.ParseGUID(h.Get("GUID"))
+	p.TakesVendor = p.Dialect == wire.V06 && h.Get("Vendor-Message") != ""
 	// LimeWire counts a Bye as a bad packet. Others that do not announce it read it, or pass over it.
 	isLimeWire := strings.HasPrefix(agent, "LimeWire") || strings.HasPrefix(agent, "FrostWire")
 	p.TakesBye = p.Dialect == wire.V06 && (h.Get("Bye-Packet") != "" || !isLimeWire)

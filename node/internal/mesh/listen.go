@@ -68,6 +68,7 @@ func (m *Mesh) accept(ctx context.Context) {
 			m.noteClose(remote, link.Banned)
 			continue
 		}
+		m.config.Guests.Dialled(time.Now(), remote.Addr())
 		t := m.gate.Enter(ctx, link.Subscriber(remote.Addr()), func() { conn.Close() })
 		if t == nil {
 			conn.Close()
@@ -119,6 +120,10 @@ func (m *Mesh) serveIncoming(ctx context.Context, conn net.Conn, t *gate.Ticket)
 		return fmt.Errorf("%w: %w", link.Noise, err)
 	case err != nil:
 		return err
+	}
+	if purpose == opening.ConnectBack {
+		conn.Close()
+		return nil
 	}
 	head, err := wire.ReadHead(r)
 	if err != nil {

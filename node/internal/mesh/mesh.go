@@ -28,6 +28,8 @@ import (
 
 // Guests takes what the mesh has let in.
 type Guests interface {
+	// Dialled is told of each connection that comes in, before its purpose is known.
+	Dialled(now time.Time, from netip.Addr)
 	// Join takes a link that has started.
 	Join(p *Peer) Guest
 	// ServeUpload answers a request for a file, and any that follow, and closes conn.
@@ -150,6 +152,15 @@ func (m *Mesh) Run(ctx context.Context) {
 
 // Peers returns the links that are up, in a list that no one may change.
 func (m *Mesh) Peers() []*Peer { return m.registry.up.All() }
+
+// Links yields the same.
+func (m *Mesh) Links(yield func(*link.Link) bool) {
+	for _, p := range m.Peers() {
+		if !yield(p.Link) {
+			return
+		}
+	}
+}
 
 // Alone reports whether we have no neighbour, nor one that is shaking hands.
 func (m *Mesh) Alone() bool { return m.registry.peers.Load() == 0 }

@@ -34,6 +34,7 @@ func (a *above) Leave()                                                        {
 func (*above) Handle(_ *link.Read, m wire.Message, _ []byte) (int, error)      { return len(m), nil }
 func (*above) Probe(time.Time)                                                 {}
 func (*above) Locate(wire.Pong)                                                {}
+func (*above) Dialled(time.Time, netip.Addr)                                   {}
 func (*above) Expel()                                                          {}
 func (*above) TakeGiv(net.Conn, string) error                                  { return link.Unasked }
 func (*above) Promising(int) []netip.AddrPort                                  { return nil }

@@ -52,6 +52,8 @@ type Config struct {
 	// Forwarded is told the outside address whenever it changes, and the zero value when there is none.
 	Forwarded func(outside netip.AddrPort)
 	Log       zerolog.Logger
+
+	beside uint16 // the outside port of the TCP mapping, if this is the UDP one of a pair
 }
 
 // request is the mapping that we want, and whom to ask.
@@ -104,7 +106,11 @@ func New(config Config) *Mapper {
 }
 
 // Status returns the outcome of the last look.
-func (m *Mapper) Status() Status { return *m.status.Load() }
+func (m *Mapper) Status() Status {
+	s := *m.status.Load()
+	s.Protocol = m.config.Protocol
+	return s
+}
 
 // Run keeps the mapping until ctx ends, and then removes it.
 func (m *Mapper) Run(ctx context.Context) {
@@ -157,7 +163,7 @@ func (m *Mapper) look(ctx context.Context, now time.Time) time.Duration {
 
 // aimAt starts afresh on a new network. The old router is out of reach by then, so its lease is left to run out.
 func (m *Mapper) aimAt(network Network) {
-	r := request{network, m.config.Protocol, m.config.Listen, cmp.Or(m.config.Advertised.Port(), m.config.Listen.Port()), m.patience}
+	r := request{network, m.config.Protocol, m.config.Listen, cmp.Or(m.config.beside, m.config.Advertised.Port(), m.config.Listen.Port()), m.patience}
 	if r.inside.Addr().IsUnspecified() {
 		r.inside = netip.AddrPortFrom(network.Local, r.inside.Port())
 	}

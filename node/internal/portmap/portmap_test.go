@@ -242,3 +242,21 @@ func TestNothingToDoSendsNothing(t *testing.T) {
 		t.Errorf("with a public address: got %+v", s)
 	}
 }
+
+func TestUDPFollowsTCPToItsPort(t *testing.T) {
+	eachKind(t, func(t *testing.T, s script) {
+		r := newRig(t, s)
+		r.reboot(map[string]rule{"TCP 6346": theirs})
+		pair := NewPair(r.config, true)
+		ctx, cancel := context.WithCancel(t.Context())
+		go func() {
+			defer cancel()
+			for all := pair.Statuses(); len(all) < 2 || all[1].State == Searching; all = pair.Statuses() {
+				time.Sleep(time.Millisecond)
+			}
+			r.wantTable(map[string]rule{"TCP 6346": theirs, "TCP 6347": ours, "UDP 6347": ours})
+		}()
+		pair.Run(ctx)
+		r.wantTable(map[string]rule{"TCP 6346": theirs})
+	})
+}

@@ -26,8 +26,9 @@ const (
 
 // Status is a mapping, or why there is none.
 type Status struct {
-	State   State
-	Summary string
+	Protocol Protocol
+	State    State
+	Summary  string
 	// These are empty unless there is something to mend.
 	Cause, Remedy string
 	// These are set while it is mapped.
@@ -81,6 +82,8 @@ func (m *Mapper) mapped(method string, g grant) Status {
 	s := Status{State: Mapped, Method: method, Router: r.Gateway, Inside: r.inside, Outside: g.outside, Permanent: g.expires.IsZero()}
 	s.Summary = fmt.Sprintf("The router %v forwards %s %v to %v, by %s.", r.Gateway, r.protocol.upper(), g.outside, r.inside, method)
 	switch advertised := m.config.Advertised.Port(); {
+	case m.config.beside != 0:
+		return besideTCP(s, m.config.beside)
 	case !isPublic(g.outside.Addr()) && m.config.Advertised.IsValid(): // the operator has done what the remedy below says
 		s.Summary += " There is a second NAT beyond it."
 	case !isPublic(g.outside.Addr()):

@@ -123,7 +123,7 @@ func (s *sorting) sort(read *link.Read, from *Peer, h *hit) {
 			from.named.Catch(read.Now, from.Choose(h.Addr, h.IPv6))
 		}
 		if h.to == nil {
-			h.outcome = from.relay.config.Local.Found(from.Link, h.Message)
+			h.outcome = from.relay.config.Local.Found(from.Scope, from.Link, h.Message)
 		}
 	}
 	if read.Count(h.Message, h.outcome); h.outcome != link.Handled || h.to == nil {

@@ -11,13 +11,16 @@ import (
 
 // form is all that decides which queries a link is sent by reference, and how they are written.
 type form struct {
-	dialect wire.Dialect
-	maxTTL  uint8
-	routed  bool // on a query's last hop it gets only what its table matches
-	packed  bool
+	dialect   wire.Dialect
+	maxTTL    uint8
+	hopsLimit uint8
+	routed    bool // on a query's last hop it gets only what its table matches
+	packed    bool
 }
 
-func (p *Peer) form() form { return form{p.Dialect, p.maxTTL(), p.hasTable.Load(), p.DeflateOut} }
+func (p *Peer) form() form {
+	return form{p.Dialect, p.maxTTL(), p.hopsLimit(), p.hasTable.Load(), p.DeflateOut}
+}
 
 func (p *Peer) maxTTL() uint8 {
 	if p.MaxTTL == 0 {
@@ -28,7 +31,8 @@ func (p *Peer) maxTTL() uint8 {
 
 // peers lists the links that queries flood to: all but leaves, which get only what their tables match.
 type peers struct {
-	hubs link.Set[*Peer]
+	hubs  link.Set[*Peer]
+	stale atomic.Bool // a form has changed, and the next tick is soon enough
 
 	mu     task.Mutex // orders outdating and sorting
 	sorted atomic.Pointer[map[form][]*Peer]

@@ -32,7 +32,7 @@ func (p *Peer) Push(read *link.Read, m wire.Message) link.Drop {
 	case !p.mayPush(read.Now):
 		return link.DropRateLimit
 	}
-	to, hit, outcome := r.routes.followPush(p, m.GUID(), push.Servent)
+	to, hit, outcome := r.routes.followPush(&r.config, p, m.GUID(), push.Servent)
 	switch {
 	case outcome != link.Handled:
 		return outcome

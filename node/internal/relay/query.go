@@ -99,6 +99,9 @@ func (p *Peer) admitOne(m wire.Message, key route.Key, withinRate bool) (outcome
 	case !route.TrimReach(m):
 		return link.DropTTL, false
 	}
+	if m.Hops() == 0 && p.Dialect == wire.V06 {
+		route.KeepRepliesHome(m, p.Remote.Addr())
+	}
 	table := p.relay.routes.queries
 	seen := table.Find(key)
 	probed = seen != nil && seen.TTL == 1 && m.TTL() > 1 && p.Dialect == wire.V06 && p.Role != link.Leaf && p.relay.config.Hub
@@ -256,7 +259,7 @@ func (r *round) chooseByTables() {
 		for m := range wire.Messages(r.data[s.start:s.end]) {
 			r.matches = tables.match(m, s.leaves, s.hubs && m.TTL() == 2, r.matches[:0])
 			for _, p := range r.matches {
-				if p == s.from {
+				if p == s.from || m.Hops()+1 >= p.hopsLimit() {
 					continue
 				}
 				chosen := &p.share.chosen
@@ -283,7 +286,7 @@ func (r *round) render(to form) bool {
 		for i := p.share.firstSegment; i != 0; i = r.segments[i-1].next {
 			s := &r.segments[i-1]
 			for m := range wire.Messages(r.data[s.start:s.end]) {
-				if s.hubs && m.TTL() >= leastTTL {
+				if s.hubs && m.TTL() >= leastTTL && m.Hops()+1 < to.hopsLimit {
 					c.extend(bridge.AppendQuery(c.data, m, p.Dialect, to.dialect, min(m.TTL()-1, to.maxTTL), m.Hops()+1), to.packed)
 				}
 			}

@@ -2,7 +2,8 @@
 //
 // A query floods in rounds (query.go), or goes to those whose tables match (tables.go); a leaf's, or
 // our own, goes link by link (spread.go). Hits and pushes follow the routes that it left (hit.go, push.go).
-// Hubs are told our own table (publish.go).
+// Hubs are told our own table (publish.go). Neighbours steer what they get (guidance.go), and some
+// hits and pushes come by no link (stray.go).
 //
 // It needs links, and a [Local] for what concerns this servent itself.
 package relay
@@ -22,12 +23,15 @@ import (
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
-// Local is this servent as an end of the traffic. Link readers call the first three, which must not wait.
+// Local is this servent as an end of the traffic. Link readers call all but the last, which must not wait.
 type Local interface {
 	// Asked is shown each new query once. It must not keep the bytes.
 	Asked(now time.Time, from *link.Link, queries []byte)
-	// Found takes a hit for a search that was given to [Relay.Search].
-	Found(from *link.Link, hit wire.Message) link.Drop
+	// Found takes a hit, from a host in that scope, for a search that was given to [Relay.Search] or
+	// came of Proxy. via is nil if it came by UDP.
+	Found(from wire.Scope, via *link.Link, hit wire.Message) link.Drop
+	// Proxy may return a function that gives a query to spread in the place of a leaf's, or else nil. That may take a moment.
+	Proxy(now time.Time, leaf *link.Link, query wire.Message) (rewrite func() wire.Message)
 	// Pushed takes a push that names us.
 	Pushed(push wire.Push) link.Drop
 	// Keywords is what our table must hold. The version changes when they do.
@@ -53,10 +57,11 @@ type Relay struct {
 	pushRate atomic.Int64
 	tasks    *task.Group
 
-	peers  peers
-	routes routes
-	tables tables
-	fanout fanout
+	peers   peers
+	routes  routes
+	tables  tables
+	fanout  fanout
+	guiding link.Set[wire.GUID] // the running searches of our own, if we are a leaf
 }
 
 // New returns a relay with no links.
@@ -78,16 +83,23 @@ func (r *Relay) Run(ctx context.Context) { r.tasks.Run(ctx, func() {}, r.publish
 func (r *Relay) Tick(now time.Time) {
 	r.routes.expire(now)
 	task.Signal(r.tables.woken)
+	if r.peers.stale.Swap(false) {
+		r.peers.outdate()
+	}
 }
 
 // Peer is what the relay keeps for one link.
 type Peer struct {
 	*link.Link
-	relay    *Relay
-	named    Catcher
-	hasTable atomic.Bool
+	relay      *Relay
+	named      Catcher
+	hasTable   atomic.Bool
+	hopsSpared atomic.Uint32 // below noHopsLimit
+	proxied    *wire.GUID    // the servent whose push proxy we are; guarded by the routes' lock
 
 	// The reader's.
+	// Vetoes is true for a leaf that wants its queries spread as they are.
+	Vetoes   bool
 	patch    *patch        // nil until it sends a table
 	pushPace *rate.Limiter // nil until it sends one
 

@@ -24,11 +24,12 @@ import (
 // bare is a servent with no files and no searches.
 type bare struct{}
 
-func (bare) Asked(time.Time, *link.Link, []byte)      {}
-func (bare) Found(*link.Link, wire.Message) link.Drop { return link.DropNoRoute }
-func (bare) Pushed(wire.Push) link.Drop               { return link.Handled }
-func (bare) Keywords() (uint64, iter.Seq[string])     { return 0, slices.Values([]string{}) }
-func (bare) Catch(time.Time, netip.AddrPort)          {}
+func (bare) Asked(time.Time, *link.Link, []byte)                           {}
+func (bare) Found(wire.Scope, *link.Link, wire.Message) link.Drop          { return link.DropNoRoute }
+func (bare) Proxy(time.Time, *link.Link, wire.Message) func() wire.Message { return nil }
+func (bare) Pushed(wire.Push) link.Drop                                    { return link.Handled }
+func (bare) Keywords() (uint64, iter.Seq[string])                          { return 0, slices.Values([]string{}) }
+func (bare) Catch(time.Time, netip.AddrPort)                               {}
 
 // rig is a relay in fake time, whose links are pipes.
 type rig struct {

@@ -20,13 +20,14 @@ const (
 type routes struct {
 	mu       task.Mutex
 	peers    map[route.LinkID]*Peer
-	queries  *route.Table // by message GUID, for hits
-	servents *route.Table // by servent id, for pushes
-	pushes   *route.Table // by message GUID, to drop repeats
+	queries  *route.Table        // by message GUID, for hits
+	servents *route.Table        // by servent id, for pushes
+	pushes   *route.Table        // by message GUID, to drop repeats
+	proxied  map[wire.GUID]*Peer // the leaves whose push proxy we are, by servent id
 }
 
 func (r *routes) init(now time.Time) {
-	r.peers = map[route.LinkID]*Peer{}
+	r.peers, r.proxied = map[route.LinkID]*Peer{}, map[wire.GUID]*Peer{}
 	r.queries = route.NewTable(now, maxQueryRoutes, route.Lifetime)
 	r.servents = route.NewTable(now, route.UsualLimit, route.Lifetime)
 	r.pushes = route.NewTable(now, route.UsualLimit, route.Lifetime)
@@ -44,6 +45,7 @@ func (r *routes) close(p *Peer) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	delete(r.peers, route.LinkID(p.ID))
+	r.unproxy(p)
 	for _, table := range r.tables() {
 		table.Close(route.LinkID(p.ID))
 	}
@@ -61,7 +63,7 @@ func (r *routes) expire(now time.Time) {
 func (r *Relay) Routes() map[string]int {
 	r.routes.mu.Lock()
 	defer r.routes.mu.Unlock()
-	return map[string]int{"query": r.routes.queries.Len(), "servent": r.routes.servents.Len(), "push": r.routes.pushes.Len()}
+	return map[string]int{"query": r.routes.queries.Len(), "servent": r.routes.servents.Len(), "push": r.routes.pushes.Len(), "proxy": len(r.routes.proxied)}
 }
 
 // rememberOwnQuery reports whether there is a link to send it on.
@@ -86,12 +88,29 @@ func (r *routes) countAnswer(guid wire.GUID, bytes, results int) uint32 {
 	return query.ReplyBytes
 }
 
-// wantsMore reports whether a query is known, and has had fewer results than are enough.
-func (r *routes) wantsMore(guid wire.GUID, enough uint8) bool {
+// results returns how many a query has had, and whether it is known.
+func (r *routes) results(guid wire.GUID) (uint8, bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	query := r.queries.Find(r.queries.Key(guid))
-	return query != nil && query.Results < enough
+	if query := r.queries.Find(r.queries.Key(guid)); query != nil {
+		return query.Results, true
+	}
+	return 0, false
+}
+
+// followStray is followHits for one that leaves no way back.
+func (r *routes) followStray(hit wire.Message, results int) (*Peer, route.Route, link.Drop) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	switch query := r.queries.Find(r.queries.Key(hit.GUID())); {
+	case query == nil || query.Link != route.Own && r.peers[query.Link] == nil:
+		return nil, route.Route{}, link.DropNoRoute
+	case query.ReplyBytes >= maxReplyBytes:
+		return nil, route.Route{}, link.DropReplyLimit
+	default:
+		query.CountReply(len(hit), results)
+		return r.peers[query.Link], *query, link.Handled
+	}
 }
 
 // followHits finds the way of each hit that has not been dropped, and records the way back to its
@@ -135,24 +154,59 @@ func (r *routes) noteServent(servent wire.GUID, way route.Route) {
 	}
 }
 
-// followPush returns no peer for a push that names us.
-func (r *routes) followPush(from *Peer, guid, servent wire.GUID) (*Peer, route.Route, link.Drop) {
+// followPush returns no peer for a push that names us. from is nil for one that came by no link.
+func (r *routes) followPush(config *Config, from *Peer, guid, servent wire.GUID) (to *Peer, way route.Route, outcome link.Drop) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	key := r.pushes.Key(guid)
+	key, charged := r.pushes.Key(guid), route.Own
 	if r.pushes.Find(key) != nil {
-		return nil, route.Route{}, link.DropDuplicate
+		return nil, way, link.DropDuplicate
 	}
-	var way route.Route
-	if config := &from.relay.config; servent != config.Servent {
-		hit := r.servents.Find(r.servents.Key(servent))
-		if hit == nil || r.peers[hit.Link] == from || r.peers[hit.Link] == nil || !config.Hub {
+	if servent != config.Servent {
+		if hit := r.servents.Find(r.servents.Key(servent)); hit != nil {
+			to, way = r.peers[hit.Link], *hit
+		}
+		// A leaf can claim any id, so it does not take over the route of a hit for those who follow that.
+		if leaf := r.proxied[servent]; leaf != nil && (from == nil || to == nil) {
+			to, way = leaf, route.Route{}
+		}
+		if to == nil || to == from || !config.Hub {
 			return nil, way, link.DropNoRoute
 		}
-		way = *hit
 	}
-	r.pushes.Add(key, route.Route{Link: route.LinkID(from.ID)})
-	return r.peers[way.Link], way, link.Handled
+	if from != nil {
+		charged = route.LinkID(from.ID)
+	}
+	r.pushes.Add(key, route.Route{Link: charged})
+	return to, way, link.Handled
+}
+
+// ProxyFor has the pushes for a servent go to this link, unless another has claimed that id. A link has one.
+func (p *Peer) ProxyFor(servent wire.GUID) bool {
+	r := &p.relay.routes
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if other := r.proxied[servent]; other != nil {
+		return other == p
+	}
+	r.unproxy(p)
+	r.proxied[servent], p.proxied = p, &servent
+	return true
+}
+
+// StopProxying undoes ProxyFor.
+func (p *Peer) StopProxying() {
+	r := &p.relay.routes
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.unproxy(p)
+}
+
+func (r *routes) unproxy(p *Peer) {
+	if p.proxied != nil {
+		delete(r.proxied, *p.proxied)
+		p.proxied = nil
+	}
 }
 
 // LinkTo returns the link on which a servent's hit came, or nil.
@@ -161,6 +215,9 @@ func (r *Relay) LinkTo(servent wire.GUID) *link.Link {
 	defer r.routes.mu.Unlock()
 	if hit := r.routes.servents.Find(r.routes.servents.Key(servent)); hit != nil && r.routes.peers[hit.Link] != nil {
 		return r.routes.peers[hit.Link].Link
+	}
+	if leaf := r.routes.proxied[servent]; leaf != nil {
+		return leaf.Link
 	}
 	return nil
 }

@@ -4,12 +4,14 @@ import (
 	"math/rand/v2"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/filbert-p2p/filbert/flowctl"
 	"github.com/filbert-p2p/filbert/node/internal/relay/bridge"
 	"github.com/filbert-p2p/filbert/node/internal/relay/route"
 	"github.com/filbert-p2p/filbert/node/internal/task"
+	"github.com/filbert-p2p/filbert/node/internal/vmsg"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -34,12 +36,18 @@ const (
 // Its steps run on a timer, one at a time.
 type spread struct {
 	relay    *Relay
+	origin   wire.GUID    // by which its maker knows it
 	query    wire.Message // as it leaves
 	query04  wire.Message // if it is worded otherwise for 0.4
 	from     *Peer        // nil for our own
 	ended    <-chan struct{}
 	enough   uint8
 	finished func() // is called after the last step
+
+	rewrite func() wire.Message // if set, the first step calls it
+
+	guided, consulted bool // its leaf tells what it keeps, and has just been asked
+	kept              atomic.Int32
 
 	hubs        []*Peer
 	first, done int // where in hubs it began, and how many it has asked
@@ -52,9 +60,10 @@ func (r *Relay) Search(now time.Time, ended <-chan struct{}, guid wire.GUID, wor
 		return nil
 	}
 	asked, header := make(chan struct{}), wire.Header{GUID: guid, Type: wire.TypeQuery, TTL: route.MaxReach}
-	s := &spread{relay: r, ended: ended, enough: enoughForUs, finished: func() { close(asked) }}
+	s := &spread{relay: r, origin: guid, ended: ended, enough: enoughForUs, finished: func() { close(asked) }}
 	s.query, s.query04 = header.Append(nil, wording(wire.V06).Append(nil)), header.Append(nil, wording(wire.V04).Append(nil))
 	if !r.config.Hub {
+		r.guiding.Add(guid)
 		for _, hub := range r.peers.hubs.All() {
 			s.ask(now, hub, header.TTL) // they spread it for us
 		}
@@ -76,9 +85,27 @@ func (p *Peer) spread(now time.Time, query wire.Message) {
 	query = slices.Clone(query)
 	query.SetTravel(query.TTL(), query.Hops()+1)
 	route.TrimReach(query)
-	s := &spread{relay: p.relay, query: query, from: p, ended: p.Done(), enough: enoughForLeaf}
+	s := &spread{relay: p.relay, origin: query.GUID(), query: query, from: p, ended: p.Done(), enough: enoughForLeaf}
+	parsed, _ := wire.ParseQuery(query.Payload())
+	s.guided = parsed.Flags&wire.QueryGuided != 0 && (p.Speaks(vmsg.Status) || p.Speaks(vmsg.StatusRequest))
 	s.finished = func() { p.spreads.remove(s) }
-	s.start(now)
+	if !p.Vetoes && len(p.relay.peers.hubs.All()) > 0 {
+		s.rewrite = p.relay.config.Local.Proxy(now, p.Link, query)
+	}
+	if s.rewrite == nil {
+		s.start(now)
+	} else {
+		s.stepAfter(0) // the reader must not wait
+	}
+}
+
+// startAsProxy has the hits come to us, under a GUID of our own.
+func (s *spread) startAsProxy() {
+	if query := s.rewrite(); query != nil && s.relay.routes.rememberOwnQuery(query.GUID()) {
+		s.query = query
+	}
+	s.rewrite = nil
+	s.start(time.Now())
 }
 
 // spreads is the searches that one leaf has going from link to link.
@@ -162,14 +189,18 @@ func (s *spread) stepInTask() {
 	if s.relay.tasks.Enter() {
 		defer s.relay.tasks.Leave()
 		defer s.relay.config.Panics.Contain(task.Round, func(error) { s.finished() })
-		s.step()
+		if s.rewrite != nil {
+			s.startAsProxy()
+		} else {
+			s.step()
+		}
 	}
 }
 
 func (s *spread) step() {
-	var wait time.Duration
-	if s.wanted() {
-		now := time.Now()
+	now := time.Now()
+	more, wait := s.wanted(now)
+	if more && wait == 0 {
 		for end := min(s.done+max(s.done, 1), len(s.hubs)); s.done < end; s.done++ {
 			wait = max(wait, s.ask(now, s.hubs[(s.first+s.done)%len(s.hubs)], s.query.TTL()))
 		}
@@ -181,17 +212,11 @@ func (s *spread) step() {
 	}
 }
 
-func (s *spread) wanted() bool {
-	select {
-	case <-s.ended:
-		return false
-	default:
-		return s.relay.routes.wantsMore(s.query.GUID(), s.enough)
-	}
-}
-
 // ask sends the query on one link, and returns how long its hits may take.
 func (s *spread) ask(now time.Time, p *Peer, ttl uint8) time.Duration {
+	if s.query.Hops() >= p.hopsLimit() {
+		return time.Millisecond
+	}
 	class := flowctl.OwnQuery
 	if s.from != nil {
 		class = flowctl.Query

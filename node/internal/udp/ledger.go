@@ -16,6 +16,9 @@ const (
 	amplification = 3
 	confirmedFor  = 10 * time.Minute
 	maxConfirmed  = 8192
+	// So long does a firewall keep a hole open for answers.
+	contactedFor = 3 * time.Minute
+	maxContacted = 8192
 )
 
 type limit struct{ perSecond, burst int }
@@ -41,6 +44,7 @@ type ledger struct {
 	fromHost, toHost, toRange, extraForRange accounts
 	toAll, extraForAll                       *rate.Limiter
 	confirmed                                *simplelru.LRU[netip.AddrPort, confirmation]
+	contacted                                *simplelru.LRU[netip.Addr, time.Time]
 }
 
 type confirmation struct {
@@ -86,13 +90,23 @@ func (l *ledger) mayReceive(now time.Time, from netip.Addr, cost int) bool {
 func (l *ledger) maySend(now time.Time, to netip.AddrPort, size, provoked int, replied *int) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	if l.toAll == nil {
+		l.toAll, l.extraForAll = toAll.limiter(), extraForAll.limiter()
+		l.contacted, _ = simplelru.NewLRU[netip.Addr, time.Time](maxContacted, nil) // it refuses only a size of 0
+	}
+	may := l.charge(now, to, size, max(0, amplification*provoked-*replied))
+	if may {
+		*replied += size
+		l.contacted.Add(to.Addr(), now)
+	}
+	return may
+}
+
+func (l *ledger) charge(now time.Time, to netip.AddrPort, size, credit int) bool {
 	if bytes := l.confirmation(now, to); bytes != nil {
 		return bytes.AllowN(now, size)
 	}
-	if l.toAll == nil {
-		l.toAll, l.extraForAll = toAll.limiter(), extraForAll.limiter()
-	}
-	extra := max(0, size-max(0, amplification*provoked-*replied))
+	extra := max(0, size-credit)
 	charges := [...]struct {
 		*rate.Limiter
 		amount int
@@ -108,8 +122,17 @@ func (l *ledger) maySend(now time.Time, to netip.AddrPort, size, provoked int, r
 	for _, charge := range charges {
 		charge.AllowN(now, charge.amount)
 	}
-	*replied += size
 	return true
+}
+
+func (l *ledger) wasContacted(now time.Time, host netip.Addr) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.contacted == nil {
+		return false
+	}
+	at, known := l.contacted.Peek(host)
+	return known && now.Sub(at) < contactedFor
 }
 
 func (l *ledger) confirmation(now time.Time, addr netip.AddrPort) *rate.Limiter {

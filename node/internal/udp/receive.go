@@ -30,6 +30,8 @@ type Datagram struct {
 	Message wire.Message
 	// Size is its bytes as they arrived.
 	Size int
+	// Unsolicited is true if we have lately sent its sender nothing that could have opened a firewall to it.
+	Unsolicited bool
 
 	takesDeflated bool
 	replied       *int // bytes, in all; guarded by the ledger's lock
@@ -72,7 +74,9 @@ func (p *Port) receive(now time.Time, from netip.AddrPort, data []byte, cost int
 	if m.Type() == wire.TypePong && p.answersCheck(now, from, m.GUID()) {
 		return Handled
 	}
-	return p.config.Handle(Datagram{From: from, Message: m, Size: len(data), takesDeflated: takesDeflated, replied: new(int)})
+	return p.config.Handle(Datagram{
+		From: from, Message: m, Size: len(data), Unsolicited: !p.ledger.wasContacted(now, from.Addr()), takesDeflated: takesDeflated, replied: new(int),
+	})
 }
 
 func (p *Port) mayTalkTo(addr netip.AddrPort) bool {

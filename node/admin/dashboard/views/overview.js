@@ -18,6 +18,7 @@ export function render({ stats, history, peers }, status) {
     health(status.health),
     ...(status.uplink_full && status.health.problem !== "uplink_full" ? [health(fullUplink)] : []),
     ...(status.warnings ?? []).map((warning) => health({ summary: "Warning", ...warning })),
+    reachable(status),
     ...(status.port_mappings ?? []).map(portMapping),
     tiles(stats, history),
     traffic(history),
@@ -37,6 +38,11 @@ function health({ ok, summary, problem, cause, remedy }) {
   const withCode = (text) => text.split(commandOrFlag).map((piece, i) => i % 2 ? h("code", null, piece.replaceAll("`", "")) : piece);
   return h("section", { class: `health ${ok ? "good" : problem === "no_neighbours" ? "bad" : "warn"}` },
     h("h2", null, summary), !ok && facts({ Cause: cause, Remedy: withCode(remedy) }));
+}
+
+function reachable({ reachable: { summary, remedy, proxies = [] }, health }) {
+  const through = proxies.length > 0 ? ` Pushes reach us through ${proxies.join(", ")}.` : "";
+  return note(`Reachable: ${summary}${through} ${remedy && remedy !== health.remedy ? remedy : ""}`);
 }
 
 function portMapping({ state, summary, cause, remedy }) {

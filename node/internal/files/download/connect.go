@@ -132,9 +132,10 @@ func (s worker) try(ctx context.Context, w way) (outcome way) {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	if w.push {
-		began := time.Now()
+		began, place := time.Now(), s.Source
+		place.Proxies = s.proxies
 		// A push that fails before its time is up was never sent.
-		if w.conn, w.err = s.download.options.Network.Push(ctx, s.Source); w.err == nil || ctx.Err() != nil {
+		if w.conn, w.err = s.download.options.Network.Push(ctx, place); w.err == nil || ctx.Err() != nil {
 			s.turn.Pushed(1+int(time.Since(began)/PushAgain), began)
 		}
 	} else if w.conn, w.err = s.download.options.Network.Dial(ctx, s.Addr); w.err == nil {

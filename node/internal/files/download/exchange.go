@@ -113,6 +113,7 @@ func (s worker) accept(request httpget.Request, reply httpget.Reply, needed int6
 		return false, s.askOtherwise(fmt.Errorf("has another file, %v", reply.SHA1))
 	}
 	s.learn(reply.Alts)
+	s.proxies = cmp.Or(reply.Proxies.Within(s.conn.scope), s.proxies)
 	if s.isTwin(reply.Servent) {
 		return false, busyError{httpget.Reply{Status: "we are fetching from its other address", Busy: true, RetryAfter: twinRest}}
 	}

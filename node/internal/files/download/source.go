@@ -24,11 +24,12 @@ type source struct {
 
 	// Only its own goroutine touches these.
 	turn    *turns.Turn
-	conn    *connection // only with a turn
-	targets []string    // ways to ask for the file; the first is in use
-	denial  error       // the answer to the first of them that failed
-	pushed  bool        // a push reached it last time
-	plain   bool        // TLS, or the offer of it, has done it no good
+	conn    *connection  // only with a turn
+	targets []string     // ways to ask for the file; the first is in use
+	denial  error        // the answer to the first of them that failed
+	proxies wire.Proxies // that it named last
+	pushed  bool         // a push reached it last time
+	plain   bool         // TLS, or the offer of it, has done it no good
 
 	state    State
 	err      error
@@ -68,6 +69,7 @@ type source struct {
 func newSource(place filelink.Source, hash wire.SHA1) *source {
 	s := &source{
 		Source:  place,
+		proxies: place.Proxies,
 		targets: []string{place.Target(hash)},
 		state:   Spare,
 		size:    partfile.UnknownSize,

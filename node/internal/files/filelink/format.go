@@ -101,6 +101,9 @@ func (s Source) notes() []string {
 	if s.Hub != "" {
 		notes = append(notes, "hub="+s.Hub)
 	}
+	for _, proxy := range s.Proxies.All() {
+		notes = append(notes, "proxy="+proxy.String())
+	}
 	if s.Firewalled {
 		notes = append(notes, "firewalled")
 	}

@@ -35,6 +35,7 @@ type Source struct {
 	TLS        bool      // https
 	Servent    wire.GUID // zero if no push can be sent
 	Hub        string    // host:port that the hit came through
+	Proxies    wire.Proxies
 	Firewalled bool
 }
 

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"net/netip"
 	"regexp"
 	"slices"
 	"strings"
@@ -241,7 +242,7 @@ func parseSource(value string) (Link, error) {
 	return link, err
 }
 
-// parsePush reads gtk-gnutella's SERVENT[:HUB[:HUB...]]/PATH. The first hub is the one to ask.
+// parsePush reads gtk-gnutella's SERVENT[:HUB[:HUB...]]/PATH. The hubs are its push proxies, and the first may have a name.
 func parsePush(text string) (Link, error) {
 	route, path, _ := strings.Cut(text, "/")
 	id, hubs, _ := strings.Cut(route, ":")
@@ -253,6 +254,11 @@ func parsePush(text string) (Link, error) {
 	s.Firewalled = true
 	if s.Servent, err = wire.ParseGUID(id); err == nil && hubs != "" {
 		s.Hub, err = parseAddr(firstHost.FindString(hubs), httpPort)
+	}
+	for hubs != "" {
+		hub := firstHost.FindString(hubs)
+		proxy, _ := netip.ParseAddrPort(hub)
+		s.Proxies, hubs = s.Proxies.With(proxy), hubs[min(len(hub)+1, len(hubs)):]
 	}
 	return link, err
 }

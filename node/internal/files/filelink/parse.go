@@ -151,6 +151,11 @@ func (l *Link) addNote(note string) (err error) {
 		source.Servent, err = wire.ParseGUID(value)
 	case "hub":
 		source.Hub, err = parseAddr(value, httpPort)
+	case "proxy":
+		proxy, badProxy := netip.ParseAddrPort(value)
+		if source.Proxies = source.Proxies.With(proxy); badProxy != nil {
+			err = fmt.Errorf("%.80q is not IP:PORT", value)
+		}
 	case "firewalled":
 		source.Firewalled = true
 	case "also":

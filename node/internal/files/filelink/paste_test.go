@@ -53,7 +53,7 @@ func TestFilesOfALinkAndWhatIsPassedOver(t *testing.T) {
 		{"dn=by $H&xt=$A", "xt=$A&dn=by+$H", ""},
 		{"xt=$A\nmagnet:?xt=$B", "xt=$A xt=$B", ""},
 		{"xt=$A&xs=$H/get/a?b=1&c=2&dn=a", "xt=$A&dn=a&xs=" + escape("http://127.0.0.1:1/get/a?b=1&c=2"), ""},
-		{"xt=$A&xs=push://$G:127.0.0.2:1:127.0.0.3:1/uri-res/N2R?$A", "xt=$A&xs=http://0.0.0.0:0/uri-res/N2R?$A#servent=$G,hub=127.0.0.2:1,firewalled", ""},
+		{"xt=$A&xs=push://$G:127.0.0.2:1:127.0.0.3:1/uri-res/N2R?$A", "xt=$A&xs=http://0.0.0.0:0/uri-res/N2R?$A#servent=$G,hub=127.0.0.2:1,proxy=127.0.0.2:1,proxy=127.0.0.3:1,firewalled", ""},
 		{"xt.1=$A&xt.2=$B&xs=$H/a", "xt=$A xt=$B", "which this belongs to"},
 		{"xt.1=$A&xt.2=urn:sha1:short", "xt=$A", "base-32"},
 		{"xt=$A&xs=$H/uri-res/N2R?urn:tree:tiger:AA&xs=$H/a", "xt=$A&xs=$H/a", "tiger"},

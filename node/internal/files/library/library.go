@@ -34,9 +34,11 @@ type Config struct {
 	Sealed func(folder string) bool
 	// Away reports whether a share is on a drive that is not there. That is no error, its records are
 	// kept, and telling of it is left to the caller. It may be nil.
-	Away   func(share string) bool
-	Log    zerolog.Logger
-	Panics *task.Panics
+	Away func(share string) bool
+	// Unwatched has the shares walked every minute, and asks the system to report no change.
+	Unwatched bool
+	Log       zerolog.Logger
+	Panics    *task.Panics
 }
 
 // Library is safe for concurrent use.
@@ -44,6 +46,7 @@ type Library struct {
 	exclude      []string
 	storePath    string
 	treesPath    string
+	unwatched    bool
 	sealed, away func(string) bool
 	log          zerolog.Logger
 	panics       *task.Panics
@@ -73,6 +76,7 @@ type Stats struct {
 // New checks the shares. They are offered once Run has walked them.
 func New(config Config) (*Library, error) {
 	l := &Library{exclude: config.Exclude, storePath: config.Store, treesPath: config.TreeStore, log: config.Log, panics: config.Panics, sealed: config.Sealed, away: config.Away}
+	l.unwatched = config.Unwatched
 	never := func(string) bool { return false }
 	if l.sealed == nil {
 		l.sealed = never

@@ -62,7 +62,7 @@ func (s *scanner) scan(ctx context.Context, period *time.Timer) (rest time.Durat
 	all = all || request != s.changes.answered.Load()
 	if all {
 		s.watcher.close()
-		s.watcher = &watcher{changes: &s.changes}
+		s.watcher = &watcher{changes: &s.changes, off: s.unwatched}
 	}
 	w := s.walk(ctx, all, touched, moves)
 	if ctx.Err() != nil {
@@ -80,7 +80,7 @@ func (s *scanner) scan(ctx context.Context, period *time.Timer) (rest time.Durat
 	rest = restFactor * time.Since(start)
 	s.remember(ctx, w)
 
-	switch incomplete := s.watcher.failure != nil || w.missedShare(); {
+	switch incomplete := s.unwatched || s.watcher.failure != nil || w.missedShare(); {
 	case incomplete && (all || !s.polling):
 		s.polling = true
 		period.Reset(max(unwatchedPeriod, rest))

@@ -13,6 +13,7 @@ var errWatchBudget = errors.New("too many files and folders to watch on this sys
 // watcher turns the system's reports into changes. Its methods are the scanner's to call.
 type watcher struct {
 	changes *changes
+	off     bool
 	system  *fsnotify.Watcher // nil until the first folder
 	reader  sync.WaitGroup
 	spent   int
@@ -25,7 +26,7 @@ type watcher struct {
 
 // add must come before the folder is listed, so that no change falls between the two.
 func (w *watcher) add(folder string) {
-	if w.watches(folder) || errors.Is(w.failure, errWatchBudget) {
+	if w.off || w.watches(folder) || errors.Is(w.failure, errWatchBudget) {
 		return
 	}
 	if err := w.tryAdd(folder); err != nil && w.failure == nil {

@@ -174,7 +174,9 @@ func (x *exchange) refuse(why Outcome) {
 
 func (x *exchange) writeHead(status int, length int64) bool {
 	x.reply.Line = fmt.Sprintf("HTTP/1.1 %d %s", status, http.StatusText(status))
-	x.introduce(&x.reply)
+	if x.introduce(&x.reply); x.config.Proxies != nil {
+		x.reply.AddProxies(x.config.Proxies(wire.ScopeOf(x.client.addr.Addr())))
+	}
 	x.reply.Add("Date", time.Now().UTC().Format(http.TimeFormat))
 	// gtk-gnutella 0.13 reads no status. It gives up on a length of 0, and tries again after a close.
 	if length != unknownLength && status != http.StatusNotModified && (status != http.StatusServiceUnavailable || x.request.modern) {

@@ -61,8 +61,10 @@ type Config struct {
 	// Line tells an upload's share of our own line, against a link's 1, and the queue on that.
 	Line func() (weight float64, queue time.Duration)
 	// Hit returns what a hit says of us on a connection, to a reader with that stack. Browse needs it.
-	Hit   func(local, remote netip.Addr, reader wire.Stack) wire.Hit
-	Allow func(netip.Addr) bool // says which other sources may be passed on
+	Hit func(local, remote netip.Addr, reader wire.Stack) wire.Hit
+	// Proxies returns the push proxies to name to a client in that scope.
+	Proxies func(wire.Scope) wire.Proxies
+	Allow   func(netip.Addr) bool // says which other sources may be passed on
 
 	Log zerolog.Logger
 }

@@ -13,10 +13,11 @@ type Purpose uint8
 
 // The purposes.
 const (
-	Link Purpose = iota + 1 // a Gnutella handshake of any version
-	HTTP                    // GET or HEAD
-	Giv                     // the answer to a push
-	TLS                     // a handshake, after which one of the others follows
+	Link        Purpose = iota + 1 // a Gnutella handshake of any version
+	HTTP                           // GET or HEAD
+	Giv                            // the answer to a push
+	TLS                            // a handshake, after which one of the others follows
+	ConnectBack                    // a neighbour shows that it can reach us
 )
 
 // ErrNoise is returned for first bytes that no servent would send.
@@ -25,7 +26,10 @@ var ErrNoise = errors.New("not Gnutella, HTTP or GIV")
 var openings = []struct {
 	prefix  string
 	purpose Purpose
-}{{"GNUTELLA CONNECT/", Link}, {"GET ", HTTP}, {"HEAD ", HTTP}, {"GIV ", Giv}, {"\x16\x03", TLS}}
+}{
+	{"GNUTELLA CONNECT/", Link}, {"GET ", HTTP}, {"HEAD ", HTTP}, {"GIV ", Giv}, {"\x16\x03", TLS},
+	{"\n\n", ConnectBack}, {"CONNECT BACK", ConnectBack},
+}
 
 // Peek looks at no more bytes than it needs to decide, and consumes none.
 func Peek(r *bufio.Reader) (Purpose, error) {

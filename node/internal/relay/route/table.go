@@ -25,11 +25,14 @@ const (
 	Lifetime   = 10 * time.Minute
 )
 
+// MostResults is as many as a route counts.
+const MostResults = math.MaxUint8
+
 // Route is what is known of one GUID.
 type Route struct {
 	Link       LinkID
 	ReplyBytes uint32
-	Results    uint8 // stops at 255
+	Results    uint8 // stops at MostResults
 	// TTL and Hops are those of the message that made the route.
 	TTL, Hops uint8
 	// Renewed gives the route a second turn, when its lifetime ends or it would be evicted.
@@ -39,7 +42,7 @@ type Route struct {
 // CountReply adds a hit to what the route has carried.
 func (r *Route) CountReply(bytes, results int) {
 	r.ReplyBytes += uint32(bytes)
-	r.Results = uint8(min(int(r.Results)+results, math.MaxUint8))
+	r.Results = uint8(min(int(r.Results)+results, MostResults))
 }
 
 type entry struct {

@@ -1,6 +1,10 @@
 package route
 
-import "github.com/filbert-p2p/filbert/node/wire"
+import (
+	"net/netip"
+
+	"github.com/filbert-p2p/filbert/node/wire"
+)
 
 const (
 	// MaxReach is what TTL plus hops is trimmed to.
@@ -24,3 +28,12 @@ func TrimReach(m wire.Message) bool {
 // PassBack counts a hop on a reply, and leaves the TTL enough for the way home and one to spare:
 // old clients set it too low, and LimeWire does not relay a reply that arrives with 1.
 func (r Route) PassBack(m wire.Message) { m.SetTravel(max(max(m.TTL(), 1)-1, r.Hops+2), m.Hops()+1) }
+
+// KeepRepliesHome has the hits of a well-formed query follow its route, if it asks for them by UDP at another address
+// than its maker's. Every servent with a match would otherwise send a datagram to that third party.
+func KeepRepliesHome(query wire.Message, maker netip.Addr) {
+	const byUDP, asks = byte(wire.QueryOutOfBand >> 8), byte((wire.QueryHasFlags | wire.QueryOutOfBand) >> 8)
+	if flags := &query.Payload()[0]; *flags&asks == asks && netip.AddrFrom4([4]byte(query)) != maker {
+		*flags &^= byUDP
+	}
+}

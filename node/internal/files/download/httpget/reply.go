@@ -38,13 +38,14 @@ var (
 
 // Reply is what the head of a response says.
 type Reply struct {
-	Code   int
-	Status string    // the code and its reason, fit for a terminal
-	Span   span.Span // the bytes of the file that the body holds
-	Size   int64     // of the whole file; negative if the reply does not show it, and then Span is empty
-	SHA1   wire.SHA1
-	Alts   []netip.AddrPort
-	Name   wire.Text // that the server gives the file; a stranger's text, and not safe as a path
+	Code    int
+	Status  string    // the code and its reason, fit for a terminal
+	Span    span.Span // the bytes of the file that the body holds
+	Size    int64     // of the whole file; negative if the reply does not show it, and then Span is empty
+	SHA1    wire.SHA1
+	Alts    []netip.AddrPort
+	Proxies wire.Proxies
+	Name    wire.Text // that the server gives the file; a stranger's text, and not safe as a path
 
 	Partial bool     // the server has only parts of the file
 	Has     span.Set // some or all of those
@@ -94,11 +95,12 @@ func parseReply(head wire.Head, request Request) (Reply, error) {
 		return Reply{}, fmt.Errorf("answered %.60q, which is not HTTP", head.Line)
 	}
 	reply := Reply{
-		Code:   code,
-		Status: strings.TrimSpace(fmt.Sprintf("%d %.80s", code, wire.Text(reason).Printable())),
-		Size:   -1,
-		Alts:   alts(head),
-		Server: serverOf(head),
+		Code:    code,
+		Status:  strings.TrimSpace(fmt.Sprintf("%d %.80s", code, wire.Text(reason).Printable())),
+		Size:    -1,
+		Alts:    alts(head),
+		Proxies: head.Proxies(),
+		Server:  serverOf(head),
 	}
 	reply.Servent, _ = wire.ParseGUID(head.Get("X-GUID"))
 	reply.Tree = swarm.Tree(head)

@@ -1,0 +1,97 @@
+package reach
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+const (
+	// A port counts as closed after so many requests, each unanswered for so long. gtk-gnutella pings an
+	// address only once a minute, and may just have done so.
+	tries       = 3
+	tcpPatience = 10 * time.Second
+	udpPatience = 32 * time.Second
+	// A verdict is tested again when it is this old.
+	shelfLife = 5 * time.Minute
+)
+
+// side is a part of the network. That our own house reaches us says nothing of the world, nor IPv6 of IPv4.
+type side struct {
+	scope wire.Scope
+	ipv6  bool
+}
+
+func sideOf(addr netip.Addr) side { return side{wire.ScopeOf(addr), addr.Is6()} }
+
+func (s side) mattersMoreThan(other side) bool {
+	return s.scope > other.scope || s.scope == other.scope && other.ipv6 && !s.ipv6
+}
+
+// sightings is when something last came in from each side.
+type sightings map[side]time.Time
+
+func (s *sightings) note(now time.Time, from netip.Addr) {
+	if *s == nil {
+		*s = sightings{}
+	}
+	(*s)[sideOf(from)] = now
+}
+
+// last returns the latest from this side, or from a wider one.
+func (s sightings) last(from side) (latest time.Time) {
+	for other, at := range s {
+		if other.ipv6 == from.ipv6 && other.scope >= from.scope && at.After(latest) {
+			latest = at
+		}
+	}
+	return latest
+}
+
+// verdict is what we believe of one protocol, and why.
+type verdict struct {
+	state      State
+	patience   time.Duration
+	seen       sightings
+	proven     time.Time // the latest sighting that counted
+	asked      time.Time
+	unanswered int
+}
+
+// judge reports whether seen is news.
+func (v *verdict) judge(now, seen time.Time) bool {
+	switch {
+	case v.state == Off:
+	case !seen.IsZero() && now.Sub(seen) < shelfLife && (seen.After(v.proven) || v.unanswered > 0 && !seen.Before(v.asked)):
+		v.state, v.proven, v.unanswered = Open, seen, 0
+		return true
+	case v.unanswered >= tries && now.Sub(v.asked) >= v.patience:
+		v.state = Closed
+	}
+	return false
+}
+
+// due reports whether it is time to ask a neighbour.
+func (v *verdict) due(now time.Time) bool {
+	switch {
+	case v.state == Off:
+		return false
+	case v.unanswered >= tries:
+		return now.Sub(v.asked) >= shelfLife
+	case v.unanswered > 0:
+		return now.Sub(v.asked) >= v.patience
+	default:
+		return v.state != Open || now.Sub(v.proven) >= shelfLife
+	}
+}
+
+func (v *verdict) ask(now time.Time) { v.asked, v.unanswered = now, v.unanswered+1 }
+
+// reopen has the question asked anew, since our address has changed, or the side that matters. A closed
+// port stays so until it is shown to be open.
+func (v *verdict) reopen() {
+	if v.proven, v.unanswered = (time.Time{}), 0; v.state == Open {
+		v.state = Unknown
+	}
+}

@@ -1,0 +1,51 @@
+package node
+
+import (
+	"fmt"
+
+	"github.com/filbert-p2p/filbert/node/internal/oob"
+	"github.com/filbert-p2p/filbert/node/internal/pushproxy"
+	"github.com/filbert-p2p/filbert/node/internal/reach"
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+// Reachability is whether others get through to our port, as neighbours have tried it.
+type Reachability struct {
+	// TCP and UDP are "open", "closed", "unknown", or "off" by a setting.
+	TCP     string `json:"tcp"`
+	UDP     string `json:"udp"`
+	Summary string `json:"summary"`
+	// Remedy is empty unless there is something to mend.
+	Remedy string `json:"remedy,omitempty"`
+	// Proxies are the hubs that pass pushes to us while we cannot be dialled.
+	Proxies wire.Proxies `json:"proxies,omitzero"`
+}
+
+func (n *Node) openReach(c *Config) error {
+	n.reach = reach.New(reach.Config{
+		Hub: c.isHub(), Firewalled: c.Firewalled, Links: n.mesh.Links, OwnAddr: n.mesh.OwnAddr, Dial: n.mesh.Dial, Port: n.udp, Log: c.Log,
+	})
+	n.proxies = pushproxy.New(pushproxy.Config{
+		Servent: n.servent, Agent: userAgent(), Hub: c.isHub(), TLS: n.tls != nil, Firewalled: n.reach.Firewalled,
+		Links: n.mesh.Links, OwnAddr: n.mesh.OwnAddr, Dial: n.mesh.Dial, Port: n.udp, Forward: n.relay.Forward,
+	})
+	n.oob = oob.New(oob.Config{Port: n.udp, Relay: n.relay, Reach: n.reach})
+	return nil
+}
+
+func (n *Node) reachability() Reachability {
+	tcp, udp := n.reach.States()
+	words := map[reach.State]string{reach.Open: "reaches us", reach.Closed: "does not reach us", reach.Unknown: "has not been tried by a neighbour", reach.Off: "is off"}
+	r := Reachability{TCP: string(tcp), UDP: string(udp), Summary: fmt.Sprintf("TCP %s; UDP %s.", words[tcp], words[udp]), Proxies: n.proxies.Ours(wire.Loopback)}
+	switch {
+	case tcp == reach.Off:
+		r.Summary = "No, as --firewalled says."
+	case tcp == reach.Closed:
+		r.Remedy = n.remedyForNoIncoming()
+	case n.noUDP != nil:
+		r.Remedy = fmt.Sprintf("UDP is off since its port could not be had (%v). Free it, or pick another with --listen.", n.noUDP)
+	case udp == reach.Closed:
+		r.Remedy = fmt.Sprintf("Searches work without it. To get hits sooner and to serve the DHT, open or forward UDP port %d too.", n.Addr().Port())
+	}
+	return r
+}

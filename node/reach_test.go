@@ -1,0 +1,152 @@
+package node_test
+
+import (
+	"bufio"
+	"context"
+	"net"
+	"net/netip"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/filbert-p2p/filbert/node"
+	"github.com/filbert-p2p/filbert/node/internal/vmsg"
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+const withVendor = "\r\nVendor-Message: 0.1"
+
+// speaking joins, and lists these vendor messages.
+func (h *hub) speaking(role string, kinds ...vmsg.Kind) *peer {
+	p := h.modern(role + withVendor)
+	p.send(vmsg.SetOf(kinds...).List().Bytes())
+	h.settle()
+	return p
+}
+
+// hubAbove has a leaf dial a scripted hub.
+func (h *hub) hubAbove(kinds ...vmsg.Kind) *peer {
+	p := &peer{world: h.world, self: netip.AddrPortFrom(h.newHost(), 6346), turn: make(chan struct{}, 1), gone: make(chan struct{})}
+	listener := h.pipes.listen(p.self)
+	defer listener.Close()
+	h.tasks.Go(func() { must(h.node.Connect(h.Context(), p.self.String())) })
+	p.conn = must(listener.Accept())
+	h.Cleanup(func() { p.conn.Close() })
+	r, answer := bufio.NewReader(p.conn), "GNUTELLA/0.6 200 OK\r\n"+asUltrapeer+withVendor+"\r\n\r\n"
+	p.out, p.critic.greeting = p.conn, must(wire.ReadHead(bufio.NewReader(strings.NewReader(answer))))
+	must(wire.ReadHead(r))
+	p.write([]byte(answer))
+	must(wire.ReadHead(r))
+	p.listen(r)
+	p.send(vmsg.SetOf(kinds...).List().Bytes())
+	h.settle()
+	return p
+}
+
+func (p *peer) sendVendor(kind vmsg.Kind, version uint16, guid wire.GUID, payload []byte) {
+	p.send(vmsg.Message{Kind: kind, Version: version, GUID: guid, Payload: payload}.Bytes())
+	p.settle()
+}
+
+func (p *peer) gotVendor(kind vmsg.Kind) (all []vmsg.Message) {
+	for _, a := range p.got(wire.TypeVendor) {
+		if m := must(vmsg.Parse(a.Message)); m.Kind == kind {
+			all = append(all, m)
+		}
+	}
+	return all
+}
+
+func (h *hub) awaitReach(tcp, udp string) {
+	h.Helper()
+	for deadline := time.Now().Add(6 * time.Minute); time.Now().Before(deadline); time.Sleep(time.Second) {
+		if r := h.node.Status().Reachable; r.TCP == tcp && r.UDP == udp {
+			return
+		}
+	}
+	h.Fatalf("reachable: %+v, want %s and %s", h.node.Status().Reachable, tcp, udp)
+}
+
+// firewall keeps connections and datagrams from a host, for the hubs that start after it.
+func (w *world) firewall(closed func(netip.Addr) bool) {
+	w.adjust = func(c *node.Config) {
+		dial := c.Dial
+		c.Dial = func(ctx context.Context, network, address string) (net.Conn, error) {
+			if closed(netip.MustParseAddrPort(address).Addr()) {
+				return nil, syscall.ECONNREFUSED
+			}
+			return dial(ctx, network, address)
+		}
+	}
+	w.pipes.udp.Filter(func(_, to netip.AddrPort, _ []byte) bool { return !closed(to.Addr()) })
+}
+
+func TestNodeLearnsWhetherItIsReached(t *testing.T) {
+	simulate(t, func(w *world) {
+		hidden, opened := netip.MustParseAddr("127.0.7.7"), time.Now().Add(3*time.Minute)
+		w.firewall(func(host netip.Addr) bool { return host == hidden && time.Now().Before(opened) })
+		witness := w.hub()
+		equal(w, "with no neighbour", witness.node.Status().Reachable.TCP, "unknown")
+		open, closed := w.hub("--connect="+witness.addr.String()), w.hubAt(hidden, "--connect="+witness.addr.String())
+		open.awaitReach("open", "open")
+		closed.awaitReach("closed", "closed")
+		status := closed.node.Status()
+		equal(w, "its problem", status.Health.Problem, node.ProblemNoIncoming)
+		equal(w, "the remedy names the port", strings.Contains(status.Reachable.Remedy, "port 6346"), true)
+		closed.awaitReach("open", "open")
+		equal(w, "healthy, though no one has linked to it", open.node.Status().Health.OK, true)
+		equal(w, "connect-backs taken for noise", open.stats().Disconnects["noise"], 0)
+	})
+}
+
+func TestVendorMessagesGoOnlyToThoseWhoTakeThem(t *testing.T) {
+	simulate(t, func(w *world) {
+		h := w.hub("--no-udp")
+		old, plain, listing := h.old(), h.modern(asUltrapeer), h.speaking(asUltrapeer)
+		time.Sleep(time.Minute)
+		equal(w, "to the others", len(old.got(wire.TypeVendor))+len(plain.got(wire.TypeVendor)), 0)
+		listed := must(vmsg.Parse(listing.only(wire.TypeVendor))).Listed()
+		equal(w, "it lists connect-back by TCP", listed.Has(vmsg.ConnectBackTCP), true)
+		equal(w, "and by UDP, which is off", listed.Has(vmsg.ConnectBackUDP), false)
+	})
+}
+
+func TestConnectBackGoesToTheAskerAtABoundedRate(t *testing.T) {
+	simulate(t, func(w *world) {
+		h := w.hub()
+		other, leaf := h.speaking(asUltrapeer, vmsg.RedirectTCP, vmsg.RedirectUDP), h.speaking(asLeaf)
+		target, guid := netip.AddrPortFrom(leaf.from, 7000), newGUID()
+		socket := w.pipes.udp.Listen(target)
+		for range 50 {
+			leaf.sendVendor(vmsg.ConnectBackTCP, 1, newGUID(), vmsg.Number(7000))
+		}
+		leaf.sendVendor(vmsg.ConnectBackUDP, 1, newGUID(), append(vmsg.Number(7000), guid[:]...))
+		leaf.sendVendor(vmsg.ConnectBackUDP, 2, guid, vmsg.Number(7000))
+		equal(w, "dials", w.pipes.dials(target.String()), 4)
+		pings := socket.Take()
+		equal(w, "pings", len(pings), 2)
+		for _, ping := range pings {
+			equal(w, "the ping's GUID", wire.Message(ping.Data).GUID(), guid)
+		}
+		equal(w, "redirects by TCP", len(other.gotVendor(vmsg.RedirectTCP)), 4)
+		equal(w, "the redirect by UDP", other.gotVendor(vmsg.RedirectUDP)[0].Host(), target)
+	})
+}
+
+func TestRedirectsComeFromHubsWithinScopeAndARate(t *testing.T) {
+	simulate(t, func(w *world) {
+		h := w.hub()
+		hub, leaf, outsider := h.speaking(asUltrapeer), h.speaking(asLeaf), h.modern(asUltrapeer+withVendor, from("10.1.1.1"))
+		leaf.sendVendor(vmsg.RedirectTCP, 1, newGUID(), vmsg.Host(farHost))
+		outsider.sendVendor(vmsg.RedirectTCP, 1, newGUID(), vmsg.Host(farHost))
+		equal(w, "dials for a leaf, or into our own machine", w.pipes.dials(farHost.String()), 0)
+		dials := 0
+		for i := range byte(50) {
+			target := netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 3, i, 1}), 80)
+			hub.sendVendor(vmsg.RedirectTCP, 1, newGUID(), vmsg.Host(target))
+			dials += w.pipes.dials(target.String())
+		}
+		equal(w, "dials for a hub", dials, 10)
+	})
+}
