@@ -2,6 +2,7 @@ package download
 
 import (
 	"net/netip"
+	"time"
 
 	"github.com/filbert-p2p/filbert/node/internal/files/download/httpget"
 	"github.com/filbert-p2p/filbert/node/internal/files/filelink"
@@ -13,6 +14,10 @@ const (
 	maxIntroduced = 32 // that have named themselves, in a request for our parts
 	maxHearsay    = 64 // of both kinds, which leaves room for those that a search finds
 	maxAtOneHost  = 4  // of those, at one IPv4 address or IPv6 /64; loopback is exempt
+
+	// One that does not have the file is asked again so often, after a pause that doubles.
+	maxAbsences  = 4
+	absencePause = 30 * time.Second
 )
 
 // Introduce adds a source that has named itself.
@@ -24,7 +29,10 @@ func (d *Download) Introduce(peer netip.AddrPort) {
 	}
 }
 
-func (s worker) learn(alts []netip.AddrPort) {
+// teller is a worker as it trades addresses with its source. The lock is held.
+type teller worker
+
+func (s teller) learn(alts []netip.AddrPort) {
 	own := s.ownAddr()
 	for _, alt := range alts {
 		if s.taught < maxTaught && alt != own && s.conn.scope.Admits(alt) && s.download.hear(alt) {
@@ -55,7 +63,7 @@ func (s *source) alt() netip.AddrPort {
 }
 
 // ownAddr returns where s would reach us, or the zero value.
-func (s worker) ownAddr() netip.AddrPort {
+func (s teller) ownAddr() netip.AddrPort {
 	if s.download.options.Shelf == nil {
 		return netip.AddrPort{}
 	}
@@ -76,7 +84,7 @@ func (d *Download) goodAlts(except *source) (alts []netip.AddrPort) {
 }
 
 // gossip has a request tell of the other sources, good and bad, and of ourselves if we have parts to offer or soon may.
-func (s worker) gossip(request *httpget.Request) {
+func (s teller) gossip(request *httpget.Request) {
 	d := s.download
 	tell := func(list *[]netip.AddrPort, alt netip.AddrPort) {
 		if s.conn.takes(alt) && len(*list) < httpget.MaxAlts {
@@ -90,11 +98,17 @@ func (s worker) gossip(request *httpget.Request) {
 		tell(&request.Alts, alt)
 	}
 	for _, other := range d.sources {
-		if s.Path == "" && other.Path == "" && !other.Firewalled && (other.lied || other.unfounded()) {
+		if s.Path == "" && other.Path == "" && !other.Firewalled && (other.lied || other.unfounded) {
 			tell(&request.BadAlts, other.alt())
 		}
 	}
 }
 
-// unfounded reports whether s was only ever hearsay. It is not tried again.
-func (s *source) unfounded() bool { return s.hearsay && s.state == Failed && !s.answered }
+// absence is a 404 from a source that may be about to have parts. Downloaders name themselves before they have any.
+type absence struct{ error }
+
+// mayComeLater reports whether a 404 from s is worth another try, which it then counts.
+func (s *source) mayComeLater() bool {
+	s.absences++
+	return s.hearsay && s.absences <= maxAbsences
+}

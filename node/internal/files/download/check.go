@@ -38,7 +38,8 @@ func (d checker) keepChecking(ctx context.Context) {
 
 // checkAll checks the complete blocks that have a byte within bounds.
 func (d checker) checkAll(ctx context.Context, bounds span.Span) {
-	for ctx.Err() == nil && d.checkNext(ctx, bounds) {
+	for more := true; more && ctx.Err() == nil; {
+		more = d.checkNext(ctx, bounds)
 	}
 }
 

@@ -25,11 +25,7 @@ const (
 // hasWork reports whether s has a request to make.
 func (s worker) hasWork() bool {
 	_, _, ok := s.nextClaim()
-	return ok || s.owesTree()
-}
-
-func (s worker) owesTree() bool {
-	return s.download.trusted(s.source) && !s.download.complete() && forester{s.download}.owes(s.source)
+	return ok || fetcher(s).owesTree()
 }
 
 // nextClaim returns the bytes that s should fetch next, and the source that they would be taken from.
@@ -41,25 +37,25 @@ func (s worker) nextClaim() (claim span.Span, holder *source, ok bool) {
 		return claim, nil, !s.partial || len(s.has) > 0 || s.due()
 	case s.rewinds:
 		claim, holder = s.claimFromStart()
-		return claim, holder, len(s.among(s.download.missing())) > 0 && !s.outrun()
+		return claim, holder, len(picker(s).among(s.download.missing())) > 0 && !s.outrun()
 	}
-	if own := s.among(s.download.missing().Common(s.reserved)); len(own) > 0 {
+	if own := picker(s).among(s.download.missing().Common(s.reserved)); len(own) > 0 {
 		return own[0], nil, true
 	}
-	if holder := s.holdingUpStream(); holder != nil && s.among(span.Set{holder.claim}).Covers(holder.claim) {
+	if holder := s.holdingUpStream(); holder != nil && picker(s).among(span.Set{holder.claim}).Covers(holder.claim) {
 		return holder.claim, holder, true
 	}
-	if kept := s.among(s.download.missing()).Within(s.claim).First(); !kept.Empty() && !picker(s).swarming() {
+	if kept := picker(s).among(s.download.missing()).Within(s.claim).First(); !kept.Empty() && !picker(s).swarming() {
 		return kept, nil, true
 	}
 	unclaimed := s.download.unclaimed().With(s.claim).Common(s.download.missing())
-	if free := s.among(unclaimed); len(free) > 0 {
+	if free := picker(s).among(unclaimed); len(free) > 0 {
 		return picker(s).pick(free), nil, true
 	}
 	longest := 0.0
 	for _, other := range s.download.sources {
 		tail, seconds := relieve(s.source, other)
-		if tail = s.among(span.Set{}.With(tail)).First(); !tail.Empty() && seconds > longest {
+		if tail = picker(s).among(span.Set{}.With(tail)).First(); !tail.Empty() && seconds > longest {
 			claim, holder, longest = tail, other, seconds
 		}
 	}
@@ -100,13 +96,13 @@ func (s worker) advance() bool {
 	ahead := span.Span{Start: s.offset, End: s.download.size()}
 	if s.claim = s.download.missing().Within(ahead).Within(s.claim).Minus(umpire{s.download}.barred(s.source)).First(); s.claim.Empty() {
 		// Many servents send to the end of the file, whatever was asked.
-		free := s.among(s.download.unclaimed())
+		free := picker(s).among(s.download.unclaimed())
 		if next := free.Within(ahead).First(); !next.Empty() && (next.Start == s.offset || s.rewinds) {
 			s.claim = s.share(next, free.Len())
 		}
 	}
 	if s.rewinds {
-		return len(s.among(s.download.missing()).Within(ahead)) > 0 && !s.outrun()
+		return len(picker(s).among(s.download.missing()).Within(ahead)) > 0 && !s.outrun()
 	}
 	return !s.claim.Empty() && s.claim.Start-s.offset <= maxSkip
 }

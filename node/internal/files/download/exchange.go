@@ -63,7 +63,7 @@ func (s worker) attempt(ctx context.Context) error {
 		return err
 	}
 	if request.Tree {
-		s.takeTree(reply, request.Size)
+		fetcher(s).takeTree(reply, request.Size)
 		return nil
 	}
 	if s.turn.Heard(s.conn.Conn, request, reply); s.conn.Reusable() {
@@ -79,7 +79,7 @@ func (s worker) attempt(ctx context.Context) error {
 func (s worker) prepare() (request httpget.Request, needed int64, ok bool) {
 	s.download.mu.Lock()
 	defer s.download.mu.Unlock()
-	if s.owesTree() {
+	if fetcher(s).owesTree() {
 		s.state, s.heard, s.fetching, s.treeTries = Requesting, time.Now(), time.Now(), s.treeTries+1
 		return httpget.Request{Host: s.Host(), Target: s.offer.Target, Agent: s.download.options.Agent, Size: s.download.size(), Tree: true, Stack: s.ownStack()}, 0, true
 	}
@@ -100,7 +100,7 @@ func (s worker) prepare() (request httpget.Request, needed int64, ok bool) {
 	if s.download.link.SHA1.IsZero() && !s.conn.compared {
 		request.Want.Start = max(0, want.Start-overlap)
 	}
-	s.gossip(&request)
+	teller(s).gossip(&request)
 	return request, want.Start, true
 }
 
@@ -112,19 +112,20 @@ func (s worker) accept(request httpget.Request, reply httpget.Reply, needed int6
 	if !s.download.link.SHA1.IsZero() && !reply.SHA1.IsZero() && reply.SHA1 != s.download.link.SHA1 {
 		return false, s.askOtherwise(fmt.Errorf("has another file, %v", reply.SHA1))
 	}
-	s.learn(reply.Alts)
+	teller(s).learn(reply.Alts)
 	s.proxies = cmp.Or(reply.Proxies.Within(s.conn.scope), s.proxies)
 	if s.isTwin(reply.Servent) {
 		return false, busyError{httpget.Reply{Status: "we are fetching from its other address", Busy: true, RetryAfter: twinRest}}
 	}
 	probe := forester{s.download}.probes(s.source)
 	s.note(reply)
-	s.noteStock(reply, max(reply.Size, request.Size))
+	misled := reply.Partial && forester{s.download}.contradictsLink(s.source)
+	s.noteStock(reply, max(reply.Size, request.Size), misled)
 	s.shortened = s.shortened && reply.OK() && !s.partial
 	answered := fmt.Errorf("answered %s", reply.Status)
 	unsatisfiable := reply.Code == http.StatusRequestedRangeNotSatisfiable
 	switch {
-	case unsatisfiable && reply.Partial && reply.Size < 0:
+	case misled && reply.OK(), unsatisfiable && reply.Partial && reply.Size < 0:
 		return false, nil
 	case unsatisfiable && reply.Partial:
 	case probe && request.Size < 0 && (unsatisfiable || reply.Code == http.StatusOK && reply.Size == probeSize):
@@ -137,6 +138,8 @@ func (s worker) accept(request httpget.Request, reply httpget.Reply, needed int6
 	case reply.OK(), unsatisfiable && reply.Size != request.Size:
 	case reply.Code >= http.StatusInternalServerError, reply.Code == http.StatusRequestTimeout:
 		return false, answered
+	case reply.Code == http.StatusNotFound && s.mayComeLater():
+		return false, absence{answered}
 	case reply.Code == http.StatusNotFound, reply.Code == http.StatusBadRequest, reply.Code == http.StatusConflict:
 		return false, s.askOtherwise(answered)
 	default:

@@ -37,21 +37,14 @@ type stock struct {
 	pollAt  time.Time
 }
 
-// among returns the bytes of set that s has, and may send.
-func (s worker) among(set span.Set) span.Set {
-	if set = set.Minus(umpire{s.download}.barred(s.source)); s.partial {
-		return set.Common(s.has)
-	}
-	return set
-}
-
 // dry reports whether the source is only being asked for news.
 func (s *stock) dry() bool { return s.misses.count > 0 }
 
 func (s *stock) due() bool { return s.partial && !time.Now().Before(s.pollAt) }
 
-// noteStock learns from a reply which bytes s has.
-func (s *source) noteStock(reply httpget.Reply, size int64) {
+// noteStock learns from a reply which bytes s has. One that is misled has none for us: it has checked
+// them by a false tree, and would be dropped for another's lie.
+func (s *source) noteStock(reply httpget.Reply, size int64, misled bool) {
 	if !reply.Partial {
 		if reply.OK() {
 			s.stock = stock{}
@@ -64,9 +57,9 @@ func (s *source) noteStock(reply httpget.Reply, size int64) {
 	if reply.Server != httpget.Other {
 		pause, longest = firstSlowPoll, lastSlowPoll
 	}
-	if reply.Code == http.StatusRequestedRangeNotSatisfiable {
-		if s.partial && !s.due() {
-			s.has = nil // it lacked what it had just named
+	if reply.Code == http.StatusRequestedRangeNotSatisfiable || misled {
+		if misled || s.partial && !s.due() { // it lacked what it had just named
+			s.has = nil
 		}
 		s.misses.extend(time.Now())
 		pause = min(pause<<min(s.misses.count-1, 8), longest)
@@ -77,6 +70,14 @@ func (s *source) noteStock(reply httpget.Reply, size int64) {
 
 // picker is a worker as it chooses bytes among other downloaders. The lock is held.
 type picker worker
+
+// among returns the bytes of set that s has, and may send.
+func (s picker) among(set span.Set) span.Set {
+	if set = set.Minus(umpire{s.download}.barred(s.source)); s.partial {
+		return set.Common(s.has)
+	}
+	return set
+}
 
 // swarming reports whether others are fetching the file too, or may be.
 func (s picker) swarming() bool {
@@ -96,8 +97,8 @@ func (s picker) pick(free span.Set) span.Span {
 	}
 	// A block is of use to others only when it is whole.
 	n := s.download.proof.tree.BlockSize()
-	gap, begun := span.Span{}, slices.IndexFunc(free, func(gap span.Span) bool { return gap.Start%n > probeSize })
-	if begun >= 0 {
+	var gap span.Span
+	if begun := slices.IndexFunc(free, func(gap span.Span) bool { return gap.Start%n > probeSize }); begun >= 0 {
 		gap = free[begun]
 	} else {
 		skip, i := s.download.random.Int64N(free.Len()), 0
@@ -147,6 +148,8 @@ func (s picker) shorten(want span.Span) span.Span {
 		end = roundUp(want.Start+max(s.ration(), 1), d.proof.tree.BlockSize())
 	case d.expects():
 		end = want.Start + minSlice
+	case s.late && s.offer.Target == "" && d.useful():
+		end = want.Start + max(s.received, minSlice)
 	}
 	if want.End-end >= minClaim {
 		want.End = end

@@ -128,7 +128,7 @@ func TestFileIsPutTogetherFromParts(t *testing.T) {
 			link := w.link(data, ends, late)
 			link.Size = size
 			w.get(link, data, 70*time.Second)
-			if w.running.Wait(); len(ends.requests) > 20 || len(late.requests) > 20 || !w.last.Progress().Sources[0].Partial {
+			if w.running.Wait(); len(ends.requests) > 30 || len(late.requests) > 30 || !w.last.Progress().Sources[0].Partial {
 				w.Errorf("%d and %d requests: %+v", len(ends.requests), len(late.requests), w.last.Progress())
 			}
 		})
@@ -190,12 +190,26 @@ func TestOnlyCheckedPartsOfAFileThatWouldBeSharedAreOffered(t *testing.T) {
 	}
 }
 
+func TestDownloaderThatAFalseTreeHasMisledIsNotBlamed(t *testing.T) {
+	inWorld(t, func(w *world) {
+		data := content(1, mib)
+		wrong, tree := spoiled(data, 1000), treeOf(data)
+		misled := &server{data: wrong, tree: treeOf(wrong), fields: "Server: Filbert\r\nX-Available-Ranges: bytes 0-999999\r\n"}
+		link := w.link(data, misled, &server{data: data, tree: tree, rate: 100 * kib})
+		link.Tiger = tree.Root()
+		w.get(link, data, 11*time.Second)
+		if w.running.Wait(); len(w.dropped()) > 0 || w.last.Progress().Lost > 0 || len(misled.requests) > 7 {
+			w.Errorf("%d requests: %+v", len(misled.requests), w.last.Progress())
+		}
+	})
+}
+
 func TestHearsayIsBounded(t *testing.T) {
 	inWorld(t, func(w *world) {
 		var dials atomic.Int32
 		data := content(1, mib)
 		teacher := func(n int) *server {
-			return &server{data: data, rate: 200, fields: fmt.Sprintf("X-Alt: 127.2.%[1]d.1,127.2.%[1]d.2,127.2.%[1]d.3,127.2.%[1]d.4,127.2.%[1]d.5,127.66.0.%[1]d\r\n", n)}
+			return &server{data: data, rate: 1, fields: fmt.Sprintf("X-Alt: 127.2.%[1]d.1,127.2.%[1]d.2,127.2.%[1]d.3,127.2.%[1]d.4,127.2.%[1]d.5,127.66.0.%[1]d\r\n", n)}
 		}
 		link := w.link(data)
 		for n := range 8 {
@@ -224,6 +238,25 @@ func TestHearsayIsBounded(t *testing.T) {
 		banned := slices.ContainsFunc(sources, func(s download.SourceProgress) bool { return strings.HasPrefix(s.Source, "127.66.") })
 		if crowded != 4 || introduced != 32 || len(sources) != 8+64 || banned || dials.Load() != 3*64 {
 			w.Errorf("%d at one host, %d introduced, %d sources, a banned one: %v; %d dials", crowded, introduced, len(sources), banned, dials.Load())
+		}
+	})
+}
+
+func TestDownloaderThatIsNamedTooSoonIsAskedAgain(t *testing.T) {
+	inWorld(t, func(w *world) {
+		data, began := content(1, mib), time.Now()
+		link := w.link(data, &server{data: data, rate: kib, fields: "X-Alt: 127.0.0.2, 127.0.0.3\r\n"})
+		lacks := func(wait time.Duration) *server {
+			return &server{data: data, answer: func(int, wire.Head) string {
+				return map[bool]string{true: "HTTP/1.1 404 No\r\nContent-Length: 0\r\n\r\n"}[time.Since(began) < wait]
+			}}
+		}
+		never := lacks(time.Hour)
+		w.host(lacks(7 * time.Minute))
+		w.host(never)
+		w.get(link, data, 460*time.Second)
+		if w.running.Wait(); len(never.requests) > 5 {
+			w.Errorf("%d requests for a file that is not there", len(never.requests))
 		}
 	})
 }

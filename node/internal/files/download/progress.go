@@ -56,11 +56,12 @@ func (d *Download) Progress() Progress {
 	}
 	for _, s := range d.sources {
 		row := SourceProgress{Source: s.String(), State: s.state, Received: s.received, Partial: s.partial}
-		if s.state == Receiving {
+		switch {
+		case s.state == Receiving:
 			row.Rate = int64(s.rate())
-		} else if s.dissents {
+		case s.dissents:
 			row.Error = "set aside, as its bytes do not match a Tiger tree that may be false"
-		} else if s.err != nil {
+		case s.err != nil:
 			row.Error = s.err.Error()
 		}
 		p.Rate += row.Rate

@@ -55,7 +55,7 @@ func (s *source) hangUp() {
 // ask sends the request to wherever the connection leads.
 func (s *source) ask(ctx context.Context, request httpget.Request) (httpget.Reply, error) {
 	if to := s.conn.detour; to != nil {
-		request.Host, request.Target, request.Alts = to.Host(), to.Path, nil
+		request.Host, request.Target, request.Alts, request.BadAlts = to.Host(), to.Path, nil, nil
 	}
 	s.conn.watch(ctx)
 	return s.conn.Get(request)

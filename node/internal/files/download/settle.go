@@ -46,6 +46,10 @@ func (s worker) settle(err error, began time.Time, gained int64) (pause time.Dur
 		return s.settleBusy(busy), true
 	}
 	s.leave()
+	if errors.As(err, new(absence)) {
+		s.state, s.givenUp = Failed, true // so that no download waits for it alone
+		return absencePause << (s.absences - 1), true
+	}
 	pause = s.failures.extend(began)
 	allowance := 1
 	if s.received > 0 {
@@ -53,8 +57,8 @@ func (s worker) settle(err error, began time.Time, gained int64) (pause time.Dur
 	}
 	refused := errors.As(err, new(refusal))
 	if refused || s.failures.count >= allowance*maxFailures || time.Since(s.failures.since) >= time.Duration(allowance)*maxFailing {
-		s.state, s.givenUp = Failed, true
-		return revival, !refused && !s.unfounded()
+		s.state, s.givenUp, s.unfounded = Failed, true, s.hearsay && !s.answered
+		return revival, !refused && !s.unfounded
 	}
 	if s.state = Retrying; gained >= minClaim {
 		pause = idleTick

@@ -59,6 +59,8 @@ type source struct {
 	received   int64 // bytes that were missing
 
 	hearsay   bool // it is known only from X-Alt
+	absences  int  // 404s that it has answered
+	unfounded bool // it was hearsay, and has failed for good without an answer
 	shortened bool // it has asked for only the start of its claim, and keeps the rest
 
 	testimony

@@ -33,7 +33,7 @@ func (s worker) receive(ctx context.Context, body span.Span, asked time.Time) er
 				err = s.store(buffer[:n])
 			})
 			checker{s.download}.checkAll(ctx, span.Span{Start: offset, End: offset + int64(n)})
-			s.awaitTree(ctx)
+			fetcher(s).awaitTree(ctx)
 			s.download.locked(func() {
 				if more = s.advance(); !more && s.download.trusted(s.source) {
 					short += s.slice()

@@ -66,6 +66,7 @@ type treeSource struct {
 	answered  bool // a request for bytes, so it has had its chance to name a tree
 	offer     swarm.TreeOffer
 	vouches   bool // it named the root as one that has the whole file, and so cannot be mistaken
+	late      bool // it makes its tree only once the file has been asked for, as LimeWire does
 	treeTries int
 	fetching  time.Time // since when
 	tree      tiger.Tree
@@ -98,6 +99,10 @@ func (d forester) probes(s *source) bool { return d.useful() && !s.answered && s
 // rootOf returns the root that a tree from s must have.
 func (d forester) rootOf(s *source) wire.Tiger { return cmp.Or(s.offer.Root, d.proof.root) }
 
+func (d forester) contradictsLink(s *source) bool {
+	return !d.proof.root.IsZero() && d.rootOf(s) != d.proof.root
+}
+
 func (d forester) vouchers(root wire.Tiger) int {
 	return d.count(func(s *source) bool { return s.vouches && s.offer.Root == root && !s.lied && s.size == d.size() })
 }
@@ -119,7 +124,7 @@ func (d forester) improves(root wire.Tiger, blockSize int64) bool {
 // owes reports whether s should be asked for its tree. One that has queued us is not: it would drop our place.
 func (d forester) owes(s *source) bool {
 	root := d.rootOf(s)
-	if s.offer.Target == "" || s.treeTries >= maxTreeTries || !s.answered || s.waits.count > 0 || !d.useful() ||
+	if s.offer.Target == "" || s.treeTries >= maxTreeTries || !s.answered || s.waits.count > 0 || s.redirects || !d.useful() ||
 		d.size() == partfile.UnknownSize || !d.improves(root, tiger.BlockSize(d.size())) {
 		return false
 	}
@@ -221,7 +226,7 @@ func (d forester) stuck() bool {
 // note learns from a reply to a request for bytes.
 func (s *treeSource) note(reply httpget.Reply) {
 	decisive := reply.OK() || reply.Code == http.StatusRequestedRangeNotSatisfiable
-	s.answered = s.answered || decisive
+	s.answered, s.late = s.answered || decisive, s.late || reply.Server == httpget.LimeWire
 	// gtk-gnutella names its tree only in the first reply on a connection.
 	if s.offer.Target = cmp.Or(reply.Tree.Target, s.offer.Target); !reply.Tree.Root.IsZero() {
 		s.vouches = reply.OK() && !reply.Partial || s.vouches && reply.Tree.Root == s.offer.Root
@@ -229,8 +234,16 @@ func (s *treeSource) note(reply httpget.Reply) {
 	}
 }
 
+// fetcher is a worker as it gets a tree.
+type fetcher worker
+
+// owesTree needs the lock.
+func (s fetcher) owesTree() bool {
+	return s.download.trusted(s.source) && !s.download.complete() && forester{s.download}.owes(s.source)
+}
+
 // takeTree leaves the tree in a reply for the supervisor. A source may have none and still have the file.
-func (s worker) takeTree(reply httpget.Reply, size int64) {
+func (s fetcher) takeTree(reply httpget.Reply, size int64) {
 	var root wire.Tiger
 	s.download.locked(func() { root = forester{s.download}.rootOf(s.source) })
 	tree, err := thex.Parse(reply.Message, size, root)
@@ -245,7 +258,7 @@ func (s worker) takeTree(reply httpget.Reply, size int64) {
 }
 
 // awaitTree keeps a fast source from sending much that cannot be checked yet.
-func (s worker) awaitTree(ctx context.Context) {
+func (s fetcher) awaitTree(ctx context.Context) {
 	for d := s.download; ; {
 		var changed chan struct{}
 		d.locked(func() {

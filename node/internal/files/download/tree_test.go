@@ -285,6 +285,22 @@ func TestSourceWithABadTreeStillDelivers(t *testing.T) {
 	}
 }
 
+func TestTreeThatLimeWireMakesLateIsTaken(t *testing.T) {
+	inWorld(t, func(w *world) {
+		data := content(1, mib)
+		s, tree := &server{data: data, rate: 100 * kib, fields: "Server: LimeWire/4.9\r\n"}, treeOf(data)
+		s.answer = func(n int, _ wire.Head) string {
+			if n == 3 {
+				s.tree = tree
+			}
+			return ""
+		}
+		if w.get(w.link(data, s), data, 11*time.Second); w.last.Progress().Checked != mib {
+			w.Errorf("got %+v", w.last.Progress())
+		}
+	})
+}
+
 func TestCoarseTreeGivesWayToAFinerOne(t *testing.T) {
 	inWorld(t, func(w *world) {
 		data := content(1, 2*mib)

@@ -25,9 +25,9 @@ func film(t *testing.T, folder, name string) tiger.Tree {
 	return tree
 }
 
-func (r running) serves(name string, want tiger.Tree) bool {
-	got, ok := r.Tree(r.files()[name])
-	return ok && r.files()[name].Tiger == want.Root() && slices.Equal(got.Hashes(), want.Hashes())
+func (r running) servesFilm(want tiger.Tree) bool {
+	got, ok := r.Tree(r.files()["film"])
+	return ok && r.files()["film"].Tiger == want.Root() && slices.Equal(got.Hashes(), want.Hashes())
 }
 
 func TestTreesOutliveTheProcessAndTheirStore(t *testing.T) {
@@ -37,7 +37,7 @@ func TestTreesOutliveTheProcessAndTheirStore(t *testing.T) {
 	l := start(t, config)
 	l.awaitHashes()
 	hash, index := l.files()["film"].SHA1, l.files()["film"].Index
-	if small, ok := l.Tree(l.files()["small"]); !l.serves("film", want) || !ok || len(small.Hashes()) != 1 {
+	if small, ok := l.Tree(l.files()["small"]); !l.servesFilm(want) || !ok || len(small.Hashes()) != 1 {
 		t.Fatalf("no trees for %+v", l.files())
 	}
 	l.stop()
@@ -49,7 +49,7 @@ func TestTreesOutliveTheProcessAndTheirStore(t *testing.T) {
 	s.store.trees.open(config.Store+".trees", idle.log)
 	idle.opened.Store(s.store)
 	s.scan(t.Context(), time.NewTimer(time.Hour))
-	if !(running{Library: idle}).serves("film", want) || idle.Stats().Trees != 2 {
+	if !(running{Library: idle}).servesFilm(want) || idle.Stats().Trees != 2 {
 		t.Errorf("after a restart: %+v", idle.Stats())
 	}
 	s.watcher.close()
@@ -71,7 +71,7 @@ func TestTreesOutliveTheProcessAndTheirStore(t *testing.T) {
 		if got := l.files()["film"]; got.SHA1 != hash || got.Index != index {
 			t.Errorf("%s: the first scan gives %+v", name, got)
 		}
-		until(t, "a tree after "+name, func() bool { return l.serves("film", want) })
+		until(t, "a tree after "+name, func() bool { return l.servesFilm(want) })
 		l.stop()
 	}
 }
@@ -112,7 +112,7 @@ func TestNewFileDoesNotWaitForAnOldOnesTree(t *testing.T) {
 		}
 		overtook = overtook || r.files()["new"].SHA1 == sha1.Sum([]byte("new")) && r.files()["film"].Tiger.IsZero()
 	}}, l.log.Output(&log).Level(0))
-	if !overtook || !r.serves("film", want) {
+	if !overtook || !r.servesFilm(want) {
 		t.Errorf("overtook: %v; %+v", overtook, r.files())
 	}
 	if _, found := l.BySHA1(stale); found || l.Stats().Hashed != 2 || !strings.Contains(log.String(), "other bytes") {

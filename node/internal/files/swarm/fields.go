@@ -15,7 +15,7 @@ const (
 	availableField = "X-Available"
 	treeField      = "X-Thex-URI"
 
-	// TreePath, with a URN after it, is where we serve trees.
+	// TreePath is where we serve trees, with a URN after it.
 	TreePath = "/uri-res/N2X?"
 
 	maxRangesTold = 128 // of the largest numbers, they make a line that gtk-gnutella still reads

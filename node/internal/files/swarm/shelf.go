@@ -21,11 +21,12 @@ var errReplaced = errors.New("the file has changed since it was downloaded")
 
 // Part is a download at one moment.
 type Part struct {
-	Path    string // that the file is to have
-	Size    int64
-	Tree    tiger.Tree       // may be zero
-	Have    span.Set         // the bytes that are checked
-	Sources []netip.AddrPort // that have delivered
+	Path     string // that the file is to have
+	Size     int64
+	Tree     tiger.Tree       // may be zero
+	Have     span.Set         // the bytes that are checked
+	Finished bool             // its SHA-1 is checked too, so we answer for its tree
+	Sources  []netip.AddrPort // that have delivered
 }
 
 // Holder is a download. The shelf holds no lock while it calls one.
@@ -76,7 +77,7 @@ func (s *Shelf) Finish(hash wire.SHA1, path string, tree tiger.Tree) {
 	if err != nil {
 		return
 	}
-	f := &finished{hash, Part{Path: path, Size: info.Size(), Tree: tree, Have: span.Set{}.With(span.Span{End: info.Size()})}, info}
+	f := &finished{hash, Part{Path: path, Size: info.Size(), Tree: tree, Finished: true, Have: span.Set{}.With(span.Span{End: info.Size()})}, info}
 	s.Put(hash, f)
 	for _, old := range s.enlist(f) {
 		s.Remove(old.hash, old)

@@ -41,9 +41,6 @@ func (x *exchange) lookOnShelf(hash wire.SHA1) bool {
 	return x.holder != nil
 }
 
-// unfinished reports whether only parts of the file can be sent.
-func (x *exchange) unfinished() bool { return x.holder != nil && x.part.Have.Len() < x.part.Size }
-
 // open returns the file's content, and sets x.verify.
 func (x *exchange) open() (*os.File, error) {
 	if x.holder == nil {
@@ -74,7 +71,7 @@ func (x *exchange) open() (*os.File, error) {
 // cutToStock says which bytes we have of an unfinished file, and returns the start of wanted that is
 // among them. A request for the whole file gets none, since its sender knows nothing of parts.
 func (x *exchange) cutToStock(wanted span) span {
-	if !x.unfinished() {
+	if x.holder == nil || x.part.Finished {
 		return wanted
 	}
 	swarm.AddRanges(&x.reply, x.part.Have, wanted.offset)
