@@ -8,7 +8,7 @@ NFPM := .bin/nfpm-$(NFPM_VERSION)/nfpm
 # Property tests draw from this seed; pass another to explore.
 export RAPID_SEED ?= 1
 
-.PHONY: build run demo test fuzz lint api api-record soak soak-race faults crash dht interop bench bench-large dist
+.PHONY: build run demo test fuzz lint api api-record soak soak-race faults crash dht swarm interop bench bench-large dist
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o .bin/ ./cmd/...
@@ -67,6 +67,9 @@ crash: build
 
 dht: build
 	$(TRIAL) -run DHT
+
+swarm: build
+	$(TRIAL) -run TestSwarm
 
 interop: build
 	go test ./bench/interop -count 1 -v -timeout 0 -filbert $(abspath .bin/filbert) $(ARGS)

@@ -3,10 +3,13 @@
 package trials
 
 import (
+	"bytes"
+	"cmp"
 	"context"
 	"crypto/sha1"
 	"encoding/json"
 	"fmt"
+	"io"
 	"math"
 	"math/rand/v2"
 	"net/http"
@@ -85,7 +88,8 @@ type restlessShare struct {
 	t       *testing.T
 	dir     string
 	files   []*restlessFile
-	checked int // hashes
+	checked int                      // hashes
+	roots   map[wire.SHA1]wire.Tiger // as first seen, or as the stockist has them
 }
 
 type restlessFile struct {
@@ -96,7 +100,7 @@ type restlessFile struct {
 }
 
 func newRestlessShare(t *testing.T) *restlessShare {
-	s := &restlessShare{t: t, dir: t.TempDir()}
+	s := &restlessShare{t: t, dir: t.TempDir(), roots: map[wire.SHA1]wire.Tiger{}}
 	for i := range 8 {
 		file := &restlessFile{name: fmt.Sprintf("restless%d.bin", i), size: 32 << 20 >> i}
 		content := make([]byte, file.size)
@@ -126,6 +130,9 @@ func (s *restlessShare) check(p *process, source *stockist) {
 	for _, file := range source.stock {
 		right[file.name] = file.hash
 	}
+	for _, file := range libraryOf(source.process) {
+		s.roots[file.SHA1] = file.Tiger
+	}
 	offered := libraryOf(p)
 	for _, file := range s.files {
 		if right[file.name] = file.hashes[file.last]; offered[file.name].Size != file.size {
@@ -139,5 +146,20 @@ func (s *restlessShare) check(p *process, source *stockist) {
 		if s.checked++; file.SHA1 != right[name] {
 			s.t.Errorf("%s is offered as %v, and is %v", name, file.SHA1, right[name])
 		}
+		if !file.Tiger.IsZero() {
+			s.checkTree(p, file)
+		}
+	}
+}
+
+// checkTree wants one root for each SHA-1, through all kills, and a tree with that root.
+func (s *restlessShare) checkTree(p *process, file node.SharedFile) {
+	if s.roots[file.SHA1] = cmp.Or(s.roots[file.SHA1], file.Tiger); s.roots[file.SHA1] != file.Tiger {
+		s.t.Errorf("%s has the root %v, and had %v", file.Name, file.Tiger, s.roots[file.SHA1])
+	}
+	reply := must(http.Get("http://" + p.Listen + "/uri-res/N2X?" + file.SHA1.String())) //nolint:bodyclose // the next line does
+	defer reply.Body.Close()
+	if !bytes.Contains(must(io.ReadAll(reply.Body)), file.Tiger[:]) {
+		s.t.Errorf("%s has a root and no tree: %s", file.Name, reply.Status)
 	}
 }

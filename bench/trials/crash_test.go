@@ -235,7 +235,7 @@ func (v *victim) finish() {
 	v.orders.finish(p)
 	await(v.t, "every hash", time.Minute, func() bool {
 		library := must(p.Stats(v.t.Context())).Library
-		return library.Hashed == library.Files && library.Files == len(v.share.files)+len(must(os.ReadDir(v.orders.dir)))
+		return library.Trees == library.Files && library.Files == len(v.share.files)+len(must(os.ReadDir(v.orders.dir)))
 	})
 	v.share.check(p, v.orders.source)
 	p.Stop()
