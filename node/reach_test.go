@@ -150,3 +150,40 @@ func TestRedirectsComeFromHubsWithinScopeAndARate(t *testing.T) {
 		equal(w, "dials for a hub", dials, 10)
 	})
 }
+
+// LimeWire never connects back itself. It passes the request on, and only from hub to hub is that heeded.
+func TestSilenceOfThoseWhoOnlyPassRequestsOnClosesNoPortInASmallNetwork(t *testing.T) {
+	passesOn := []vmsg.Kind{vmsg.ConnectBackTCP, vmsg.RedirectTCP}
+	simulate(t, func(w *world) {
+		hub, leaf := w.hub(), w.hub("--role=leaf")
+		below := hub.speaking(asLeaf, passesOn...)
+		leaf.hubAbove(passesOn...)
+		time.Sleep(12 * time.Minute)
+		equal(w, "requests to a leaf", len(below.gotVendor(vmsg.ConnectBackTCP)), 0)
+		equal(w, "the hub that it dialled", hub.node.Status().Reachable.TCP, "open")
+		equal(w, "below one such hub", leaf.node.Status().Reachable.TCP, "unknown")
+		leaf.hubAbove(passesOn...)
+		leaf.awaitReach("closed", "unknown")
+
+		above := hub.speaking(asUltrapeer, passesOn...)
+		time.Sleep(time.Minute)
+		w.hub(linkedTo(hub)).awaitPeers(1)
+		time.Sleep(time.Second)
+		asked := len(above.gotVendor(vmsg.ConnectBackTCP))
+		time.Sleep(time.Hour)
+		equal(w, "requests to it, beside one that connects itself", len(above.gotVendor(vmsg.ConnectBackTCP)), asked)
+	})
+}
+
+func TestStrangersDatagramDoesNotShowThatTheTranslatedPortIsOpen(t *testing.T) {
+	for advertised, want := range map[string]string{"127.0.9.9:7000": "closed", "127.0.9.9:6346": "open"} {
+		simulate(t, func(w *world) {
+			h := w.hub("--advertise="+advertised, linkedTo(w.hub()))
+			for i := range byte(20) {
+				time.Sleep(10 * time.Second)
+				w.pipes.udp.Send(netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 3, i, 1}), 1), h.addr, ping(newGUID(), 1, 0))
+			}
+			equal(w, "UDP to "+advertised, h.node.Status().Reachable.UDP, want)
+		})
+	}
+}

@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 	"net/netip"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/filbert-p2p/filbert/node/internal/link"
@@ -77,17 +78,41 @@ func (r *Reach) Tick(now time.Time) {
 	}
 }
 
-// ask picks any one neighbour on the side that matters.
-func (r *Reach) ask(now time.Time, v *verdict, kind vmsg.Kind) {
-	var witness *link.Link
-	candidates := 0
+// onlyPassesOn reports whether a neighbour leaves connect-backs to other hubs, as LimeWire and its kin do.
+func onlyPassesOn(l *link.Link) bool {
+	return l.Speaks(vmsg.RedirectTCP) && !strings.HasPrefix(string(l.Agent), "Filbert/")
+}
+
+// witness picks any one neighbour on the side that matters, and if it can, one that connects back itself.
+// The silence of another says little while we see no second hub, to which it could have turned.
+func (r *Reach) witness(kind vmsg.Kind) (picked *link.Link, believed bool) {
+	var direct, indirect []*link.Link
+	hubs := 0
 	for l := range r.config.Links {
-		if sideOf(l.Remote.Addr()) == r.view.side && l.Speaks(kind) && !r.view.isOwn(l.Remote.Addr()) {
-			if candidates++; rand.IntN(candidates) == 0 {
-				witness = l
-			}
+		if l.Role == link.Ultrapeer {
+			hubs++
+		}
+		switch {
+		case sideOf(l.Remote.Addr()) != r.view.side || !l.Speaks(kind) || r.view.isOwn(l.Remote.Addr()):
+		case !onlyPassesOn(l):
+			direct = append(direct, l)
+		case l.Role == link.Leaf: // no hub heeds what a leaf passes on
+		default:
+			indirect = append(indirect, l)
 		}
 	}
+	switch {
+	case len(direct) > 0:
+		return direct[rand.IntN(len(direct))], true
+	case len(indirect) > 0:
+		return indirect[rand.IntN(len(indirect))], hubs > 1
+	default:
+		return nil, false
+	}
+}
+
+func (r *Reach) ask(now time.Time, v *verdict, kind vmsg.Kind) {
+	witness, believed := r.witness(kind)
 	if witness == nil {
 		return
 	}
@@ -95,7 +120,7 @@ func (r *Reach) ask(now time.Time, v *verdict, kind vmsg.Kind) {
 	if kind == vmsg.ConnectBackUDP {
 		request.Payload = slices.Concat(request.Payload, r.nonce[:nonceSize], request.GUID[nonceSize:]) // gtk-gnutella sends no GUID twice
 	}
-	v.ask(now)
+	v.ask(now, believed)
 	witness.SendVendor(now, request)
 }
 

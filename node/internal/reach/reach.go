@@ -43,7 +43,7 @@ type Reach struct {
 	view     view
 	tcp, udp verdict
 	nonce    wire.GUID     // its first half starts the GUID of each ping that we ask for
-	echoed   sightings     // such pings from hosts to which we had sent something ourselves
+	echoed   sightings     // such pings
 	news     chan struct{} // closed at the next sighting by UDP; nil while no one waits
 }
 
@@ -119,12 +119,13 @@ func (r *Reach) Received(now time.Time, d udp.Datagram) bool {
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	switch from := d.From.Addr(); {
-	case r.view.isOwn(from):
-	case d.Unsolicited:
-		r.udp.seen.note(now, from)
-	default:
-		r.echoed.note(now, from)
+	if from := d.From.Addr(); !r.view.isOwn(from) {
+		if d.Unsolicited {
+			r.udp.seen.note(now, from)
+		}
+		if isEcho {
+			r.echoed.note(now, from)
+		}
 	}
 	r.judge(now)
 	return isEcho
@@ -133,10 +134,14 @@ func (r *Reach) Received(now time.Time, d udp.Datagram) bool {
 func (r *Reach) judge(now time.Time) {
 	was := [...]State{r.tcp.state, r.udp.state}
 	r.tcp.judge(now, r.tcp.seen.last(r.view.side))
-	seen := r.udp.seen.last(r.view.side)
+	seen, echoed := r.udp.seen.last(r.view.side), r.echoed.last(r.view.side)
+	// A stranger may have come through a port that a NAT chose. Only an echo was sent to the one that we name.
+	if r.view.translated && echoed.IsZero() {
+		seen = time.Time{}
+	}
 	// A NAT or a firewall lets in those to whom we have sent. They count where there is no sign of either,
 	// or where a stranger has got in before.
-	if echoed := r.echoed.last(r.view.side); (r.udp.state == Open || r.tcp.state == Open && !r.view.translated) && echoed.After(seen) {
+	if (r.udp.state == Open || r.tcp.state == Open && !r.view.translated) && echoed.After(seen) {
 		seen = echoed
 	}
 	if r.udp.judge(now, seen) && r.news != nil {

@@ -57,6 +57,7 @@ type verdict struct {
 	proven     time.Time // the latest sighting that counted
 	asked      time.Time
 	unanswered int
+	denied     int // the last so many of those went to a witness whose silence is believed
 }
 
 // judge reports whether seen is news.
@@ -64,9 +65,9 @@ func (v *verdict) judge(now, seen time.Time) bool {
 	switch {
 	case v.state == Off:
 	case !seen.IsZero() && now.Sub(seen) < shelfLife && (seen.After(v.proven) || v.unanswered > 0 && !seen.Before(v.asked)):
-		v.state, v.proven, v.unanswered = Open, seen, 0
+		v.state, v.proven, v.unanswered, v.denied = Open, seen, 0, 0
 		return true
-	case v.unanswered >= tries && now.Sub(v.asked) >= v.patience:
+	case v.denied >= tries && now.Sub(v.asked) >= v.patience:
 		v.state = Closed
 	}
 	return false
@@ -77,7 +78,7 @@ func (v *verdict) due(now time.Time) bool {
 	switch {
 	case v.state == Off:
 		return false
-	case v.unanswered >= tries:
+	case v.denied >= tries || v.denied == 0 && v.unanswered >= tries:
 		return now.Sub(v.asked) >= shelfLife
 	case v.unanswered > 0:
 		return now.Sub(v.asked) >= v.patience
@@ -86,12 +87,18 @@ func (v *verdict) due(now time.Time) bool {
 	}
 }
 
-func (v *verdict) ask(now time.Time) { v.asked, v.unanswered = now, v.unanswered+1 }
+func (v *verdict) ask(now time.Time, believed bool) {
+	if v.asked, v.unanswered = now, v.unanswered+1; believed {
+		v.denied++
+	} else {
+		v.denied = 0
+	}
+}
 
 // reopen has the question asked anew, since our address has changed, or the side that matters. A closed
 // port stays so until it is shown to be open.
 func (v *verdict) reopen() {
-	if v.proven, v.unanswered = (time.Time{}), 0; v.state == Open {
+	if v.proven, v.unanswered, v.denied = (time.Time{}), 0, 0; v.state == Open {
 		v.state = Unknown
 	}
 }
