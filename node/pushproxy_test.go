@@ -99,3 +99,15 @@ func TestFirewalledUploaderNamesItsProxies(t *testing.T) {
 		w.await("it to go with its link", func() bool { return !h.node.Status().Reachable.Proxies[0].IsValid() })
 	})
 }
+
+func TestForgedPushesDoNotUseUpTheRationOfCallers(t *testing.T) {
+	simulate(t, func(w *world) {
+		h, servent := w.hub(), newGUID()
+		h.speaking(asLeaf).sendVendor(vmsg.ProxyRequest, 1, servent, nil)
+		for range 50 {
+			w.pipes.udp.Send(farHost, h.addr, push(servent))
+			w.settle()
+		}
+		equal(w, "by HTTP", h.askProxy("/gnet/push-proxy?guid="+servent.String(), farHost.String(), from(farHost.Addr().String())), 202)
+	})
+}

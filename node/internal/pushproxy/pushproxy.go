@@ -46,6 +46,7 @@ type Proxies struct {
 	config   Config
 	tasks    *task.Group
 	callers  ration.Table[netip.Prefix]
+	senders  ration.Table[netip.Prefix] // of datagrams; apart, since they can be forged
 	servents ration.Table[wire.GUID]
 	asks     ration.Table[netip.Addr]
 
@@ -63,6 +64,7 @@ func New(config Config) *Proxies {
 	p := &Proxies{config: config, tasks: task.NewGroup(), hubs: map[*link.Link]enlisted{}}
 	all := ration.Limit{Every: 10 * time.Millisecond, Burst: 200}
 	p.callers.Each, p.callers.All = ration.Limit{Every: 500 * time.Millisecond, Burst: 20}, all
+	p.senders.Each, p.senders.All = p.callers.Each, all
 	p.servents.Each, p.servents.All = ration.Limit{Every: 200 * time.Millisecond, Burst: 20}, all
 	// gtk-gnutella bans the sixth HTTP connection in a minute.
 	p.asks.Each, p.asks.All = ration.Limit{Every: 30 * time.Second, Burst: 2}, all

@@ -63,7 +63,7 @@ func (p *Proxies) Pushed(now time.Time, d udp.Datagram) udp.Outcome {
 		return udp.Malformed
 	case push.Addr.Addr() != d.From.Addr():
 		return udp.Blocked
-	case !p.callers.Allow(now, link.Subscriber(d.From.Addr())) || !p.tasks.Enter():
+	case !p.senders.Allow(now, link.Subscriber(d.From.Addr())) || !p.tasks.Enter():
 		return udp.Throttled
 	}
 	push.IPv6 = netip.Addr{} // nothing shows that it is the sender's too
