@@ -205,3 +205,13 @@ func TestLeafIsProxiedWithinItsShareUnlessItObjects(t *testing.T) {
 		equal(w, "proxied", fmt.Sprint(proxied), "map[hazel:64]")
 	})
 }
+
+func TestLeafCannotNameAThirdPartyByCountingAHop(t *testing.T) {
+	simulate(t, func(w *world) {
+		h := w.hub()
+		leaf, other := h.modern(asLeaf), h.modern(asUltrapeer)
+		leaf.send(queryByUDP(farHost, 1, nil))
+		time.Sleep(time.Second)
+		equal(w, "its flags", must(wire.ParseQuery(other.only(wire.TypeQuery).Payload())).Flags, wire.QueryHasFlags)
+	})
+}

@@ -99,7 +99,7 @@ func (p *Peer) admitOne(m wire.Message, key route.Key, withinRate bool) (outcome
 	case !route.TrimReach(m):
 		return link.DropTTL, false
 	}
-	if m.Hops() == 0 && p.Dialect == wire.V06 {
+	if (m.Hops() == 0 || p.Role == link.Leaf) && p.Dialect == wire.V06 {
 		route.KeepRepliesHome(m, p.Remote.Addr())
 	}
 	table := p.relay.routes.queries
