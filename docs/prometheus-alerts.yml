@@ -11,7 +11,7 @@ groups:
           description: The node has stopped, or its admin port refuses the token or the host name.
 
       - alert: FilbertNoNeighbours
-        expr: sum without (kind) (filbert_peers) == 0
+        expr: sum without (kind) (filbert_peers) == 0 unless filbert_host_cache_hosts > 0
         for: 5m
         labels: {severity: critical}
         annotations:

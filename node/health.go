@@ -93,6 +93,8 @@ func (n *Node) health(peers int) Health {
 	switch shedding, trouble := load.Shedding, n.store.Trouble(); {
 	case trouble != nil:
 		return n.notSaving(trouble, peers)
+	case peers == 0 && n.config().HostCache && !n.config().isHub():
+		return Health{OK: true, Summary: "Healthy, as a host cache that takes no neighbours."}
 	case peers == 0:
 		h := Health{
 			Summary: "No neighbours, so nothing can be found or relayed.", Problem: ProblemNoNeighbours,

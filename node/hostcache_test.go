@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/filbert-p2p/filbert/node"
 	"github.com/filbert-p2p/filbert/node/internal/discovery/uhc"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
@@ -166,5 +167,12 @@ func TestNewcomerFindsTheNetworkByUDPAndBelievesNoStranger(t *testing.T) {
 		equal(w, "its neighbours", len(newcomer.peers()), 1)
 		equal(w, "its neighbour", newcomer.peers()[0].Addr, known.addr)
 		equal(w, "unasked", newcomer.stats().Datagrams["unasked"], 1)
+	})
+}
+
+func TestHostCacheThatTakesNoNeighboursIsHealthyWithout(t *testing.T) {
+	simulate(t, func(w *world) {
+		equal(w, "as a leaf", w.hub("--host-cache", "--role=leaf").node.Status().Health.OK, true)
+		equal(w, "as a hub", w.hub("--host-cache").node.Status().Health.Problem, node.ProblemNoNeighbours)
 	})
 }
