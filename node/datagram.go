@@ -23,7 +23,7 @@ func (n *Node) openUDP(c *Config) error {
 			c.Log.Warn().Err(err).Msg("going on without UDP; free the port, pick another with --listen, or say --no-udp")
 		}
 	}
-	n.udp = udp.New(udp.Config{Conn: n.packets, Allows: n.access.Allows, Handle: n.handleDatagram, Panics: n.panics})
+	n.udp = udp.New(udp.Config{Conn: n.packets, Allows: n.access.Allows, Affords: n.limits.Datagram, Handle: n.handleDatagram, Panics: n.panics})
 	return nil
 }
 

@@ -1,6 +1,7 @@
 package node_test
 
 import (
+	"net/netip"
 	"testing"
 	"time"
 
@@ -173,5 +174,16 @@ func TestBusyLinksRoundTripIsMeasuredEachMinute(t *testing.T) {
 		w.every(time.Second, func() { a.send(query(4, 0, "x")); b.send(query(4, 0, "y")) })
 		time.Sleep(150 * time.Second)
 		equal(w, "pings", len(a.got(wire.TypePing)), 3)
+	})
+}
+
+func TestDatagramsTakeAQuarterOfTheTotalRateAtMost(t *testing.T) {
+	simulate(t, func(w *world) {
+		h := w.hub("--total-rate=4000")
+		for i := range 1000 {
+			w.pipes.udp.Send(netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 3, byte(i), 1}), 1), h.addr, ping(newGUID(), 1, 0))
+			time.Sleep(10 * time.Millisecond)
+		}
+		between(w, "bytes in 10 s", h.stats().DatagramBytes["out"], 10_000, 11_100)
 	})
 }

@@ -72,7 +72,7 @@ func New(config Config) (*Node, error) {
 	if err := config.Validate(); err != nil {
 		return nil, invalid(err)
 	}
-	n := &Node{started: time.Now(), listener: config.Listener, packets: config.PacketConn, panics: task.NewPanics(config.Log)}
+	n := &Node{started: time.Now(), listener: config.Listener, packets: config.PacketConn, limits: ratelimit.New(config.limits()), panics: task.NewPanics(config.Log)}
 	n.settings.Store(&config)
 	for _, open := range []func(*Config) error{n.listen, n.openStore, n.openAccess, n.openUDP, n.openDHT, n.openNetwork, n.openReach, n.openDiscovery, n.openFiles, n.openPortMapping} {
 		if err := open(&config); err != nil {

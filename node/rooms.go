@@ -49,7 +49,7 @@ func (n *Node) openAccess(c *Config) error {
 }
 
 func (n *Node) openNetwork(c *Config) error {
-	n.hosts, n.limits, n.tls = hosts.New(), ratelimit.New(c.limits()), c.newTLS()
+	n.hosts, n.tls = hosts.New(), c.newTLS()
 	n.store.KeepChanging(store.HostsFile, n.hosts.Load, n.hosts.Save)
 	n.links = link.NewGroup(c.linkSettings(), flowctl.Config{
 		Allowance: c.pongcache().Burst(), Period: c.PingPeriod, FIFO: c.FlowControl == FlowFIFO, Pool: flowctl.NewPool(int(c.TotalQueueBytes)),

@@ -29,11 +29,14 @@ type Node struct {
 
 type settings struct {
 	Limits
-	total, urgent *rate.Limiter // nil if TotalOut is 0
+	total, urgent, datagrams *rate.Limiter // nil if TotalOut is 0
 }
 
 // The most of TotalOut that may pass those who wait for it.
 const urgentShare = 0.85
+
+// Datagrams get one part in so many, since anyone can provoke them.
+const datagramParts = 4
 
 // New returns a node's limiter.
 func New(limits Limits) *Node {
@@ -48,6 +51,7 @@ func (n *Node) Set(limits Limits) {
 	if limits.TotalOut > 0 {
 		s.total = rate.NewLimiter(rate.Limit(limits.TotalOut), byteBurst(limits.TotalOut))
 		s.urgent = rate.NewLimiter(rate.Limit(limits.TotalOut)*urgentShare, byteBurst(limits.TotalOut))
+		s.datagrams = rate.NewLimiter(rate.Limit(limits.TotalOut)/datagramParts, max(limits.TotalOut/datagramParts, 1))
 	}
 	n.current.Store(s)
 }
@@ -55,6 +59,27 @@ func (n *Node) Set(limits Limits) {
 // Sent pays for bytes sent outside any link, such as an upload's, and returns how long to wait.
 func (n *Node) Sent(now time.Time, bytes int) time.Duration {
 	return pay(n.current.Load().total, now, bytes)
+}
+
+// Datagram reports whether one may go, and if so pays for it as for urgent bytes. None waits, since
+// a late one is of no use; a second's worth of their share may go at once instead.
+func (n *Node) Datagram(now time.Time, bytes int) bool {
+	s := n.current.Load()
+	if s.datagrams != nil && s.datagrams.TokensAt(now) <= 0 {
+		return false
+	}
+	pay(s.datagrams, now, bytes)
+	n.payUrgent(now, bytes)
+	return true
+}
+
+func (n *Node) payUrgent(now time.Time, bytes int) time.Duration {
+	s := n.current.Load()
+	if s.total != nil {
+		pay(s.total, now, bytes)
+		n.passed.Add(int64(bytes) * int64(time.Second) / int64(s.TotalOut))
+	}
+	return pay(s.urgent, now, bytes)
 }
 
 // Turn is a sender's place in the line for TotalOut. The zero value need not wait.
@@ -138,12 +163,7 @@ func (l *Link) WroteInTurn(now time.Time, bytes int) (time.Duration, Turn) {
 // WroteUrgent pays for bytes that have passed those who wait for their turns, and returns how long
 // to wait before the next write.
 func (l *Link) WroteUrgent(now time.Time, bytes int) time.Duration {
-	s := l.node.current.Load()
-	if s.total != nil {
-		pay(s.total, now, bytes)
-		l.node.passed.Add(int64(bytes) * int64(time.Second) / int64(s.TotalOut))
-	}
-	return max(l.payOwn(now, bytes), pay(s.urgent, now, bytes))
+	return max(l.payOwn(now, bytes), l.node.payUrgent(now, bytes))
 }
 
 func (l *Link) payOwn(now time.Time, bytes int) time.Duration {

@@ -56,3 +56,13 @@ func TestUrgentBytesPassThoseWhoWaitAndAreStillPaidFor(t *testing.T) {
 		t.Errorf("urgent bytes beyond their share wait %v", wait)
 	}
 }
+
+func TestOthersWaitForDatagrams(t *testing.T) {
+	n, now := ratelimit.New(ratelimit.Limits{TotalOut: 1000}), time.Now()
+	if !n.Datagram(now, 600) || n.Datagram(now.Add(time.Second), 1) {
+		t.Error("one above the share should pass, and the next not until it is paid for")
+	}
+	if wait := n.Sent(now, 100); wait != 600*time.Millisecond {
+		t.Errorf("an upload waits %v", wait)
+	}
+}

@@ -42,7 +42,8 @@ func (p *Port) send(to netip.AddrPort, message []byte, provoked int, replied *in
 	if !p.On() {
 		return false
 	}
-	if to = plain(to); p.mayTalkTo(to) && p.ledger.maySend(time.Now(), to, len(message), provoked, replied) {
+	now, affords, to := time.Now(), p.config.Affords, plain(to)
+	if p.mayTalkTo(to) && p.ledger.maySend(now, to, len(message), provoked, replied) && (affords == nil || affords(now, len(message))) {
 		select {
 		case p.outbox <- parcel{to, message}:
 			return true

@@ -11,6 +11,7 @@ import (
 	"net"
 	"net/netip"
 	"sync/atomic"
+	"time"
 
 	"github.com/filbert-p2p/filbert/node/internal/task"
 )
@@ -20,6 +21,8 @@ type Config struct {
 	// Conn is closed by the port. With nil nothing arrives, and every send is refused.
 	Conn   net.PacketConn
 	Allows func(netip.Addr) bool
+	// Affords, if set, is asked last, and pays for the bytes of a datagram that is to go.
+	Affords func(now time.Time, bytes int) bool
 	// Handle is called on one goroutine, and must not wait.
 	Handle func(Datagram) Outcome
 	Panics *task.Panics
