@@ -43,6 +43,8 @@ type description struct {
 	Reset         *qrpReset     `json:"reset,omitempty"`
 	Patch         *qrpPatch     `json:"patch,omitempty"`
 	VendorMessage string        `json:"vendor_message,omitempty"`
+	VendorName    string        `json:"vendor_message_name,omitempty"`
+	Proxies       wire.Proxies  `json:"proxies,omitzero"`
 	Triples       []wire.Triple `json:"triples,omitempty"`
 
 	details []string // the same, for people

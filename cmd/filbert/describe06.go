@@ -61,6 +61,10 @@ func (d *description) trailer(b []byte) {
 	}
 	d.Vendor, d.Firewalled, d.Busy = t.Vendor, &t.Firewalled, &t.Busy
 	d.details = append(d.details, fmt.Sprintf("vendor=%s firewalled=%t busy=%t", t.Vendor, t.Firewalled, t.Busy))
+	d.Proxies = t.Proxies
+	for _, proxy := range t.Proxies.All() {
+		d.details = append(d.details, "proxy="+proxy.String())
+	}
 	// GGEP follows the flags, whose length follows the vendor. LimeWire puts one byte of its own first.
 	private := b[len(t.Vendor)+1+int(b[len(t.Vendor)]):]
 	if d.setGGEP(private); len(d.GGEP) == 0 && len(private) > 0 {
@@ -93,6 +97,14 @@ func (d *description) qrp(payload []byte) error {
 	return nil
 }
 
+var vendorMessageNames = map[string]string{
+	"0000/0": "messages-supported", "0000/10": "features-supported", "BEAR/4": "hops-flow",
+	"BEAR/7": "tcp-connect-back", "GTKG/7": "udp-connect-back", "LIME/7": "tcp-connect-back-redirect", "LIME/8": "udp-connect-back-redirect",
+	"BEAR/11": "query-status-request", "BEAR/12": "query-status",
+	"LIME/21": "push-proxy-request", "LIME/22": "push-proxy-ack", "GTKG/21": "push-proxy-cancel",
+	"LIME/12": "hits-offer", "LIME/11": "hits-claim", "LIME/13": "hits-proxy-veto",
+}
+
 // vendorMessage shows the id that the payload starts with: vendor, selector and version.
 func (d *description) vendorMessage(payload []byte) error {
 	const idSize = 8
@@ -100,8 +112,12 @@ func (d *description) vendorMessage(payload []byte) error {
 		return fmt.Errorf("%w vendor: %d bytes, where %d is the least", wire.ErrMalformed, len(payload), idSize)
 	}
 	vendor := wire.Text(strings.ReplaceAll(string(payload[:4]), "\x00", "0")).Printable()
-	d.VendorMessage = fmt.Sprintf("%s/%dv%d", vendor, binary.LittleEndian.Uint16(payload[4:]), binary.LittleEndian.Uint16(payload[6:]))
+	kind := fmt.Sprintf("%s/%d", vendor, binary.LittleEndian.Uint16(payload[4:]))
+	d.VendorMessage = fmt.Sprintf("%sv%d", kind, binary.LittleEndian.Uint16(payload[6:]))
 	d.details = append(d.details, "id="+d.VendorMessage)
+	if d.VendorName = vendorMessageNames[kind]; d.VendorName != "" {
+		d.details = append(d.details, "name="+d.VendorName)
+	}
 	return nil
 }
 

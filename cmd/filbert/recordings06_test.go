@@ -6,6 +6,7 @@ import (
 	"encoding/base32"
 	"encoding/hex"
 	"fmt"
+	"net/netip"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -158,4 +159,17 @@ func FuzzDescribe(f *testing.F) {
 			t.Errorf("%q could steer a terminal", text)
 		}
 	})
+}
+
+func TestDecodeNamesVendorMessagesAndPushProxies(t *testing.T) {
+	trailer := wire.Trailer{Vendor: "TEST", Proxies: wire.Proxies{netip.MustParseAddrPort("127.0.0.2:1"), netip.MustParseAddrPort("[::1]:2")}}
+	hit := wire.Hit{Addr: wire.NoAddr(), Trailer: trailer.Bytes(), Results: []wire.Result{{Name: "a"}}}
+	for want, m := range map[string]wire.Message{
+		"id=LIME/21v2 name=push-proxy-request": wire.Header{Type: wire.TypeVendor}.Append(nil, []byte("LIME\x15\x00\x02\x00")),
+		"proxy=127.0.0.2:1 proxy=[::1]:2":      wire.Header{Type: wire.TypeHit}.Append(nil, hit.Payloads(999)[0]),
+	} {
+		if got := describe(m).String(); !strings.Contains(got, want) {
+			t.Errorf("no %q in %q", want, got)
+		}
+	}
 }
