@@ -27,9 +27,9 @@ func (n *Node) openReach(c *Config) error {
 	})
 	n.proxies = pushproxy.New(pushproxy.Config{
 		Servent: n.servent, Agent: userAgent(), Hub: c.isHub(), TLS: n.tls != nil, Firewalled: n.reach.Firewalled,
-		Links: n.mesh.Links, OwnAddr: n.mesh.OwnAddr, Dial: n.mesh.Dial, Port: n.udp, Forward: n.relay.Forward,
+		Links: n.mesh.Links, OwnAddr: n.mesh.OwnAddr, Dial: n.mesh.Dial, Port: n.udp, Forward: n.relay.Forward, Panics: n.panics,
 	})
-	n.oob = oob.New(oob.Config{Port: n.udp, Relay: n.relay, Reach: n.reach})
+	n.oob = oob.New(oob.Config{Port: n.udp, Relay: n.relay, Reach: n.reach, Panics: n.panics})
 	return nil
 }
 

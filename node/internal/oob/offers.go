@@ -68,6 +68,7 @@ func (h *Hits) Offer(via *link.Link, query wire.Message, hits []byte, results in
 	offered := h.config.Port.Send(wish.to, offer.Bytes())
 	go func() {
 		defer h.tasks.Leave()
+		defer h.config.Panics.Contain(task.Datagram, func(error) {})
 		defer h.offers.remove(key, len(hits))
 		if offered {
 			hits, results = h.await(claimed, hits, results)

@@ -39,9 +39,10 @@ type Reach interface {
 
 // Config is fixed for the life of the room.
 type Config struct {
-	Port  *udp.Port
-	Relay Relay
-	Reach Reach
+	Port   *udp.Port
+	Relay  Relay
+	Reach  Reach
+	Panics *task.Panics
 }
 
 // Hits is safe for concurrent use.

@@ -3,7 +3,15 @@ package oob
 import (
 	"net/netip"
 	"testing"
+	"testing/synctest"
+	"time"
 
+	"github.com/rs/zerolog"
+
+	"github.com/filbert-p2p/filbert/node/internal/link"
+	"github.com/filbert-p2p/filbert/node/internal/task"
+	"github.com/filbert-p2p/filbert/node/internal/udp"
+	"github.com/filbert-p2p/filbert/node/internal/udp/udptest"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -36,6 +44,28 @@ func TestClaimsWithoutATokenAreBounded(t *testing.T) {
 	if s.plainClaims != 0 {
 		t.Errorf("%d are left", s.plainClaims)
 	}
+}
+
+// trap is a relay and a reach that panics when hits take their route.
+type trap struct {
+	Relay
+	Reach
+}
+
+func (trap) TakesDatagrams() bool { return true }
+
+func TestPanicOverAnOfferCostsOnlyItsHits(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		home, panics := netip.MustParseAddrPort("127.0.0.2:6346"), task.NewPanics(zerolog.Nop())
+		port := udp.New(udp.Config{Conn: new(udptest.Network).Listen(home), Allows: func(netip.Addr) bool { return true }})
+		h, via := New(Config{Port: port, Relay: trap{}, Reach: trap{}, Panics: panics}), new(link.Link)
+		via.Dialect, via.Scope = wire.V06, wire.Loopback
+		h.Offer(via, wire.Header{GUID: guidFor(home), Type: wire.TypeQuery, Hops: 1}.Append(nil, asking(wire.Query{Text: "hazel"}).Append(nil)), nil, 1)
+		time.Sleep(2 * claimTime)
+		if count := panics.Counts()["datagram"]; count != 1 {
+			t.Errorf("%d panics", count)
+		}
+	})
 }
 
 func FuzzQuery(f *testing.F) {

@@ -39,6 +39,7 @@ type Config struct {
 	Port    *udp.Port
 	// Forward sends on a push that came by no link.
 	Forward func(now time.Time, push wire.Message) link.Drop
+	Panics  *task.Panics
 }
 
 // Proxies is safe for concurrent use.

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/filbert-p2p/filbert/node/internal/link"
+	"github.com/filbert-p2p/filbert/node/internal/task"
 	"github.com/filbert-p2p/filbert/node/internal/udp"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
@@ -70,6 +71,7 @@ func (p *Proxies) Pushed(now time.Time, d udp.Datagram) udp.Outcome {
 	confirmed := p.config.Port.Check(d.From)
 	go func() {
 		defer p.tasks.Leave()
+		defer p.config.Panics.Contain(task.Datagram, func(error) {})
 		select {
 		case <-confirmed:
 			if now := time.Now(); p.servents.Allow(now, push.Servent) {
