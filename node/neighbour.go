@@ -74,7 +74,7 @@ func (g guests) Join(p *mesh.Peer) mesh.Guest {
 		nb.relay = g.relay.Join(p.Link, p)
 	}
 	if nb.Peer = g.discovery.Join(p.Link, p); !p.Visitor && p.TakesVendor {
-		p.SendVendor(time.Now(), g.spoken().List())
+		p.SendVendor(time.Now(), (g.spoken() | nb.relay.Spoken()).List())
 	}
 	return nb
 }

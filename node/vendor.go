@@ -33,6 +33,9 @@ func (nb *neighbour) vendor(now time.Time, message wire.Message) link.Drop {
 		return link.DropUnknown
 	case m.Kind == vmsg.Supported:
 		nb.SetSpoken(m.Listed())
+		nb.relay.Greet(now)
+	case nb.relay.Spoken().Has(m.Kind):
+		return nb.relay.Confer(now, m)
 	case m.Kind == vmsg.Features: // the handshake has said all that we act on
 	case m.Kind == vmsg.HopsFlow:
 		nb.relay.LimitHops(m.Payload[0])

@@ -95,6 +95,13 @@ func (l *Link) ControlBacklog() int {
 	return l.queue.ClassBytes(flowctl.Control)
 }
 
+// Lost counts the messages that were queued and will never be sent.
+func (l *Link) Lost() uint64 {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.meter.out.dropped
+}
+
 // Flush writes what the socket takes without a wait, and leaves the rest to a goroutine that lives
 // only as long as there is something to send.
 func (l *Link) Flush(now time.Time) {

@@ -24,6 +24,9 @@ const (
 // LimitHops takes a request for no queries that have come so many hops, or more.
 func (p *Peer) LimitHops(limit uint8) {
 	spared := uint32(noHopsLimit - min(limit, noHopsLimit))
+	if c := &p.relay.circle; spared > 0 && p.seat != nil {
+		c.locked(func() { c.Choosy(time.Now(), p.seat) })
+	}
 	if p.hopsSpared.Swap(spared) != spared && p.Role != link.Leaf {
 		p.relay.peers.stale.Store(true) // sorting waits for the tick, or one link could have it done in every round
 	}

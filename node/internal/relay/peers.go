@@ -16,10 +16,11 @@ type form struct {
 	hopsLimit uint8
 	routed    bool // on a query's last hop it gets only what its table matches
 	packed    bool
+	seated    bool // in the circle
 }
 
 func (p *Peer) form() form {
-	return form{p.Dialect, p.maxTTL(), p.hopsLimit(), p.hasTable.Load(), p.DeflateOut}
+	return form{p.Dialect, p.maxTTL(), p.hopsLimit(), p.hasTable.Load(), p.DeflateOut, p.seat != nil}
 }
 
 func (p *Peer) maxTTL() uint8 {
@@ -59,7 +60,7 @@ func (s *peers) outdate() {
 	s.sorted.Store(nil)
 }
 
-// byForm returns a map that no one may change.
+// byForm returns a map that no one may change. The circle is locked.
 func (s *peers) byForm() map[form][]*Peer {
 	if sorted := s.sorted.Load(); sorted != nil {
 		return *sorted

@@ -9,6 +9,7 @@ import (
 
 	"github.com/filbert-p2p/filbert/node/internal/link"
 	"github.com/filbert-p2p/filbert/node/internal/relay/bridge"
+	"github.com/filbert-p2p/filbert/node/internal/relay/kin"
 	"github.com/filbert-p2p/filbert/node/internal/relay/route"
 	"github.com/filbert-p2p/filbert/node/internal/task"
 	"github.com/filbert-p2p/filbert/node/wire"
@@ -28,15 +29,19 @@ import (
 // Queries takes the queries that unread starts with, and returns their length.
 func (p *Peer) Queries(read *link.Read, unread []byte) int {
 	r := p.relay
+	var claim kin.Claim
+	if p.ours {
+		unread, claim = p.seat.Unmark(unread)
+	}
 	fresh, again, length := p.admit(read, unread)
 	if len(fresh) > 0 {
 		if r.config.Hub {
-			r.fanout.gather(p, audience{hubs: p.Role != link.Leaf, leaves: true}, fresh)
+			r.fanout.gather(p, audience{hubs: p.Role != link.Leaf, leaves: true, claim: claim}, fresh)
 		}
 		r.config.Local.Asked(read.Now, p.Link, fresh)
 	}
 	if len(again) > 0 {
-		r.fanout.gather(p, audience{hubs: true}, again)
+		r.fanout.gather(p, audience{hubs: true, claim: claim}, again)
 	}
 	if p.Role == link.Leaf {
 		for m := range wire.Messages(fresh) {
@@ -110,6 +115,7 @@ func (p *Peer) admitOne(m wire.Message, key route.Key, withinRate bool) (outcome
 		return link.DropDuplicate, false
 	case !withinRate:
 		// Not recorded, or a flooder could keep a query from arriving by any other way.
+		p.seat.Refuse()
 		return link.DropRateLimit, false
 	case probed:
 		seen.TTL = m.TTL()
@@ -140,11 +146,15 @@ type segment struct {
 	from *Peer
 	audience
 	start, end int
-	next       int // the same link's next segment, counted from 1; 0 if none
+	next       int       // the same link's next segment, counted from 1; 0 if none
+	unserved   kin.Seats // the hubs of the circle that are to get it, if it came marked
 }
 
 // audience is who a query is for.
-type audience struct{ hubs, leaves bool }
+type audience struct {
+	hubs, leaves bool
+	claim        kin.Claim
+}
 
 func (f *fanout) init(r *Relay) {
 	f.round.relay, f.full, f.drained.L = r, make(chan struct{}, 1), &f.mu
@@ -219,6 +229,8 @@ type share struct {
 func (r *round) run() {
 	defer r.tidy()
 	defer r.relay.config.Panics.Contain(task.Round, func(error) {})
+	r.relay.circle.mu.Lock()
+	defer r.relay.circle.mu.Unlock()
 	for i, s := range slices.Backward(r.segments) {
 		r.segments[i].next, s.from.share.firstSegment = s.from.share.firstSegment, i+1
 	}
@@ -227,9 +239,16 @@ func (r *round) run() {
 			r.senders = append(r.senders, s.from)
 		}
 	}
+	r.planMarked()
 	r.chooseByTables()
 	for form, peers := range r.relay.peers.byForm() {
+		if form.seated {
+			r.passMarked(form, peers)
+		}
 		if r.render(form) {
+			if form.seated {
+				r.relay.circle.Flood()
+			}
 			r.deliverAll(peers)
 		}
 	}
@@ -262,11 +281,18 @@ func (r *round) chooseByTables() {
 				if p == s.from || m.Hops()+1 >= p.hopsLimit() {
 					continue
 				}
+				hops := m.Hops() + 1
+				if s.claim.Mark != 0 && p.seat != nil {
+					if !s.unserved.Has(p.seat) {
+						continue
+					}
+					hops = kin.SecondHand.On(hops)
+				}
 				chosen := &p.share.chosen
 				if chosen.Count++; chosen.Count == 1 {
 					r.chosen = append(r.chosen, p)
 				}
-				chosen.Data = bridge.AppendQuery(chosen.Data, m, s.from.Dialect, wire.V06, 1, m.Hops()+1)
+				chosen.Data = bridge.AppendQuery(chosen.Data, m, s.from.Dialect, wire.V06, 1, hops)
 			}
 			clear(r.matches)
 		}
@@ -275,25 +301,34 @@ func (r *round) chooseByTables() {
 
 // render puts each sender's queries together, and reports whether there are any for links of this form.
 func (r *round) render(to form) bool {
-	leastTTL := uint8(2)
-	if to.routed {
-		leastTTL = 3
-	}
 	c := &r.chunk
 	c.reset(len(r.data))
 	for _, p := range r.senders {
 		p.share.own.from = c.mark()
 		for i := p.share.firstSegment; i != 0; i = r.segments[i-1].next {
-			s := &r.segments[i-1]
-			for m := range wire.Messages(r.data[s.start:s.end]) {
-				if s.hubs && m.TTL() >= leastTTL && m.Hops()+1 < to.hopsLimit {
-					c.extend(bridge.AppendQuery(c.data, m, p.Dialect, to.dialect, min(m.TTL()-1, to.maxTTL), m.Hops()+1), to.packed)
-				}
+			switch s := &r.segments[i-1]; {
+			case !s.hubs:
+			case !to.seated:
+				r.renderSegment(s, to, 0)
+			case s.claim.Mark == 0:
+				r.renderSegment(s, to, kin.FirstHand)
 			}
 		}
 		p.share.own.to = c.mark()
 	}
 	return c.finish(to.packed)
+}
+
+func (r *round) renderSegment(s *segment, to form, mark kin.Mark) {
+	c, leastTTL := &r.chunk, uint8(2)
+	if to.routed {
+		leastTTL = 3
+	}
+	for m := range wire.Messages(r.data[s.start:s.end]) {
+		if m.TTL() >= leastTTL && m.Hops()+1 < to.hopsLimit {
+			c.extend(bridge.AppendQuery(c.data, m, s.from.Dialect, to.dialect, min(m.TTL()-1, to.maxTTL), mark.On(m.Hops()+1)), to.packed)
+		}
+	}
 }
 
 // A round is shared among cores when each gets at least this many links.

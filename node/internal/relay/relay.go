@@ -3,7 +3,8 @@
 // A query floods in rounds (query.go), or goes to those whose tables match (tables.go); a leaf's, or
 // our own, goes link by link (spread.go). Hits and pushes follow the routes that it left (hit.go, push.go).
 // Hubs are told our own table (publish.go). Neighbours steer what they get (guidance.go), and some
-// hits and pushes come by no link (stray.go).
+// hits and pushes come by no link (stray.go). Hubs that trust each other skip those that
+// have a query already (circle.go).
 //
 // It needs links, and a [Local] for what concerns this servent itself.
 package relay
@@ -18,6 +19,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/filbert-p2p/filbert/node/internal/link"
+	"github.com/filbert-p2p/filbert/node/internal/relay/kin"
 	"github.com/filbert-p2p/filbert/node/internal/relay/qrp"
 	"github.com/filbert-p2p/filbert/node/internal/task"
 	"github.com/filbert-p2p/filbert/node/wire"
@@ -61,6 +63,7 @@ type Relay struct {
 	routes  routes
 	tables  tables
 	fanout  fanout
+	circle  circle
 	guiding link.Set[wire.GUID] // the running searches of our own, if we are a leaf
 }
 
@@ -70,6 +73,7 @@ func New(now time.Time, config Config) *Relay {
 	r.routes.init(now)
 	r.tables.init()
 	r.fanout.init(r)
+	r.circle.Circle = kin.NewCircle()
 	return r
 }
 
@@ -82,6 +86,7 @@ func (r *Relay) Run(ctx context.Context) { r.tasks.Run(ctx, func() {}, r.publish
 // Tick is called once a second.
 func (r *Relay) Tick(now time.Time) {
 	r.routes.expire(now)
+	r.circle.locked(func() { r.circle.Tick(now) })
 	task.Signal(r.tables.woken)
 	if r.peers.stale.Swap(false) {
 		r.peers.outdate()
@@ -93,6 +98,8 @@ type Peer struct {
 	*link.Link
 	relay      *Relay
 	named      Catcher
+	ours       bool      // a hub that may join the circle
+	seat       *kin.Seat // nil until it has; its reader sets it, under the circle's lock
 	hasTable   atomic.Bool
 	hopsSpared atomic.Uint32 // below noHopsLimit
 	proxied    *wire.GUID    // the servent whose push proxy we are; guarded by the routes' lock
@@ -116,6 +123,7 @@ type Catcher interface {
 // Join takes a link that has started.
 func (r *Relay) Join(l *link.Link, named Catcher) *Peer {
 	p := &Peer{Link: l, relay: r, named: named}
+	p.ours = r.config.Hub && l.Role == link.Ultrapeer && l.TakesVendor && isOurs(l)
 	r.routes.open(p)
 	if r.peers.add(p); l.TakesTables {
 		task.Signal(r.tables.woken)
@@ -127,6 +135,9 @@ func (r *Relay) Join(l *link.Link, named Catcher) *Peer {
 func (p *Peer) Leave() {
 	r := p.relay
 	p.spreads.end()
+	if p.seat != nil {
+		r.circle.locked(func() { r.circle.Leave(time.Now(), p.seat) })
+	}
 	r.peers.remove(p)
 	r.routes.close(p)
 	if r.tables.set(p, nil); p.patch != nil {

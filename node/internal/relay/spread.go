@@ -9,6 +9,7 @@ import (
 
 	"github.com/filbert-p2p/filbert/flowctl"
 	"github.com/filbert-p2p/filbert/node/internal/relay/bridge"
+	"github.com/filbert-p2p/filbert/node/internal/relay/kin"
 	"github.com/filbert-p2p/filbert/node/internal/relay/route"
 	"github.com/filbert-p2p/filbert/node/internal/task"
 	"github.com/filbert-p2p/filbert/node/internal/vmsg"
@@ -31,7 +32,8 @@ const (
 
 // spread is a search, ours or a leaf's, that goes to the hubs link by link until it has enough
 // results. The first step is a probe: TTL 1, to a few hubs whose tables match. From the third link
-// on each step doubles, so that a rare search is through 500 links in ten steps.
+// on each step doubles, so that a rare search is through 500 links in ten steps. Our own hubs, if they
+// are meshed, get no probe, and are all asked in the step after it.
 //
 // Its steps run on a timer, one at a time.
 type spread struct {
@@ -51,6 +53,7 @@ type spread struct {
 
 	hubs        []*Peer
 	first, done int // where in hubs it began, and how many it has asked
+	meshAsked   bool
 }
 
 // Search sends a query of our own, which has a wording for each dialect, until ended is closed. It
@@ -161,7 +164,7 @@ func (s *spread) start(now time.Time) {
 	var probes []*Peer
 	if len(s.hubs) > 1 {
 		// A hub that takes the whole query for a repeat of the probe would keep it from all behind it.
-		probes = slices.DeleteFunc(s.relay.tables.match(s.query, false, true, nil), func(hub *Peer) bool {
+		probes = slices.DeleteFunc(s.outsideMesh(s.relay.tables.match(s.query, false, true, nil)), func(hub *Peer) bool {
 			return !hub.TakesProbes || min(s.query.TTL(), hub.maxTTL()) == 1
 		})
 	}
@@ -200,6 +203,9 @@ func (s *spread) stepInTask() {
 func (s *spread) step() {
 	now := time.Now()
 	more, wait := s.wanted(now)
+	if more && wait == 0 && !s.meshAsked {
+		s.meshAsked, wait = true, s.askMesh(now)
+	}
 	if more && wait == 0 {
 		for end := min(s.done+max(s.done, 1), len(s.hubs)); s.done < end; s.done++ {
 			wait = max(wait, s.ask(now, s.hubs[(s.first+s.done)%len(s.hubs)], s.query.TTL()))
@@ -214,19 +220,23 @@ func (s *spread) step() {
 
 // ask sends the query on one link, and returns how long its hits may take.
 func (s *spread) ask(now time.Time, p *Peer, ttl uint8) time.Duration {
-	if s.query.Hops() >= p.hopsLimit() {
-		return time.Millisecond
-	}
 	class := flowctl.OwnQuery
 	if s.from != nil {
 		class = flowctl.Query
+	}
+	return s.send(now, p, class, ttl, 0)
+}
+
+func (s *spread) send(now time.Time, p *Peer, class flowctl.Class, ttl uint8, mark kin.Mark) time.Duration {
+	if s.query.Hops() >= p.hopsLimit() {
+		return time.Millisecond
 	}
 	ttl = min(ttl, p.maxTTL())
 	query := s.query
 	if p.Dialect == wire.V04 && s.query04 != nil {
 		query = s.query04
 	}
-	p.Send(now, class, bridge.AppendQuery(nil, query, wire.V06, p.Dialect, ttl, s.query.Hops()), 1)
+	p.Send(now, class, bridge.AppendQuery(nil, query, wire.V06, p.Dialect, ttl, mark.On(s.query.Hops())), 1)
 	p.Flush(now)
 	return min(minStep+2*time.Duration(ttl)*p.RoundTrip(), maxStep)
 }

@@ -30,6 +30,10 @@ const (
 	Offer
 	Claim
 	Veto
+	Roll
+	Checkpoint
+	Receipt
+	Report
 	kinds
 )
 
@@ -57,6 +61,10 @@ var catalogue = [kinds]struct {
 	Offer:          {"LIME", 12, 1, []int{1, 2, 2}},
 	Claim:          {"LIME", 11, 2, []int{1, 1}},
 	Veto:           {"LIME", 13, 1, []int{0}},
+	Roll:           {"FILB", 10, 1, []int{8}},
+	Checkpoint:     {"FILB", 11, 1, []int{5}},
+	Receipt:        {"FILB", 12, 1, []int{4}},
+	Report:         {"FILB", 13, 1, []int{8}},
 }
 
 // ErrUnknown is returned for a kind or a version that is not in the catalogue.
