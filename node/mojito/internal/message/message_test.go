@@ -57,7 +57,7 @@ func TestLayout(t *testing.T) {
 func TestCutMessagesAreMalformed(t *testing.T) {
 	for _, m := range samples() {
 		datagram := m.Append(nil)
-		for length := range len(datagram) {
+		for length := range datagram {
 			optional := m.Op == Pong && length >= HeaderSize+7 || m.Op == Values && length == len(datagram)-1-2*len(ID{})
 			if _, err := Parse(datagram[:length], new([K]Contact)); errors.Is(err, wire.ErrMalformed) == optional {
 				t.Errorf("operation %d, cut to %d of %d bytes: %v", m.Op, length, len(datagram), err)

@@ -118,8 +118,8 @@ func TestFailuresRemoveOnlyWhileOthersAnswer(t *testing.T) {
 
 func TestSilentPutsTheOldestFirst(t *testing.T) {
 	table := New(message.ID{})
-	for n, minute := range []time.Duration{5, 2, 9, 1, 3, 8} {
-		table.Answered(minute*time.Minute, at(n, 0))
+	for n, minute := range []int{5, 2, 9, 1, 3, 8} {
+		table.Answered(time.Duration(minute)*time.Minute, at(n, 0))
 	}
 	table.Failed(10*time.Minute, at(5, 0), true)
 	if got, want := table.Silent(4*time.Minute, 2), []message.Contact{at(3, 0), at(1, 0), at(5, 0)}; !slices.Equal(got, want) {
