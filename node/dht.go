@@ -54,7 +54,7 @@ func (n *Node) dhtStats() DHTStats {
 
 func (n *Node) lookUp(ctx context.Context, hash wire.SHA1, size int64) (sources []filelink.Source) {
 	for _, s := range n.dht.Sources(ctx, hash, size) {
-		sources = append(sources, filelink.Source{Addr: s.Addr.String(), Servent: s.Servent, Firewalled: s.Servent != wire.GUID{}})
+		sources = append(sources, filelink.Source{Addr: s.Addr.String(), Servent: s.Servent, Proxies: s.Proxies, Firewalled: s.Servent != wire.GUID{}})
 	}
 	return sources
 }
@@ -69,8 +69,11 @@ func (s dhtServent) Self() dht.Self {
 			local, widest = ip, p.Scope
 		}
 	}
-	firewalled := s.config().Firewalled
-	return dht.Self{Addr: s.mesh.NamedAddr(local), TakesDatagrams: !firewalled, Firewalled: firewalled}
+	addr := s.mesh.NamedAddr(local)
+	if addr == wire.NoAddr() { // our datagrams show the true one anyway
+		addr = netip.AddrPortFrom(local, s.Addr().Port())
+	}
+	return dht.Self{Addr: addr, TakesDatagrams: s.reach.TakesDatagrams(), Firewalled: s.reach.Firewalled(), Proxies: s.proxies.Ours(widest)}
 }
 
 func (s dhtServent) Neighbours() (hosts []netip.AddrPort) {

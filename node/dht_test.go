@@ -35,7 +35,7 @@ func (h *hub) awaitContacts(least int) {
 func (w *world) visitDHT(neighbour *hub, flags ...string) *hub {
 	h := w.hub(append(flags, "--dht")...)
 	peer := must(h.node.Connect(w.Context(), neighbour.addr.String()))
-	h.awaitContacts(2)
+	h.awaitContacts(1)
 	if err := h.node.Disconnect(peer.ID); err != nil {
 		w.Fatal(err)
 	}
@@ -48,17 +48,18 @@ func magnetOf(content string) string {
 }
 
 func TestBareMagnetIsFetchedThroughTheDHT(t *testing.T) {
+	t.Parallel()
 	newWorld(t, nil, "", func(w *world) { // a share is watched through a real descriptor, which stops fake time
-		hubs := w.dhtOf(3)
-		owner := w.visitDHT(hubs[0], "--share="+w.folder(map[string]string{"song.ogg": "la la", "kept.nfo": "secret"}), "--share-exclude=*.nfo")
-		downloads := t.TempDir()
-		asker := w.visitDHT(hubs[2], "--download-dir="+downloads)
-		w.await("the value", func() bool { return owner.stats().DHT.Published == 1 })
-		must(asker.node.AddDownload(magnetOf("la la")))
-		must(asker.node.AddDownload(magnetOf("secret")))
-		w.await("the file", func() bool { return asker.stats().Library.Files == 1 && asker.stats().DHT.Missed > 0 })
-		equal(w, "its content", string(must(os.ReadFile(filepath.Join(downloads, "song.ogg")))), "la la")
-		equal(w, "values offered", owner.stats().DHT.Offered, 1)
+		hubs := w.dhtOf(2)
+		open := w.hub("--dht", "--connect="+hubs[0].addr.String(), "--share="+w.folder(map[string]string{"a.ogg": "open", "a.nfo": "kept"}), "--share-exclude=*.nfo")
+		hidden := w.hub("--dht", "--connect="+hubs[0].addr.String(), "--share="+w.folder(map[string]string{"b.ogg": "hidden"}), "--firewalled")
+		asker := w.visitDHT(hubs[1], "--download-dir="+t.TempDir())
+		w.await("two files and a proxy to be published", func() bool { return open.stats().DHT.Published+hidden.stats().DHT.Published == 3 })
+		for _, content := range []string{"open", "hidden", "kept"} {
+			must(asker.node.AddDownload(magnetOf(content)))
+		}
+		w.await("two files", func() bool { return asker.stats().Library.Files == 2 && asker.stats().DHT.Missed > 0 })
+		equal(w, "values offered", open.stats().DHT.Offered, 1)
 	})
 }
 

@@ -34,6 +34,10 @@ func (w *world) gtkgInDHT(name string, r role) *servent {
 	return s
 }
 
+func (w *world) dhtFilbert(name string, flags ...string) *filbert {
+	return w.filbert(name, append(flags, "--dht", "--outbound=0")...)
+}
+
 // crowd starts nodes in this process, each linked to the one before, and returns the last.
 func (w *world) crowd() (last *node.Node) {
 	ip(w.T, "route replace local %v dev lo table local", crowdRange)
@@ -95,7 +99,7 @@ func (w *world) fetchByHash(asker host, f file) {
 func (f *filbert) awaitPublished() {
 	f.w.await(f.name+" to publish", func() bool {
 		s := f.stats()
-		return s.DHT.Published >= s.Library.Files
+		return s.DHT.Published >= max(s.DHT.Offered, s.Library.Files)
 	})
 }
 
@@ -103,7 +107,7 @@ func (f *filbert) awaitPublished() {
 // and gtk-gnutella has only the one from which it learns of the DHT.
 func throughDHT(w *world) {
 	other := w.gtkgInDHT("gtkg", asHub)
-	door, alone, late := w.filbert("door", "--dht", "--outbound=0"), w.filbert("alone", "--dht", "--outbound=0"), w.filbert("late", "--dht", "--outbound=0")
+	door, alone, late := w.dhtFilbert("door"), w.dhtFilbert("alone"), w.dhtFilbert("late")
 	theirs, ours := share(other, "Their Song.mp3", 300<<10), share(alone, "Our Song.mp3", 300<<10)
 	crowd := w.crowd()
 	w.start()
@@ -121,10 +125,43 @@ func throughDHT(w *world) {
 	w.await("a neighbour of gtk-gnutella to join", func() bool { return late.stats().DHT.Contacts > crowdSize/2 })
 }
 
+// firewalledThroughDHT has a gtk-gnutella and a Filbert that no one can dial publish their files and
+// their push proxies. Neither asker has a route to them.
+func firewalledThroughDHT(w *world) {
+	walled, other := w.gtkgInDHT("walled", asLeaf), w.gtkgInDHT("asker", asHub)
+	walled.settings = append(walled.settings, "is_firewalled = TRUE")
+	w.wallIn(walled)
+	proxy, door, alone := w.dhtFilbert("proxy"), w.dhtFilbert("door"), w.dhtFilbert("alone")
+	hidden := w.dhtFilbert("firewalled", "--firewalled")
+	w.wallIn(hidden)
+	theirs, ours := shareSmall(walled, "Their Song.mp3"), shareSmall(hidden, "Our Song.mp3")
+	crowd := w.crowd()
+	w.start()
+	defer walled.forgive(other)
+	defer other.forgive(walled)
+	for _, f := range []*filbert{proxy, door, alone} {
+		f.enterDHT(crowd)
+	}
+	walled.dial(proxy)
+	hidden.dial(proxy)
+	other.dial(door)
+	w.await("both gtk-gnutellas to join", func() bool { return len(walled.said("dht")) > 0 && len(other.said("dht")) > 0 })
+	hidden.awaitPublished()
+	w.fetchByHash(other, ours)
+	w.fetchByHash(alone, theirs)
+}
+
+// forgive forgets what s has dropped from another real servent: they at times refuse each other's tokens.
+func (s *servent) forgive(other *servent) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.events = slices.DeleteFunc(s.events, func(e event) bool { return e.kind == "drop" && e.fields[0] == other.addr.Addr().String() })
+}
+
 // storedByGtkg has gtk-gnutella hold a value for two Filberts that only ask. They know of it from their data folders.
 func storedByGtkg(w *world) {
 	holder := w.gtkgInDHT("gtkg", asHub)
-	owner, asker := w.filbert("owner", "--dht", "--outbound=0"), w.filbert("asker", "--dht", "--outbound=0")
+	owner, asker := w.dhtFilbert("owner"), w.dhtFilbert("asker")
 	song := shareSmall(owner, "Held Song.mp3")
 	for _, f := range []*filbert{owner, asker} {
 		data := filepath.Join(f.dir, "data")

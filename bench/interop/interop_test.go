@@ -24,6 +24,7 @@ var cases = []struct {
 	{"gtkg-tls-upgrade", upgradesWithGtkg},
 	{"gtkg-tls-off", clearBelowGtkg},
 	{"gtkg-dht", throughDHT},
+	{"gtkg-dht-firewalled", firewalledThroughDHT},
 	{"gtkg-dht-holds", storedByGtkg},
 	{"gtkg-udp-leaf", fullHubForGtkg},
 	{"gtkg-udp-hub", fullHubOfGtkg},

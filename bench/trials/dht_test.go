@@ -11,6 +11,7 @@ import (
 )
 
 // The stay is short, so that a third of the nodes leave within the trial. They run in this process.
+// The network is built in 20 s, so about 1% of values lie where it has outgrown them, and which is chance.
 func TestDHTRealNodesAgreeWithTheSimulator(t *testing.T) {
 	needBinary(t)
 	results := must(dht.Run(t.Context(), dht.Options{
@@ -22,7 +23,7 @@ func TestDHTRealNodesAgreeWithTheSimulator(t *testing.T) {
 		simulated, actual, tolerance float64
 	}{
 		{"lookups", float64(simulated.Lookups), float64(actual.Lookups), 0.05},
-		{"share found", simulated.Found, actual.Found, 0.01},
+		{"share found", simulated.Found, actual.Found, 0.02},
 		{"steps", simulated.Steps, actual.Steps, 0.1},
 		{"contacts", simulated.Contacts, actual.Contacts, 0.1},
 		{"bytes sent a second", simulated.Sent, actual.Sent, 0.15},

@@ -47,7 +47,7 @@ type Self struct {
 	TakesDatagrams bool
 	// Firewalled is true if we cannot be dialled. Proxies then pass pushes on to us.
 	Firewalled bool
-	Proxies    []netip.AddrPort
+	Proxies    wire.Proxies
 }
 
 // Config is fixed for the life of a DHT.
@@ -142,6 +142,9 @@ func (d *DHT) poll(now time.Time) {
 	}
 	var contacts int
 	d.use(func(_ time.Time, m *mojito.Machine) {
+		if self.TakesDatagrams != d.self.TakesDatagrams {
+			d.meeting.asked = nil // our neighbours may have found out about themselves by now too
+		}
 		d.self, contacts = self, m.Stats().Contacts
 		m.SetSelf(self.Addr, self.TakesDatagrams)
 	})

@@ -12,7 +12,6 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"github.com/filbert-p2p/filbert/node/internal/dht/record"
 	"github.com/filbert-p2p/filbert/node/internal/ggep"
 	"github.com/filbert-p2p/filbert/node/internal/store"
 	"github.com/filbert-p2p/filbert/node/internal/task"
@@ -46,7 +45,7 @@ func (s *servent) Self() Self {
 func (s *servent) setProxies(proxies ...netip.AddrPort) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.self.Proxies = proxies
+	s.self.Proxies = wire.Proxies{}.With(proxies...)
 }
 
 func (*servent) Neighbours() []netip.AddrPort { return nil }
@@ -83,12 +82,9 @@ func TestSourcesAreSiftedAndBounded(t *testing.T) {
 		asker := join(t, network, 0, 100, false)
 		join(t, network, 1, 100, false)
 		join(t, network, 2, 999, false)
-		var proxies []netip.AddrPort
-		for n := range 2 * record.MaxProxies {
-			proxies = append(proxies, host(100+n))
-		}
+		proxies := wire.Proxies{host(100), host(101)}
 		for n := range 2 * maxFirewalled {
-			join(t, network, 3+n, 100, true).setProxies(proxies...)
+			join(t, network, 3+n, 100, true).setProxies(proxies.All()...)
 		}
 		time.Sleep(time.Minute)
 		sources := asker.Sources(t.Context(), song, 100)
@@ -96,7 +92,7 @@ func TestSourcesAreSiftedAndBounded(t *testing.T) {
 			t.Fatalf("%+v", sources)
 		}
 		for _, s := range sources[1:] {
-			if !slices.Equal(s.Proxies, proxies[:record.MaxProxies]) {
+			if s.Proxies != proxies {
 				t.Errorf("%+v", s)
 			}
 		}
@@ -114,7 +110,7 @@ func TestFirewalledServentPublishesOnceItHasProxiesAndFollowsThem(t *testing.T) 
 		for _, proxy := range []netip.AddrPort{host(100), host(101)} {
 			hidden.setProxies(proxy)
 			time.Sleep(proxiesGap + 10*time.Second)
-			if sources := asker.Sources(t.Context(), song, 0); len(sources) != 1 || !slices.Equal(sources[0].Proxies, []netip.AddrPort{proxy}) {
+			if sources := asker.Sources(t.Context(), song, 0); len(sources) != 1 || sources[0].Proxies != (wire.Proxies{proxy}) {
 				t.Errorf("behind %v: %+v", proxy, sources)
 			}
 		}

@@ -29,7 +29,7 @@ type place struct {
 type offer struct {
 	version uint64
 	place   place
-	proxies []netip.AddrPort
+	proxies wire.Proxies
 	made    time.Time
 	hurried time.Time
 }
@@ -37,7 +37,7 @@ type offer struct {
 func (d *DHT) updateOffer(now time.Time, self Self) {
 	o, proxiesKey := &d.offer, record.ProxiesKey(d.config.ID)
 	version, hashes := d.config.Servent.Hashes()
-	here := place{self.Addr, self.Firewalled, self.Firewalled && len(self.Proxies) > 0}
+	here := place{self.Addr, self.Firewalled, self.Proxies != wire.Proxies{}}
 	moved := here != o.place
 	if (moved || version != o.version) && now.Sub(o.made) >= offerEvery {
 		keys := slices.Collect(hashes)
@@ -53,9 +53,9 @@ func (d *DHT) updateOffer(now time.Time, self Self) {
 			}
 			m.Offer(keys)
 		})
-		o.version, o.place, o.proxies = version, here, nil // so that they go before any new files
+		o.version, o.place, o.proxies = version, here, wire.Proxies{} // so that they go before any new files
 	}
-	if since := now.Sub(o.hurried); here.hasProxy && (since >= proxiesEvery || since >= proxiesGap && !slices.Equal(self.Proxies, o.proxies)) {
+	if since := now.Sub(o.hurried); here.hasProxy && (since >= proxiesEvery || since >= proxiesGap && self.Proxies != o.proxies) {
 		o.hurried, o.proxies = now, self.Proxies
 		d.use(func(_ time.Time, m *mojito.Machine) { m.Hurry(proxiesKey) })
 	}
@@ -64,7 +64,7 @@ func (d *DHT) updateOffer(now time.Time, self Self) {
 // record is called by the machine, and so under the lock.
 func (d *DHT) record(key wire.SHA1) (mojito.Value, bool) {
 	self := d.self
-	if self.Firewalled && len(self.Proxies) == 0 {
+	if self.Firewalled && self.Proxies == (wire.Proxies{}) {
 		return mojito.Value{}, false // no one could reach us
 	}
 	if key == record.ProxiesKey(d.config.ID) {

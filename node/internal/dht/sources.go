@@ -21,7 +21,7 @@ type Source struct {
 	Addr netip.AddrPort
 	// These are set only if it is firewalled.
 	Servent wire.GUID
-	Proxies []netip.AddrPort
+	Proxies wire.Proxies
 }
 
 // Sources looks a file up, and returns by the end of ctx. A size of 0 is one that is not known.
@@ -47,13 +47,9 @@ func (d *DHT) Sources(ctx context.Context, hash wire.SHA1, size int64) []Source 
 	return append(direct, firewalled...)
 }
 
-func (d *DHT) proxiesOf(ctx context.Context, servent wire.GUID) (proxies []netip.AddrPort) {
+func (d *DHT) proxiesOf(ctx context.Context, servent wire.GUID) (proxies wire.Proxies) {
 	for _, v := range d.find(ctx, record.ProxiesKey(servent), record.TypeAny) {
-		for _, proxy := range record.ParseProxies(v, servent) {
-			if len(proxies) < record.MaxProxies && !slices.Contains(proxies, proxy) {
-				proxies = append(proxies, proxy)
-			}
-		}
+		proxies = proxies.With(record.ParseProxies(v, servent).All()...)
 	}
 	return proxies
 }

@@ -34,9 +34,6 @@ const (
 	fieldProxies    = "proxies"
 )
 
-// MaxProxies is how many one value names.
-const MaxProxies = 8
-
 // Code returns a type as the DHT takes it.
 func Code(kind string) [4]byte { return [4]byte([]byte(kind)) }
 
@@ -86,9 +83,9 @@ func ParseSource(v mojito.Value) (s Source, ok bool) {
 func ProxiesKey(servent wire.GUID) wire.SHA1 { return sha1.Sum(servent[:]) }
 
 // Proxies returns the record of a servent's push proxies.
-func Proxies(servent wire.GUID, port uint16, proxies []netip.AddrPort) mojito.Value {
+func Proxies(servent wire.GUID, port uint16, proxies wire.Proxies) mojito.Value {
 	var packed []byte
-	for _, proxy := range proxies[:min(len(proxies), MaxProxies)] {
+	for _, proxy := range proxies.All() {
 		host := binary.BigEndian.AppendUint16(proxy.Addr().AsSlice(), proxy.Port())
 		packed = append(append(packed, byte(len(host))), host...)
 	}
@@ -99,19 +96,19 @@ func Proxies(servent wire.GUID, port uint16, proxies []netip.AddrPort) mojito.Va
 }
 
 // ParseProxies returns the push proxies that a value names for a servent, within its creator's scope.
-func ParseProxies(v mojito.Value, servent wire.GUID) (proxies []netip.AddrPort) {
+func ParseProxies(v mojito.Value, servent wire.GUID) (proxies wire.Proxies) {
 	if v.Type == Code(typeProxy) && guid(v, fieldLeaf) == servent {
-		return []netip.AddrPort{creator(v)}
+		return proxies.With(creator(v))
 	}
 	if v.Type != Code(TypeProxies) || guid(v, fieldServent) != servent {
-		return nil
+		return proxies
 	}
 	packed, _ := ggep.Find(v.Data, fieldProxies)
-	for len(packed) > 0 && 2 < packed[0] && int(packed[0]) < len(packed) && len(proxies) < MaxProxies {
+	for len(packed) > 0 && 2 < packed[0] && int(packed[0]) < len(packed) {
 		host := packed[1:][:packed[0]]
 		ip, _ := netip.AddrFromSlice(host[:len(host)-2])
 		if proxy := netip.AddrPortFrom(ip.Unmap(), binary.BigEndian.Uint16(host[len(host)-2:])); wire.ScopeOf(v.Creator.Addr()).Admits(proxy) {
-			proxies = append(proxies, proxy)
+			proxies = proxies.With(proxy)
 		}
 		packed = packed[1+len(host):]
 	}

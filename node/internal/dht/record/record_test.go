@@ -2,7 +2,6 @@ package record
 
 import (
 	"net/netip"
-	"slices"
 	"testing"
 
 	"github.com/filbert-p2p/filbert/node/internal/ggep"
@@ -13,7 +12,7 @@ import (
 var (
 	publisher = netip.MustParseAddrPort("203.0.113.7:40000")
 	servent   = wire.GUID{1, 15: 2}
-	proxies   = []netip.AddrPort{netip.MustParseAddrPort("198.51.100.1:6346"), netip.MustParseAddrPort("[2001:db8::1]:80")}
+	proxies   = wire.Proxies{netip.MustParseAddrPort("198.51.100.1:6346"), netip.MustParseAddrPort("[2001:db8::1]:80")}
 )
 
 func found(v mojito.Value) mojito.Value {
@@ -45,12 +44,12 @@ func TestSourceThatCannotBeReachedIsRefused(t *testing.T) {
 }
 
 func TestProxiesAreThoseOfTheServentWithinScope(t *testing.T) {
-	v := found(Proxies(servent, 1, append([]netip.AddrPort{netip.MustParseAddrPort("127.0.0.1:22")}, proxies...)))
-	if got := ParseProxies(v, servent); !slices.Equal(got, proxies) || ParseProxies(v, wire.GUID{9}) != nil {
+	v := found(Proxies(servent, 1, wire.Proxies{netip.MustParseAddrPort("127.0.0.1:22")}.With(proxies.All()...)))
+	if got := ParseProxies(v, servent); got != proxies || ParseProxies(v, wire.GUID{9}) != (wire.Proxies{}) {
 		t.Errorf("got %v, and for another servent %v", got, ParseProxies(v, wire.GUID{9}))
 	}
 	hub := found(mojito.Value{Type: Code(typeProxy), Data: ggep.Insert(ggep.Insert(nil, fieldPort, []byte{0, 80}), fieldLeaf, servent[:])})
-	if got := ParseProxies(hub, servent); len(got) != 1 || got[0] != netip.AddrPortFrom(publisher.Addr(), 80) {
+	if got := ParseProxies(hub, servent); got != (wire.Proxies{netip.AddrPortFrom(publisher.Addr(), 80)}) {
 		t.Errorf("a hub's record gives %v", got)
 	}
 }
@@ -63,7 +62,7 @@ func FuzzParse(f *testing.F) {
 			t.Errorf("%+v", s)
 		}
 		got := ParseProxies(found(mojito.Value{Type: Code(TypeProxies), Data: data}), servent)
-		if len(got) > MaxProxies || slices.ContainsFunc(got, func(proxy netip.AddrPort) bool { return !wire.Public.Admits(proxy) }) {
+		if got != got.Within(wire.Public) {
 			t.Errorf("%v", got)
 		}
 	})
