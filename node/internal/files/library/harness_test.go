@@ -13,6 +13,8 @@ import (
 
 	"github.com/rs/zerolog"
 	"go.uber.org/goleak"
+
+	"github.com/filbert-p2p/filbert/node/wire"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -73,6 +75,18 @@ func (r running) awaitScan() { until(r.tb, "a scan", func() bool { return !r.Sta
 
 func (r running) awaitHashes() {
 	until(r.tb, "hashing", func() bool { s := r.Stats(); return s.Hashed == s.Files && s.Trees == s.Files })
+}
+
+// plant gives a file a hash that reading it again would replace.
+func (r running) plant(name string) wire.SHA1 {
+	r.awaitHashes()
+	e, planted := r.files()[name].entry, wire.SHA1{1}
+	e.hash.Store(&planted)
+	r.opened.Load().save([]*entry{e})
+	tree, _ := r.Tree(e.file())
+	r.opened.Load().trees.add(planted, tree)
+	r.opened.Load().trees.save()
+	return planted
 }
 
 func (r running) files() map[string]File {

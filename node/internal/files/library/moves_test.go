@@ -12,18 +12,6 @@ import (
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
-// plant gives a file a hash that reading it again would replace.
-func (r running) plant(name string) wire.SHA1 {
-	r.awaitHashes()
-	e, planted := r.files()[name].entry, wire.SHA1{1}
-	e.hash.Store(&planted)
-	r.opened.Load().save([]*entry{e})
-	tree, _ := r.Tree(e.file())
-	r.opened.Load().trees.add(planted, tree)
-	r.opened.Load().trees.save()
-	return planted
-}
-
 func (r running) hashOf(name string) wire.SHA1 {
 	until(r.tb, "the hash of "+name, func() bool { return !r.files()[name].SHA1.IsZero() })
 	return r.files()[name].SHA1
