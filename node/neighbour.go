@@ -13,6 +13,7 @@ import (
 	"github.com/filbert-p2p/filbert/node/internal/mesh"
 	"github.com/filbert-p2p/filbert/node/internal/pushproxy"
 	"github.com/filbert-p2p/filbert/node/internal/relay"
+	"github.com/filbert-p2p/filbert/node/internal/vmsg"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -75,6 +76,9 @@ func (g guests) Join(p *mesh.Peer) mesh.Guest {
 	}
 	if nb.Peer = g.discovery.Join(p.Link, p); !p.Visitor && p.TakesVendor {
 		p.SendVendor(time.Now(), (g.spoken() | nb.relay.Spoken()).List())
+		if g.config().Browse {
+			p.SendVendor(time.Now(), vmsg.AnswersWhatIsNew())
+		}
 	}
 	return nb
 }

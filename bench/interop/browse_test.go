@@ -82,10 +82,27 @@ func browsing(name string, b brand) func(*world) {
 		}
 
 		other.dial(ours)
-		found := other.collect(func(found []result) bool { return len(found) >= len(newest) }, "news")
-		if len(found) != len(newest) || len(pick(found, newest)) != len(newest) {
-			w.Errorf("What's New found %v", found)
-		}
+		w.asksWhatIsNew(other, newest)
+	}
+}
+
+// newsFromALeaf has a servent, as a hub, ask its leaves. It passes over those that do not announce the feature.
+func newsFromALeaf(name string, b brand) func(*world) {
+	return func(w *world) {
+		hub, leaf := w.servent(name, b, asHub), w.filbert("leaf", "--role=leaf", "--browse")
+		finder, newest := w.filbert("finder", "--role=leaf"), shareNewest(leaf)
+		w.start()
+		leaf.dial(hub)
+		finder.dial(hub)
+		w.awaitTables(finder, leaf)
+		w.asksWhatIsNew(hub, newest)
+	}
+}
+
+func (w *world) asksWhatIsNew(asker *servent, newest []file) {
+	found := asker.collect(func(found []result) bool { return len(found) >= len(newest) }, "news")
+	if len(found) != len(newest) || len(pick(found, newest)) != len(newest) {
+		w.Errorf("What's New found %v", found)
 	}
 }
 

@@ -41,6 +41,8 @@ var cases = []struct {
 	{"0.80-waits", oldOneWaits("0.80", gtkg080)},
 	{"gtkg-browses", browsing("gtkg", gtkg)},
 	{"limewire-browses", browsing("limewire", limeWire)},
+	{"gtkg-news", newsFromALeaf("gtkg", gtkg)},
+	{"limewire-news", newsFromALeaf("limewire", limeWire)},
 	{"0.80-learns", hostsFor080},
 	{"cache-for-gtkg", newcomerFromCache("gtkg", gtkg)},
 	{"cache-for-0.13", newcomerFromCache("0.13", gtkg013)},

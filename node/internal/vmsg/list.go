@@ -33,6 +33,11 @@ func (s Set) List() Message {
 	return Message{Kind: Supported, GUID: wire.NewGUID(), Payload: append(Number(uint16(len(items)/selectorSize)), items...)}
 }
 
+// AnswersWhatIsNew returns the message without which gtk-gnutella and LimeWire pass that search to no leaf.
+func AnswersWhatIsNew() Message {
+	return Message{Kind: Features, GUID: wire.NewGUID(), Payload: slices.Concat(Number(1), []byte("WHAT"), Number(1))}
+}
+
 // Listed reads a message of the kind Supported. The set has that kind too, and so is never empty.
 func (m Message) Listed() Set {
 	s, items := SetOf(Supported), m.Payload[2:]
