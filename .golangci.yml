@@ -100,6 +100,11 @@ linters:
           files: ["**/node/internal/reach/**", "**/node/internal/pushproxy/**", "**/node/internal/oob/**"]
           deny: *project
           allow: [*wire, *ggep, *vmsg, *task, *ration, *udp, *link]
+        members:
+          list-mode: lax
+          files: ["**/node/internal/members/**"]
+          deny: *project
+          allow: [*wire, *ggep, *vmsg, *task, *ration, *store, *link, "github.com/filbert-p2p/filbert/node/internal/members"]
         discovery:
           list-mode: lax
           files: ["**/node/internal/discovery/**"]

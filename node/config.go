@@ -64,7 +64,9 @@ type Config struct {
 	Firewalled    bool     `group:"Links" help:"We cannot be dialled: advertise no address, serve by push, and be a leaf."`
 	MayBeSilent   []string `group:"Links" placeholder:"RANGE" help:"An address or CIDR range that is not dropped for silence. Repeatable."`
 
-	Allow     []string      `live:"" group:"Who gets in" placeholder:"RANGE" help:"Let in only these addresses or ranges, for a private network. Repeatable."`
+	Private   bool          `group:"Who gets in" help:"Found a private network, or go on with the one in the data folder."`
+	Join      string        `group:"Who gets in" placeholder:"INVITATION" help:"Become a member of a private network, and stay connected to the hub that the invitation names."`
+	Allow     []string      `live:"" group:"Who gets in" placeholder:"RANGE" help:"Let in only these addresses or ranges. Repeatable."`
 	Blocklist []string      `live:"" group:"Who gets in" sep:"none" placeholder:"FILE" help:"Keep out the ranges in this file: CIDR, PeerGuardian or eMule text; plain, gzipped or zipped. Repeatable."`
 	Trust     []string      `group:"Who gets in" placeholder:"RANGE" help:"Your other hubs: free of --query-rate and --auto-ban, and let in when full. Repeatable."`
 	AutoBan   time.Duration `live:"" group:"Who gets in" default:"15m" range:"0s..8760h" placeholder:"TIME" help:"How long to ban a neighbour that floods or sends rubbish for a minute; 0 bans no one."`

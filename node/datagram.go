@@ -9,12 +9,13 @@ import (
 )
 
 func (n *Node) openUDP(c *Config) error {
-	if c.NoUDP && n.packets != nil {
+	off := c.NoUDP || n.members != nil
+	if off && n.packets != nil {
 		n.packets.Close()
 		n.packets = nil
 	}
 	// A program that brings its own network may have reasons to send nothing beside it.
-	if !c.NoUDP && n.packets == nil && c.Listener == nil && c.Dial == nil {
+	if !off && n.packets == nil && c.Listener == nil && c.Dial == nil {
 		// Given as text, [::] would become 0.0.0.0 where there is no 127.0.0.1.
 		if conn, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(n.listener.Addr().(*net.TCPAddr).AddrPort())); err == nil {
 			n.packets = conn

@@ -17,6 +17,7 @@ import (
 	"github.com/filbert-p2p/filbert/node/internal/files/download"
 	"github.com/filbert-p2p/filbert/node/internal/files/filelink"
 	"github.com/filbert-p2p/filbert/node/internal/link/devices"
+	"github.com/filbert-p2p/filbert/node/internal/members"
 	"github.com/filbert-p2p/filbert/node/internal/store"
 	"github.com/filbert-p2p/filbert/node/internal/task"
 )
@@ -28,7 +29,7 @@ type GetOptions struct {
 	// Dir takes the finished file.
 	Dir string
 	// DataDir may have the start of it, which is then moved to a hidden folder in Dir. It also spools
-	// a stream, if it can be written. A node may be running on it.
+	// a stream, if it can be written. A node may be running on it. If it is a member's, only members are dialled.
 	DataDir string
 	// Stream, if set, is given the bytes in order, and no file is kept.
 	Stream io.Writer
@@ -92,10 +93,16 @@ func getFile(ctx context.Context, link filelink.Link, o GetOptions) (path string
 	if err := config.Validate(); err != nil {
 		return "", invalid(err)
 	}
+	var lent *members.Members
+	if members.IsPrivate(o.DataDir) {
+		if lent, err = members.Borrow(o.DataDir); err != nil {
+			return "", err
+		}
+	}
 	// Most downloads need no push and no search, and so no node.
 	config.Connect = nil
 	leaf := sync.OnceValues(func() (*Node, error) {
-		n, err := New(config)
+		n, err := newMember(config, lent)
 		if err == nil {
 			tasks.Go(func() { _ = n.Run(ctx) }) // fails only when run twice
 		}
@@ -105,6 +112,14 @@ func getFile(ctx context.Context, link filelink.Link, o GetOptions) (path string
 		Dir: o.Dir, Stream: o.Stream, Agent: userAgent(), Network: networkOf(leaf, o.Connect), Log: o.Log, Panics: task.NewPanics(o.Log),
 	}
 	options.Network.TLS, options.Stack = config.newTLS(), new(devices.List).Stack
+	if lent != nil { // even a direct connection then takes the node, which checks who is at its other end
+		n, err := leaf()
+		if err != nil {
+			return "", err
+		}
+		options.Network.TLS, options.Network.DialIf = nil, n.mesh.Dial
+		options.Network.Dial = func(ctx context.Context, addr string) (net.Conn, error) { return n.mesh.Dial(ctx, addr, nil) }
+	}
 	if o.DataDir != "" {
 		incomplete := filepath.Join(o.DataDir, store.IncompleteFolder)
 		if options.FormerPartDirs = []string{incomplete}; o.Stream != nil {

@@ -41,6 +41,10 @@ type Status struct {
 	Blocklists *Blocklists `json:"blocklists,omitempty"`
 	// Warnings is nil if there are none. It is a pointer so that a Status can be compared.
 	Warnings *[]Warning `json:"warnings,omitempty"`
+	// Member is the node's own name in a private network, and Founder is true if it can invite and remove.
+	Member  string `json:"member,omitempty"`
+	Founder bool   `json:"founder,omitempty"`
+	Private bool   `json:"private,omitempty"`
 	// Reachable is whether others get through to our port.
 	Reachable Reachability `json:"reachable"`
 	// HostCache is true if [Config.HostCache] is set. Its figures are in [Stats].
@@ -75,6 +79,9 @@ func (n *Node) Status() Status {
 		PingScheme: config.PingScheme, PingCap: config.pongcache().Rate(), Peers: len(links), MaxPeers: config.MaxPeers,
 		Health: n.health(len(links)), PortMappings: n.portMappings(), HostCache: config.HostCache, DHT: n.dhtMode(), Reachable: n.reachability(),
 	}
+	if s.Private = n.members != nil; s.Private {
+		s.Member, s.Founder = n.members.Self()
+	}
 	load := n.mesh.Load()
 	s.Blocklists, s.UplinkFull = n.blocklists(), load.UplinkFull || load.AtTotalRate
 	var warnings []Warning
@@ -101,6 +108,9 @@ func (n *Node) health(peers int) Health {
 			Cause:  "No host has been tried, and none is linked to us.",
 			Remedy: "Name a host that is up with `filbert connect HOST`, or start with --connect, --hosts-file or --bootstrap.",
 		}
+		if n.members != nil {
+			h.Remedy = n.members.RemedyForSolitude()
+		}
 		if tried := n.mesh.Failures(); len(tried) > 0 {
 			last := tried[len(tried)-1]
 			h.Cause = fmt.Sprintf("%s failed; the last was %s: %s.", plural(len(tried), "host"), last.Target, last.Err)
@@ -118,6 +128,7 @@ func (n *Node) health(peers int) Health {
 			Cause:  "More is offered than the neighbour reads, or than our own rate limits let out. Queries are shed before hits and pushes.",
 			Remedy: "A few slow neighbours do no harm. If most links shed, lower --query-rate or --max-peers, or raise --peer-rate and --total-rate.",
 		}
+	case n.members != nil: // a member need not be reached
 	case n.config().isHub() && n.reach.Firewalled():
 		return Health{
 			Summary: fmt.Sprintf("Linked to %s, but others cannot dial us.", plural(peers, "neighbour")), Problem: ProblemNoIncoming,
@@ -130,9 +141,8 @@ func (n *Node) health(peers int) Health {
 			Cause:  "A firewall or a NAT may be closing our port, or our pongs may name the wrong address.",
 			Remedy: n.remedyForNoIncoming(),
 		}
-	default:
-		return Health{OK: true, Summary: fmt.Sprintf("Healthy, with %s.", plural(peers, "neighbour"))}
 	}
+	return Health{OK: true, Summary: fmt.Sprintf("Healthy, with %s.", plural(peers, "neighbour"))}
 }
 
 func (n *Node) remedyForNoIncoming() string {

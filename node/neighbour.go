@@ -60,6 +60,9 @@ func (nb *neighbour) Handle(read *link.Read, m wire.Message, unread []byte) (tak
 }
 
 func (nb *neighbour) Leave() {
+	if nb.Member != 0 {
+		nb.node.members.Leave(time.Now(), nb.Link)
+	}
 	if nb.Peer.Leave(); !nb.Visitor {
 		nb.relay.Leave()
 		nb.node.noteDeparture(nb.Link)
@@ -79,6 +82,9 @@ func (g guests) Join(p *mesh.Peer) mesh.Guest {
 		if g.config().Browse {
 			p.SendVendor(time.Now(), vmsg.AnswersWhatIsNew())
 		}
+	}
+	if p.Member != 0 {
+		g.members.Join(time.Now(), p.Link)
 	}
 	return nb
 }

@@ -17,6 +17,7 @@ import (
 	"github.com/filbert-p2p/filbert/node/internal/files"
 	"github.com/filbert-p2p/filbert/node/internal/link"
 	"github.com/filbert-p2p/filbert/node/internal/link/secure"
+	"github.com/filbert-p2p/filbert/node/internal/members"
 	"github.com/filbert-p2p/filbert/node/internal/mesh"
 	"github.com/filbert-p2p/filbert/node/internal/mesh/access"
 	"github.com/filbert-p2p/filbert/node/internal/oob"
@@ -45,6 +46,7 @@ type Node struct {
 	// The rooms.
 	store     *store.Store
 	links     *link.Group
+	members   *members.Members // nil on an open network
 	udp       *udp.Port
 	mesh      *mesh.Mesh
 	relay     *relay.Relay
@@ -67,14 +69,20 @@ type Node struct {
 	monitor  monitor
 }
 
-// New checks the settings and starts to listen. Nothing is accepted or dialled until Run.
-func New(config Config) (*Node, error) {
+// New checks the settings and starts to listen. Nothing is accepted or dialled until Run, but for the
+// founder that a new [Config.Join] names.
+func New(config Config) (*Node, error) { return newMember(config, nil) }
+
+// newMember takes the papers of a private network from the data folder, unless it is lent some.
+func newMember(config Config, lent *members.Members) (*Node, error) {
 	if err := config.Validate(); err != nil {
 		return nil, invalid(err)
 	}
-	n := &Node{started: time.Now(), listener: config.Listener, packets: config.PacketConn, limits: ratelimit.New(config.limits()), panics: task.NewPanics(config.Log)}
+	n := &Node{started: time.Now(), listener: config.Listener, packets: config.PacketConn, members: lent, limits: ratelimit.New(config.limits()), panics: task.NewPanics(config.Log)}
 	n.settings.Store(&config)
-	for _, open := range []func(*Config) error{n.listen, n.openStore, n.openAccess, n.openUDP, n.openDHT, n.openNetwork, n.openReach, n.openDiscovery, n.openFiles, n.openPortMapping} {
+	for _, open := range []func(*Config) error{
+		n.listen, n.openStore, n.openAccess, n.openMembers, n.openUDP, n.openDHT, n.openNetwork, n.openReach, n.openDiscovery, n.openFiles, n.openPortMapping,
+	} {
 		if err := open(&config); err != nil {
 			n.release()
 			return nil, err
@@ -147,6 +155,9 @@ func (n *Node) keepTime(ctx context.Context) {
 		n.reach.Tick(now)
 		n.proxies.Tick(now)
 		n.oob.Tick(now)
+		if n.members != nil {
+			n.members.Tick(now)
+		}
 		n.discovery.Tick(now, n.config().PingInterval)
 		if alone = n.mesh.Alone(); wasAlone && !alone {
 			n.files.Downloads.Hurry() // it may be we who were cut off, and not their sources

@@ -28,6 +28,8 @@ type Peer struct {
 	Listens  netip.AddrPort `json:"listens,omitzero"`
 	Kind     string         `json:"kind"`
 	Protocol string         `json:"protocol"`
+	// Member is the neighbour's name in a private network.
+	Member string `json:"member,omitempty"`
 	// Agent is the neighbour's own text.
 	Agent         wire.Text `json:"agent"`
 	Compressed    bool      `json:"compressed"`
@@ -99,7 +101,7 @@ func (n *Node) describe(now time.Time, l *link.Link) Peer {
 	figures := l.Figures(now)
 	queued := figures.Queued
 	p := Peer{
-		ID: uint32(l.ID), Addr: l.Remote, Listens: n.mesh.ListenAddr(l), Kind: l.Kind(), Protocol: l.Handshake.String(), Agent: l.Agent,
+		ID: uint32(l.ID), Addr: l.Remote, Listens: n.mesh.ListenAddr(l), Kind: l.Kind(), Protocol: l.Handshake.String(), Agent: l.Agent, Member: n.members.Name(l.Member),
 		Compressed: l.DeflateIn || l.DeflateOut, TLS: l.TLS, Dialled: l.Origin != link.Accepted,
 		UptimeSeconds: now.Sub(l.Since).Seconds(), RoundTripSeconds: figures.RoundTrip.Seconds(), In: flowOf(figures.In), Out: flowOf(figures.Out),
 		SpeedBytesPerSecond: math.Round(figures.Path.BytesPerSecond), QueueDelaySeconds: figures.Path.Queueing.Seconds(), Paced: figures.Path.Full,

@@ -1,6 +1,7 @@
 package node
 
 import (
+	"slices"
 	"strings"
 	"time"
 
@@ -51,6 +52,9 @@ func (n *Node) openAccess(c *Config) error {
 func (n *Node) openNetwork(c *Config) error {
 	n.hosts, n.tls = hosts.New(), c.newTLS()
 	n.store.KeepChanging(store.HostsFile, n.hosts.Load, n.hosts.Save)
+	if n.members != nil {
+		n.tls = nil // every connection has its own, from the start
+	}
 	n.links = link.NewGroup(c.linkSettings(), flowctl.Config{
 		Allowance: c.pongcache().Burst(), Period: c.PingPeriod, FIFO: c.FlowControl == FlowFIFO, Pool: flowctl.NewPool(int(c.TotalQueueBytes)),
 	}, n.limits, n.panics)
@@ -92,11 +96,21 @@ func (n *Node) meshConfig(c *Config) mesh.Config {
 		host, _ = hosts.WithPort(host)
 		config.Connect = append(config.Connect, host)
 	}
+	if n.members != nil {
+		if config.Members = n.members; n.members.Hub() != "" && !slices.Contains(config.Connect, n.members.Hub()) {
+			config.Connect = append(config.Connect, n.members.Hub())
+		}
+	}
 	return config
 }
 
 func (n *Node) openFiles(c *Config) (err error) {
+	var vouching files.Members
+	if n.members != nil {
+		vouching = n.members
+	}
 	n.files, err = files.New(files.Config{
+		Members: vouching,
 		Servent: n.servent, Agent: userAgent(), Hub: c.isHub(), Firewalled: c.Firewalled,
 		DataDir: c.DataDir, DownloadDir: c.DownloadDir, MaxDownloads: c.MaxDownloads, Unwatched: c.NoWatch,
 		Mesh: n.mesh, Relay: n.relay, Reach: n.reach, Proxies: n.proxies, OutOfBand: n.oob, TLS: n.tls, Store: n.store, Limits: n.limits, Allows: n.access.Allows, Log: c.Log, Panics: n.panics,

@@ -33,6 +33,8 @@ type Result struct {
 	Vendor  wire.Text    `json:"vendor,omitempty"`
 	// Browsable is true if the servent says that [Node.Browse] may list its files.
 	Browsable bool `json:"browsable,omitempty"`
+	// Member has the file, in a private network. Its signature has been checked.
+	Member string `json:"member,omitempty"`
 	// Link fetches this copy.
 	Link string `json:"link"`
 	// MissingWords ranks the result, 0 being best. A long search reaches some servents without all its

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -42,9 +43,27 @@ func (c *Config) Validate() error {
 	if c.HostCache && c.Firewalled {
 		errs = append(errs, errors.New("--host-cache: no one can ask a node that is --firewalled; leave out one of the two"))
 	}
+	if c.Private || c.Join != "" {
+		errs = append(errs, c.checkPrivate())
+	}
 	_, _, err := parseAdvertised(c.Advertise)
 	return errors.Join(append(errs,
 		named("advertise", err), checkRanges("may-be-silent", c.MayBeSilent), checkRanges("allow", c.Allow), checkRanges("trust", c.Trust))...)
+}
+
+func (c *Config) checkPrivate() error {
+	var open []string
+	for flag, set := range map[string]bool{
+		"--public": c.Public, "--bootstrap": len(c.Bootstrap) > 0, "--host-cache": c.HostCache, "--dht": c.DHT && !c.NoDHT, "--tls off": c.TLS == TLSOff, "--protocol 0.4": c.Protocol == "0.4",
+	} {
+		if set {
+			open = append(open, flag)
+		}
+	}
+	if slices.Sort(open); len(open) > 0 {
+		return fmt.Errorf("a private network sends nothing in the clear, so leave out %s; an open node needs a --data-dir of its own", strings.Join(open, " and "))
+	}
+	return nil
 }
 
 func checkRanges(flag string, texts []string) error {

@@ -55,6 +55,8 @@ func (nb *neighbour) vendor(now time.Time, message wire.Message) link.Drop {
 		nb.relay.StopProxying()
 	case m.Kind == vmsg.Veto: // it names the highest version that it forbids, or none for all
 		nb.relay.Vetoes = len(m.Payload) == 0 || m.Payload[0] > 0
+	case nb.Member != 0 && (m.Kind == vmsg.Roster || m.Kind == vmsg.Seen):
+		return n.members.Told(now, nb.Link, m)
 	default:
 		return link.DropUnasked
 	}

@@ -54,6 +54,7 @@ var cases = []struct {
 	{"ipv6-gtkg-hub", withoutIPv4(belowGtkg)},
 	{"ipv6-gtkg-leaf", withoutIPv4(aboveGtkg)},
 	{"ipv6-and-ipv4", betweenVersions},
+	{"private", privateNetwork},
 	{"miniupnpd-igd1", behindMiniupnpd("UPnP", "force_igd_desc_v1=yes")},
 	{"miniupnpd-igd2", behindMiniupnpd("UPnP", "force_igd_desc_v1=no")},
 	{"miniupnpd-natpmp", behindMiniupnpd("NAT-PMP", "enable_natpmp=yes\nenable_upnp=no")},

@@ -83,9 +83,10 @@ func fullHubOfGtkg(w *world) {
 	stranger := w.filbert("stranger", "--role=leaf", "--outbound=0")
 	theirs, ours, hidden := shareParcel(hub), shareParcel(leaf), shareParcel(firewalled)
 	w.start()
+	hub.dial(middle) // it tries its UDP only on a link that it has dialled
+	hub.awaitSaying("reached", "udp")
 	leaf.dial(hub)
 	firewalled.dial(hub)
-	middle.dial(hub)
 	far.dial(middle)
 	leaf.awaitOpenPorts()
 	far.awaitOpenPorts()

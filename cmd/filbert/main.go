@@ -39,6 +39,9 @@ type commands struct {
 	Unban      unbanCommand      `cmd:"" group:"Watch and steer" help:"Lift a ban."`
 	Rescan     rescanCommand     `cmd:"" group:"Watch and steer" help:"Walk the shared folders again."`
 
+	Invite  inviteCommand  `cmd:"" group:"Private network" help:"Print an invitation to the running node's private network."`
+	Members membersCommand `cmd:"" group:"Private network" help:"List its members, or remove one."`
+
 	Crawl      crawlCommand      `cmd:"" group:"Tools" help:"Map the network around a host."`
 	Decode     decodeCommand     `cmd:"" group:"Tools" help:"Print a recorded stream, handshake and all."`
 	Completion completionCommand `cmd:"" group:"Tools" help:"Print a shell's completion script."`

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"os"
+	"strings"
 	"time"
 
 	"github.com/filbert-p2p/filbert/node"
@@ -64,7 +65,7 @@ func (c *peersCommand) print(peers []node.Peer) error {
 		if p.TLS {
 			tls = "yes"
 		}
-		t.row(fmt.Sprint(p.ID), p.Addr.String(), p.Kind, span(p.UptimeSeconds), rtt, rates(p.In.Throughput, p.Out.Throughput),
+		t.row(fmt.Sprint(p.ID), strings.TrimSpace(p.Member+" "+p.Addr.String()), p.Kind, span(p.UptimeSeconds), rtt, rates(p.In.Throughput, p.Out.Throughput),
 			rates(in.Ping, out.Ping), rates(in.Pong, out.Pong), rates(in.Query, out.Query), rates(in.Hit, out.Hit), rates(in.Push, out.Push),
 			brief(float64(p.Out.Messages)), brief(float64(p.In.Messages)),
 			brief(float64(p.In.Dropped))+"/"+brief(float64(p.Out.Dropped)), brief(float64(p.Queue.Bytes)),

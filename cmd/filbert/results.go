@@ -9,6 +9,7 @@ import (
 	"sync"
 
 	"github.com/filbert-p2p/filbert/node"
+	"github.com/filbert-p2p/filbert/node/wire"
 )
 
 // What the commands that find files have in common.
@@ -40,7 +41,9 @@ func printResult(number int, r node.Result, isCopy bool) error {
 	if isCopy {
 		about = fmt.Sprintf("copy %d", r.Copies)
 	}
-	if r.Firewalled {
+	if r.Member != "" {
+		about += ", from " + wire.Text(r.Member).Printable()
+	} else if r.Firewalled {
 		about += ", by push"
 	}
 	if r.MissingWords > 0 {

@@ -120,6 +120,12 @@ func (c *serveCommand) announce(n *node.Node, port *admin.Server) {
 		listen, reach = ":"+number, net.JoinHostPort("THIS-HOST", number)
 	}
 	event, next := c.Node.Log.Info().Str("listen", listen), "link another servent to "+reach+", or add --connect HOST"
+	switch status := n.Status(); {
+	case status.Founder:
+		next = "invite someone with `filbert invite NAME`"
+	case status.Private:
+		next = "find the members' files with `filbert search WORDS`"
+	}
 	if port != nil {
 		peers := "filbert peers"
 		if port.Addr().String() != admin.DefaultAddr {

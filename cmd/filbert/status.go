@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 
@@ -35,6 +36,9 @@ func (c *statusCommand) Run(ctx context.Context) error {
 	}
 	far := s.Horizon[len(s.Horizon)-1]
 	t.row("Node", fmt.Sprintf("Filbert %s, a %s on %s, up %s", status.Version, status.Role, status.Listen, span(s.UptimeSeconds)))
+	if status.Private {
+		t.row("Network", "private; this node is "+cmp.Or(status.Member, "no longer a member"))
+	}
 	if status.Reachable.Summary != "" { // an earlier version does not say
 		t.row("Reachable", status.Reachable.Summary)
 	}

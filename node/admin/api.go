@@ -56,9 +56,10 @@ type monitorState struct {
 
 // api is the routes under /api/v1/. docs/api.md describes them.
 type api struct {
-	node    *node.Node
-	history *history
-	demo    func(*node.Peer) string // nil outside a demo
+	node     *node.Node
+	history  *history
+	hasToken bool
+	demo     func(*node.Peer) string // nil outside a demo
 }
 
 func (a api) routes() map[string]http.Handler {
@@ -75,6 +76,9 @@ func (a api) routes() map[string]http.Handler {
 		"GET bans":                   list(n.Bans),
 		"POST bans":                  withBody(a.ban),
 		"DELETE bans/{range...}":     endpoint(func(r *http.Request) (done, error) { return done{true}, n.Unban(r.PathValue("range")) }),
+		"GET members":                endpoint(a.members),
+		"DELETE members/{name}":      a.proven(endpoint(a.removeMember)),
+		"POST invitations":           a.proven(withBody(a.invite)),
 		"GET library":                endpoint(a.library),
 		"POST library/rescan":        value(func() done { n.Rescan(); return done{true} }),
 		"GET uploads":                list(n.Uploads),

@@ -39,7 +39,7 @@ func FuzzRequests(f *testing.F) {
 		f.Fatal(err)
 	}
 	f.Cleanup(func() { _ = n.Run(f.Context()) }) // which has ended, so that the node only closes
-	handler := s.guard(s.routes(api{node: n, history: new(history)}))
+	handler := s.guard(s.routes(api{node: n, history: new(history)}), n.IsAdminKey)
 	f.Fuzz(func(t *testing.T, lines, fields string) {
 		defer undoRequests(t, n)
 		for line := range strings.SplitSeq(lines, "\n") {

@@ -14,7 +14,7 @@ import (
 
 // guard stands before every route. A page on any site can make the operator's browser send
 // requests to this port, and with a name of its own that points here, read the answers.
-func (s *Server) guard(next http.Handler) http.Handler {
+func (s *Server) guard(next http.Handler, isAdminKey func(string) bool) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("X-Content-Type-Options", "nosniff")
 		w.Header().Set("Content-Security-Policy", contentPolicy)
@@ -24,7 +24,7 @@ func (s *Server) guard(next http.Handler) http.Handler {
 			writeError(w, &Error{http.StatusForbidden, fmt.Sprintf("the name %q is not ours; allow it with --admin-host", r.Host)})
 		case s.isForeign(r):
 			writeError(w, &Error{http.StatusForbidden, "requests from other origins are refused; behind a proxy with no TLS, give --admin-host NAME:PORT"})
-		case !s.isAuthorised(r):
+		case !s.isAuthorised(r) && (!isAboutMembers(r) || !isAdminKey(givenSecret(r))):
 			w.Header().Set("WWW-Authenticate", `Basic realm="Filbert: any name, and the token as password"`)
 			writeError(w, &Error{http.StatusUnauthorized, "the admin token is missing or wrong; give it with --admin-token or FILBERT_ADMIN_TOKEN"})
 		default:
@@ -79,10 +79,14 @@ func (s *Server) isAuthorised(r *http.Request) bool {
 	if s.config.Token == "" || s.config.OpenMetrics && (r.URL.Path == "/metrics" || r.URL.Path == "/healthz") {
 		return true
 	}
+	got, want := sha256.Sum256([]byte(givenSecret(r))), sha256.Sum256([]byte(s.config.Token))
+	return subtle.ConstantTimeCompare(got[:], want[:]) == 1
+}
+
+func givenSecret(r *http.Request) string {
 	given, isBearer := strings.CutPrefix(r.Header.Get("Authorization"), "Bearer ")
 	if !isBearer {
 		_, given, _ = r.BasicAuth()
 	}
-	got, want := sha256.Sum256([]byte(given)), sha256.Sum256([]byte(s.config.Token))
-	return subtle.ConstantTimeCompare(got[:], want[:]) == 1
+	return given
 }

@@ -68,6 +68,7 @@ func writeError(w http.ResponseWriter, err error) {
 
 var statuses = map[error]int{
 	node.ErrInvalid:      http.StatusBadRequest,
+	node.ErrNotFounder:   http.StatusForbidden,
 	node.ErrNotFound:     http.StatusNotFound,
 	node.ErrBusy:         http.StatusTooManyRequests,
 	node.ErrUnreachable:  http.StatusBadGateway,

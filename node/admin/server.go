@@ -84,10 +84,10 @@ func (s *Server) Run(ctx context.Context, n *node.Node) error {
 	defer recorder.Wait()
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	a := api{node: n, history: new(history), demo: s.config.Demo}
+	a := api{node: n, history: new(history), hasToken: s.config.Token != "", demo: s.config.Demo}
 	recorder.Go(func() { a.history.record(ctx, n.Stats) })
 	server := &http.Server{
-		Handler:      s.guard(s.routes(a)),
+		Handler:      s.guard(s.routes(a), n.IsAdminKey),
 		ReadTimeout:  10 * time.Second,
 		WriteTimeout: maxSearchTime + 10*time.Second,
 		ConnState:    limitConnections(),

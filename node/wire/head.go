@@ -19,6 +19,12 @@ const maxFields = 256
 // ErrHeadTooLong is returned for a head that has not ended after MaxHead bytes, or 256 fields.
 var ErrHeadTooLong = fmt.Errorf("no empty line within %d bytes and %d fields", MaxHead, maxFields)
 
+// A TLS alert starts so. It is all that a private network says to one who speaks in the clear.
+const tlsAlert = "\x15\x03"
+
+// ErrOnlyTLS is returned for a TLS alert in the place of a head.
+var ErrOnlyTLS = errors.New("it speaks only TLS, as the members of a private network do; to join one, ask its founder for an invitation")
+
 // Head is a first line and the header fields after it: one step of a handshake, a GIV, or the
 // start of an HTTP message. net/http refuses what the first clients send, and respells field
 // names that later ones insist on.
@@ -42,7 +48,9 @@ func ReadHead(r io.ByteReader) (Head, error) {
 		if err != nil {
 			return Head{}, err
 		}
-		if text = append(text, c); c != '\n' {
+		if text = append(text, c); len(text) == len(tlsAlert) && string(text) == tlsAlert {
+			return Head{}, ErrOnlyTLS
+		} else if c != '\n' {
 			continue
 		}
 		if line := string(text[lineStart:]); line == "\n" || line == "\r\n" {

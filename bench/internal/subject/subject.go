@@ -99,9 +99,16 @@ func (p *Node) Kill() {
 		if !p.Running() {
 			p.t.Errorf("the node ended by itself: %v\n%s", p.err, p.LastWords())
 		}
-		_ = p.Command.Process.Kill() // fails only if it has ended
-		<-p.exited
+		p.kill()
 	})
+}
+
+// Abandon is Kill for a node that may have a reason to end by itself.
+func (p *Node) Abandon() { p.ending.Do(p.kill) }
+
+func (p *Node) kill() {
+	_ = p.Command.Process.Kill() // fails only if it has ended
+	<-p.exited
 }
 
 // Stop fails the test unless the node ends cleanly on SIGINT.

@@ -1,6 +1,7 @@
 // Shows the view that the address names, and polls for it while the page can be seen.
 //
-// A view is a module with a title, render(data, status), and optionally load(), which fetches its data.
+// A view is a module with a title, render(data, status), and optionally load(), which fetches its data,
+// and isOffered(status).
 
 import { get } from "./lib/api.js";
 import { h, patch } from "./lib/dom.js";
@@ -11,12 +12,13 @@ import * as browse from "./views/browse.js";
 import * as connections from "./views/connections.js";
 import * as hosts from "./views/hosts.js";
 import * as library from "./views/library.js";
+import * as members from "./views/members.js";
 import * as monitor from "./views/monitor.js";
 import * as overview from "./views/overview.js";
 import * as search from "./views/search.js";
 import * as transfers from "./views/transfers.js";
 
-const views = new Map(Object.entries({ overview, connections, search, browse, transfers, library, hosts, bans, monitor }));
+const views = new Map(Object.entries({ overview, connections, search, browse, transfers, library, hosts, members, bans, monitor }));
 // Listing links costs a hub in proportion to their number, so a large one is asked less often.
 const largeHub = 2000;
 
@@ -45,15 +47,21 @@ function draw() {
   if (shown?.name !== name) return;
   const { data, status } = shown, view = views.get(name);
   $("#demo").hidden = !status.demo;
+  drawNav();
   patch($("main"), h("div", { class: "view", "data-key": name }, h("h1", { class: "unseen" }, view.title), view.render(data, status)));
   patch($("footer"), `Filbert ${status.version} · ${status.role} at ${status.listen} · ${count(status.peers)} of ${count(status.max_peers)} links · `,
     h("a", { href: "metrics" }, "metrics"));
 }
 
+function drawNav() {
+  const offered = [...views].filter(([, view]) => !view.isOffered || shown && view.isOffered(shown.status));
+  patch($("nav"), offered.map(([id, view]) => h("a", { href: `#${id}`, "aria-current": id === name && "page" }, view.title)));
+}
+
 function route() {
   name = views.has(location.hash.slice(1)) ? location.hash.slice(1) : "overview";
   document.title = `${views.get(name).title} · Filbert`;
-  patch($("nav"), [...views].map(([id, view]) => h("a", { href: `#${id}`, "aria-current": id === name && "page" }, view.title)));
+  drawNav();
   refresh();
 }
 

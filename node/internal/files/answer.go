@@ -71,6 +71,11 @@ func (f *Files) answer(to *link.Link, m wire.Message) bool {
 			data = wire.Header{GUID: m.GUID(), Type: wire.TypeHit, TTL: m.Hops() + 3}.Append(data, payload)
 		}
 	}
+	if f.config.Members != nil {
+		if data = f.config.Members.Sign(data); len(data) == 0 {
+			return false
+		}
+	}
 	// A hit by UDP leaves no route for a push, so the asker must have another way to us.
 	needsNoRoute := f.config.Reach.Reachable() || f.config.Proxies.Ours(to.Scope) != wire.Proxies{}
 	if !needsNoRoute || !f.config.OutOfBand.Offer(to, m, data, results) {

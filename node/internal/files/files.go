@@ -78,6 +78,13 @@ type OutOfBand interface {
 	Offer(via *link.Link, query wire.Message, hits []byte, results int) bool
 }
 
+// Members vouches for hits in a private network.
+type Members interface {
+	Sign(hits []byte) []byte
+	// Author returns the name of the member who signed the payload of a hit for this search, or "".
+	Author(search wire.GUID, payload []byte) string
+}
+
 // Config is fixed for the life of a Files.
 type Config struct {
 	Servent              wire.GUID
@@ -92,6 +99,7 @@ type Config struct {
 	Reach     Reach
 	Proxies   Proxies
 	OutOfBand OutOfBand
+	Members   Members          // nil on an open network
 	TLS       *secure.Endpoint // nil if it is off
 	Store     *store.Store
 	Limits    *ratelimit.Node

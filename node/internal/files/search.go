@@ -39,6 +39,7 @@ type Result struct {
 	Speed         uint32
 	Vendor        wire.Text
 	Browsable     bool
+	Member        string
 	Link          string
 	MissingWords  int
 	Group, Copies int
@@ -97,14 +98,23 @@ func (f *Files) Search(ctx context.Context, q question.Question, wait time.Durat
 		case <-f.tasks.Life().Done():
 			return nil
 		case hit := <-hits:
+			var member string
+			if f.config.Members != nil {
+				if member = f.config.Members.Author(guid, hit.payload); member == "" {
+					continue
+				}
+			}
 			results, takesTLS := hit.results()
 			if takesTLS && len(results) > 0 {
 				f.config.TLS.Announced(results[0].Addr)
 			}
 			for _, result := range results {
+				if member != "" && result.SHA1.IsZero() {
+					continue // a hub could send other bytes under that member's name
+				}
 				// A hub that proxies our query gives it a GUID under which another may bring it to us.
 				if result.Servent != f.config.Servent && (!sifts || !result.Firewalled) && files.place(&result) {
-					result.MissingWords = q.Missing(result.Name)
+					result.MissingWords, result.Member = q.Missing(result.Name), member
 					found(result)
 					quiet.Reset(wait)
 				}

@@ -20,6 +20,7 @@ type Facts struct {
 	Terms
 	Visitor     bool // let in for one ping while we are full; no part of the network
 	Trusted     bool
+	Member      uint32 // its number in our private network, or 0 on an open one
 	TLS         bool
 	MayBeSilent bool
 	Since       time.Time

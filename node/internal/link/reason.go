@@ -41,6 +41,8 @@ var (
 	Self             = reason("self", 299, "a link to ourselves")
 	Duplicate        = reason("duplicate", 299, "already linked to this host")
 	Banned           = reason("banned", 412, "banned, blocked or outside the allowed ranges")
+	NoMember         = reason("not_member", 0, "no member of this private network")
+	Removed          = reason("removed", 412, "removed from this private network by its founder")
 	Operator         = reason("operator", 201, "closed by the operator")
 	Unasked          = reason("unasked", 0, "a GIV that no download waits for")
 	Unneeded         = reason("done", 299, "no longer needed")
@@ -73,6 +75,8 @@ func ReasonOf(err error) *Reason {
 		return Panic
 	case errors.Is(err, wire.ErrOutOfStep), errors.Is(err, deflate.ErrCorrupt), errors.Is(err, deflate.ErrBomb):
 		return Protocol
+	case errors.As(err, new(secure.Verdict)):
+		return NoMember
 	case errors.Is(err, secure.ErrFailed):
 		return FailedTLS
 	case errors.Is(err, secure.ErrBusy):

@@ -73,11 +73,12 @@ func (d *dialler) dialLink(ctx context.Context, host string, origin link.Origin)
 	if !old {
 		p, err = d.dialIn(ctx, host, origin, wire.V06)
 	}
-	if errors.Is(err, secure.ErrFailed) {
+	mayFallBack := m.config.Members == nil
+	if mayFallBack && errors.Is(err, secure.ErrFailed) {
 		d.log.Info().Str("host", host).Err(err).Msg("dialling again without TLS")
 		p, err = d.dialIn(ctx, host, origin, wire.V06)
 	}
-	if old || errors.Is(err, errNot06) {
+	if old || mayFallBack && errors.Is(err, errNot06) {
 		if errors.Is(err, errWelcomed04) {
 			task.Sleep(ctx.Done(), oldClientMemory)
 		}
@@ -128,9 +129,9 @@ func (d *dialler) dialIn(ctx context.Context, host string, origin link.Origin, v
 	return p, err
 }
 
-// Dial asks allowed, if it is set, of each address that the host resolves to. It leaves from the address that we
-// listen on, where that can reach the host, so that the host sees the address that our pongs name.
-func (m *Mesh) Dial(ctx context.Context, host string, allowed func(netip.AddrPort) error) (net.Conn, error) {
+// dialSocket leaves from the address that we listen on, where that can reach the host, so that the host
+// sees the address that our pongs name.
+func (m *Mesh) dialSocket(ctx context.Context, host string, allowed func(netip.AddrPort) error) (net.Conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, dialTime)
 	defer cancel()
 	check := func(_, address string, _ syscall.RawConn) error {

@@ -200,6 +200,8 @@ func (p *Peer) greet06(r *bufio.Reader) error {
 	}
 	if answer.IsWelcome04() {
 		return errWelcomed04
+	} else if errors.Is(err, wire.ErrOnlyTLS) || err != nil && p.Member != 0 {
+		return err
 	} else if code, _ := answer.Status(); code == 0 {
 		return errors.Join(errNot06, err)
 	}

@@ -106,6 +106,11 @@ func (m *Mesh) serveIncoming(ctx context.Context, conn net.Conn, t *gate.Ticket)
 	defer m.config.Panics.Contain(task.Handshake, func(cause error) { err = cause })
 	conn.SetDeadline(time.Now().Add(handshakeTime))
 	r := bufio.NewReaderSize(conn, handshakeBuffer)
+	if members := m.config.Members; members != nil {
+		if conn, err = members.Accept(ctx, conn, r); conn == nil {
+			return err
+		}
+	}
 	purpose, err := opening.Peek(r)
 	if purpose == opening.TLS && m.config.TLS != nil {
 		if conn, err = m.config.TLS.Accept(ctx, conn, r); err != nil {

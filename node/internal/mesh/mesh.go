@@ -75,6 +75,7 @@ type Config struct {
 	Listener net.Listener
 	Dial     func(ctx context.Context, network, address string) (net.Conn, error) // nil for the system's
 	TLS      *secure.Endpoint                                                     // nil if it is off
+	Members  Members                                                              // nil on an open network
 	Links    *link.Group
 	Access   *access.List
 	Hosts    Hosts

@@ -40,6 +40,7 @@ func (m *Mesh) newPeer(conn net.Conn, origin link.Origin) *Peer {
 	p := &Peer{Link: m.config.Links.New(conn), mesh: m}
 	p.Origin, p.Trusted, p.MayBeSilent = origin, m.config.Trust.Contain(p.Remote.Addr()), m.config.MayBeSilent.Contain(p.Remote.Addr())
 	p.OwnStack = m.StackOn(p.Local.Addr(), p.Remote.Addr())
+	p.noteMember()
 	return p
 }
 

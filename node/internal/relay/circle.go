@@ -16,7 +16,7 @@ import (
 // How links, rounds and searches use package kin, which spares our own hubs the queries that they have.
 
 // isOurs reports whether we take a neighbour's word for whom it has served.
-func isOurs(l *link.Link) bool { return l.Trusted }
+func isOurs(l *link.Link) bool { return l.Trusted || l.Member != 0 }
 
 // circle is locked for a whole round, so that a checkpoint falls between the same queries on every link.
 // A panic in a round leaves the circle whole, so this is no task.Mutex.

@@ -25,6 +25,9 @@ const (
 	DHTFile          = "dht.json"
 	QueueFile        = "downloads.json"
 	FoldersFile      = "folders.json"
+	PrivateFile      = "private.json"
+	SeenFile         = "members-seen.json"
+	AdminKeyFile     = "admin-key"
 	DownloadsFolder  = "downloads"
 	IncompleteFolder = "incomplete"
 )
@@ -71,6 +74,9 @@ func (s *Store) Path(name string) string {
 
 // Claim comes before each save.
 func (s *Store) Claim() error { return s.dir.Claim() }
+
+// MarkPrivate has versions that know no private networks refuse the folder.
+func (s *Store) MarkPrivate() error { return s.dir.MarkPrivate() }
 
 // Close lets another node have the folder.
 func (s *Store) Close() {

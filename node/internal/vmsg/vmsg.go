@@ -34,6 +34,8 @@ const (
 	Checkpoint
 	Receipt
 	Report
+	Roster
+	Seen
 	kinds
 )
 
@@ -65,6 +67,8 @@ var catalogue = [kinds]struct {
 	Checkpoint:     {"FILB", 11, 1, []int{5}},
 	Receipt:        {"FILB", 12, 1, []int{4}},
 	Report:         {"FILB", 13, 1, []int{8}},
+	Roster:         {"FILB", 1, 1, []int{0}},
+	Seen:           {"FILB", 2, 1, []int{8}},
 }
 
 // ErrUnknown is returned for a kind or a version that is not in the catalogue.

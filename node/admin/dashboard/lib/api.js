@@ -4,10 +4,10 @@ const patience = 15000;
 
 const sentence = (message) => new Error(`${message[0].toUpperCase()}${message.slice(1)}.`);
 
-async function open(method, path, body, signal = AbortSignal.timeout(patience)) {
+async function open(method, path, body, signal = AbortSignal.timeout(patience), headers = {}) {
   // Built from the origin, since fetch refuses an address with a name and password in it.
   const url = `${location.origin}${location.pathname}api/v1/${path}`;
-  const reply = await fetch(url, { method, body: body && JSON.stringify(body), signal }).catch(() => {
+  const reply = await fetch(url, { method, headers, body: body && JSON.stringify(body), signal }).catch(() => {
     throw new Error("The node does not answer.");
   });
   if (reply.ok) return reply;
@@ -15,7 +15,7 @@ async function open(method, path, body, signal = AbortSignal.timeout(patience)) 
   throw sentence(failure?.error?.message ?? `status ${reply.status}`);
 }
 
-export const send = async (method, path, body) => (await open(method, path, body)).json();
+export const send = async (method, path, body, headers) => (await open(method, path, body, undefined, headers)).json();
 
 export const get = (path, query) => send("GET", query ? `${path}?${new URLSearchParams(query)}` : path);
 

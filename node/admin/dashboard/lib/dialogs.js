@@ -5,10 +5,10 @@ import { h, patch } from "./dom.js";
 import { live, toast } from "./live.js";
 import { button, form, input, select } from "./parts.js";
 
-const field = (label, control) => h("label", { class: "field" }, label, control);
+export const field = (label, control) => h("label", { class: "field" }, label, control);
 
 // ask stays open, with what was typed, until submit has returned a sentence that says what was done.
-function ask({ title, about, verb, tone = "primary", fields }, submit) {
+export function ask({ title, about, verb, tone = "primary", fields }, submit) {
   const dialog = document.querySelector("dialog");
   const problem = h("p", { class: "problem", role: "alert" });
   const confirm = h("button", { class: tone }, verb);

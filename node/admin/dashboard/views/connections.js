@@ -64,7 +64,7 @@ function neighbour(peer) {
     if (!opened.delete(peer.id)) opened.add(peer.id);
     live.draw();
   };
-  return button([address(peer.addr), peer.part ? below(peer.part) : h("small", { class: "narrow" }, peer.kind)], toggle,
+  return button([address(peer.addr), peer.member ? below(foreign(peer.member)) : peer.part ? below(peer.part) : h("small", { class: "narrow" }, peer.kind)], toggle,
     { class: "opener", "aria-expanded": String(opened.has(peer.id)) });
 }
 

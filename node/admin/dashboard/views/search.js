@@ -45,7 +45,7 @@ function results() {
   const { files, running, problem, queued } = search;
   if (problem && files.size === 0) return h("p", { class: "empty problem", role: "alert" }, problem);
   if (files.size === 0) return empty(running ? "Searching…" : "Nothing was found. Every word must be in a file’s name, so try fewer.");
-  const host = (file) => file.firewalled ? tag("by push") : address(file.addr);
+  const host = (file) => file.member ? foreign(file.member) : file.firewalled ? tag("by push") : address(file.addr);
   const source = (file) => file.copies > 1 ? `${count(file.copies)} copies` : [host(file), file.browsable && [" ", browseLink(file.addr ?? "a firewalled host", file.link)]];
   const lacking = (file) => file.missing_words > 0 && below(`The name lacks ${plural(file.missing_words, "word")}`);
   // Equals stay in the order of arrival, so that few rows move from under the pointer.

@@ -12,7 +12,7 @@ import (
 	"time"
 )
 
-// anonymous is the one place that chooses versions and certificates.
+// anonymous chooses versions and certificates for an open network.
 func anonymous() *tls.Config {
 	certificate := sync.OnceValues(blankCertificate)
 	return &tls.Config{

@@ -23,6 +23,7 @@ type Conn struct {
 	tls       *tls.Conn
 	transport transport
 	readErr   error
+	explain   func(error) error // may be nil
 
 	writing sync.Mutex // only Close competes for it, and does not wait
 	sending *records   // nil unless a write is under way
@@ -38,6 +39,9 @@ func Covers(conn net.Conn) bool {
 	_, found := socket.Find[*Conn](conn)
 	return found
 }
+
+// State returns what the handshake settled.
+func (c *Conn) State() tls.ConnectionState { return c.tls.ConnectionState() }
 
 // NetConn returns what lies beneath.
 func (c *Conn) NetConn() net.Conn { return c.Conn }
@@ -59,7 +63,7 @@ func (c *Conn) read(buf []byte, mayWait bool) (total int, err error) {
 		total += n
 	}
 	if err != nil && c.readErr == nil && !errors.Is(err, errNothing) && !errors.Is(err, os.ErrDeadlineExceeded) {
-		err = blame(err)
+		err = c.blame(err)
 		c.readErr = err
 	}
 	if total > 0 {
@@ -69,7 +73,12 @@ func (c *Conn) read(buf []byte, mayWait bool) (total int, err error) {
 }
 
 // blame tells a fault in TLS from the end of the connection.
-func blame(err error) error {
+func (c *Conn) blame(err error) error {
+	if c.explain != nil {
+		if verdict := c.explain(err); verdict != nil {
+			return verdict
+		}
+	}
 	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, io.ErrClosedPipe) ||
 		errors.Is(err, net.ErrClosed) || errors.As(err, new(*os.SyscallError)) {
 		return err

@@ -1,5 +1,5 @@
-// Package secure is TLS between servents. It hides the traffic and proves no identity: the key is
-// made up, and no certificate is checked (config.go).
+// Package secure is TLS between servents. On an open network it hides the traffic and proves no identity:
+// the key is made up, and no certificate is checked (config.go).
 //
 // An [Endpoint] shakes hands (this file), at connect or after an offer to upgrade (offer.go), and
 // remembers who takes TLS (hosts.go). What comes of it is a [Conn] (conn.go), which keeps crypto/tls
@@ -47,18 +47,27 @@ var (
 	ErrBusy = errors.New("too many TLS handshakes")
 )
 
+// Verdict is why a certificate is refused, in words of our own that follow the other end's name.
+type Verdict struct{ Text string }
+
+func (v Verdict) Error() string { return v.Text }
+
 // Endpoint is one node's TLS. It is safe for concurrent use. A nil one has TLS off: it offers,
 // expects and agrees to nothing, and must not be asked to shake hands.
 type Endpoint struct {
 	config  *tls.Config // of every handshake, in either role
+	explain func(error) error
 	callers *rate.Limiter
 	working chan struct{} // holds the one handshake that is computing; never closed
 	hosts   hosts
 }
 
 // New makes no key until someone calls.
-func New() *Endpoint {
-	return &Endpoint{config: anonymous(), callers: rate.NewLimiter(callersPerSecond, callersAtOnce), working: make(chan struct{}, 1)}
+func New() *Endpoint { return NewWith(anonymous(), nil) }
+
+// NewWith is for those who do check certificates. explain, if set, may return a [Verdict] for the error of a read.
+func NewWith(config *tls.Config, explain func(error) error) *Endpoint {
+	return &Endpoint{config: config, explain: explain, callers: rate.NewLimiter(callersPerSecond, callersAtOnce), working: make(chan struct{}, 1)}
 }
 
 // Connect starts TLS on a connection that we have just dialled. Like the other handshakes, it
@@ -93,6 +102,7 @@ func (e *Endpoint) Upgrade(ctx context.Context, conn net.Conn, r *bufio.Reader, 
 // shakeHands lets pause go by before it answers the other end's first bytes.
 func (e *Endpoint) shakeHands(ctx context.Context, conn net.Conn, r *bufio.Reader, dialled bool, pause time.Duration) (*Conn, error) {
 	c := newConn(conn)
+	c.explain = e.explain
 	if r != nil {
 		early, _ := r.Peek(r.Buffered())
 		c.transport.early = bytes.Clone(early)
@@ -119,7 +129,7 @@ func (e *Endpoint) shakeHands(ctx context.Context, conn net.Conn, r *bufio.Reade
 		return c, nil
 	case ctx.Err() != nil:
 		return nil, ctx.Err()
-	case errors.Is(err, net.ErrClosed): // by us
+	case errors.Is(err, net.ErrClosed), errors.As(err, new(Verdict)): // by us
 		return nil, err
 	default:
 		return nil, failure(err)

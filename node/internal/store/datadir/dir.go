@@ -16,7 +16,10 @@ import (
 )
 
 const (
-	format     = 1
+	format = 1
+	// The same with the keys of a private network, which a version that would run it as an open node must refuse.
+	privateFormat = 2
+
 	formatFile = "format"
 	lockFile   = "lock"
 )
@@ -55,8 +58,8 @@ func Open(path string) (*Dir, error) {
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, d.named(err)
 	}
-	if found > format {
-		return nil, d.named(fmt.Errorf("%w (format %d; this one reads %d)", ErrNewerFormat, found, format))
+	if found > privateFormat {
+		return nil, d.named(fmt.Errorf("%w (format %d; this one reads up to %d)", ErrNewerFormat, found, privateFormat))
 	}
 	if d.DamagedFormat, err = d.claim(); errors.Is(err, ErrLocked) {
 		return nil, d.named(err)
@@ -80,6 +83,21 @@ func (d *Dir) Claim() error {
 		return d.named(err)
 	}
 	return nil
+}
+
+// IsPrivate reports whether the folder at path is marked so.
+func IsPrivate(path string) bool {
+	found, _ := readFormat(filepath.Join(path, formatFile))
+	return found == privateFormat
+}
+
+// MarkPrivate claims the folder, and sets its format.
+func (d *Dir) MarkPrivate() error {
+	err := d.Claim()
+	if err != nil || IsPrivate(d.path) {
+		return err
+	}
+	return WriteFile(d.Path(formatFile), fmt.Appendln(nil, privateFormat))
 }
 
 func (d *Dir) named(err error) error { return fmt.Errorf("data folder %s: %w", d.path, err) }

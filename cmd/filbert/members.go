@@ -1,0 +1,59 @@
+package main
+
+import (
+	"context"
+	"time"
+
+	"github.com/filbert-p2p/filbert/node"
+)
+
+type membersCommand struct {
+	List   membersList   `cmd:"" default:"withargs" help:"List the members, and when each was last seen."`
+	Remove membersRemove `cmd:"" help:"Cut a member off, or withdraw an invitation."`
+}
+
+func (*membersCommand) Help() string { return example("members remove Anna") }
+
+type membersList struct{ founderFlags }
+
+func (c *membersList) Run(ctx context.Context) error {
+	members, err := c.client().Members(ctx)
+	if err != nil {
+		return err
+	}
+	if c.JSON {
+		return printJSON(members...)
+	}
+	t := newTable("NAME", "LAST SEEN")
+	for _, member := range members {
+		t.row(member.Name, lastSeen(member))
+	}
+	return t.Flush()
+}
+
+func lastSeen(m node.Member) string {
+	switch {
+	case m.Self:
+		return "this node"
+	case m.Linked:
+		return "now"
+	case !m.InvitedUntil.IsZero():
+		return "invited until " + m.InvitedUntil.Local().Format(time.DateTime)
+	case m.LastSeen.IsZero():
+		return "not yet"
+	default:
+		return span(time.Since(m.LastSeen).Seconds()) + " ago"
+	}
+}
+
+type membersRemove struct {
+	Name string `arg:"" help:"As members lists it."`
+	founderFlags
+}
+
+func (c *membersRemove) Run(ctx context.Context) error {
+	if err := c.client().RemoveMember(ctx, c.Name); err != nil {
+		return err
+	}
+	return report(c.nodeFlags, map[string]string{"removed": c.Name}, c.Name+" is removed.")
+}
