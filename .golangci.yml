@@ -27,7 +27,7 @@ linters:
       rules:
         bottom:
           list-mode: lax
-          files: ["**/ratelimit/*.go", "**/node/internal/task/*.go", "**/node/internal/ggep/*.go", "!$test"]
+          files: ["**/ratelimit/*.go", "**/node/internal/task/*.go", "**/node/internal/ggep/*.go", "**/node/internal/tags/*.go", "!$test"]
           deny: &project
             - {pkg: github.com/filbert-p2p/filbert, desc: a package may import only those below it}
         wire:
@@ -105,6 +105,11 @@ linters:
           files: ["**/node/internal/members/**"]
           deny: *project
           allow: [*wire, *ggep, *vmsg, *task, *ration, *store, *link, "github.com/filbert-p2p/filbert/node/internal/members"]
+        health:
+          list-mode: lax
+          files: ["**/node/internal/health/**"]
+          deny: *project
+          allow: [*wire, *store, *mesh, "github.com/filbert-p2p/filbert/node/internal/portmap", "github.com/filbert-p2p/filbert/node/internal/reach"]
         discovery:
           list-mode: lax
           files: ["**/node/internal/discovery/**"]

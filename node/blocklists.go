@@ -31,16 +31,6 @@ func loadRules(config *Config) (*access.Rules, error) {
 	if err != nil {
 		return nil, named("blocklist", err)
 	}
-	for _, problem := range problems {
-		config.Log.Warn().Err(problem).Msg("skipping a bad line in a blocklist")
-	}
-	for _, list := range rules.Blocklists {
-		log := config.Log.With().Str("file", list.File).Int("ranges", list.Ranges).Int("bad_lines", list.BadLines).Logger()
-		if list.Ranges == 0 {
-			log.Warn().Msg("a blocklist has no ranges to block, so it keeps no one out")
-		} else {
-			log.Info().Msg("read a blocklist")
-		}
-	}
+	rules.Report(config.Log, problems)
 	return rules, nil
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"net/netip"
 
+	"github.com/filbert-p2p/filbert/node/internal/mesh"
 	"github.com/filbert-p2p/filbert/node/internal/portmap"
 )
 
@@ -26,7 +27,7 @@ type PortMapping struct {
 
 func (n *Node) openPortMapping(c *Config) error {
 	if c.PortMapping {
-		advertised, _, _ := parseAdvertised(c.Advertise)
+		advertised, _, _ := mesh.ParseAdvertised(c.Advertise)
 		n.portmap = portmap.NewPair(portmap.Config{
 			Listen: n.Addr(), Firewalled: c.Firewalled, Advertised: advertised,
 			Locate: portmap.DefaultGateway, Forwarded: n.mesh.SetForwarded, Log: c.Log,

@@ -1,8 +1,6 @@
 package node
 
 import (
-	"fmt"
-
 	"github.com/filbert-p2p/filbert/node/internal/oob"
 	"github.com/filbert-p2p/filbert/node/internal/pushproxy"
 	"github.com/filbert-p2p/filbert/node/internal/reach"
@@ -31,21 +29,4 @@ func (n *Node) openReach(c *Config) error {
 	})
 	n.oob = oob.New(oob.Config{Port: n.udp, Relay: n.relay, Reach: n.reach, Panics: n.panics})
 	return nil
-}
-
-func (n *Node) reachability() Reachability {
-	tcp, udp := n.reach.States()
-	words := map[reach.State]string{reach.Open: "reaches us", reach.Closed: "does not reach us", reach.Unknown: "has not been tried by a neighbour", reach.Off: "is off"}
-	r := Reachability{TCP: string(tcp), UDP: string(udp), Summary: fmt.Sprintf("TCP %s; UDP %s.", words[tcp], words[udp]), Proxies: n.proxies.Ours(wire.Loopback)}
-	switch {
-	case tcp == reach.Off:
-		r.Summary = "No, as --firewalled says."
-	case tcp == reach.Closed:
-		r.Remedy = n.remedyForNoIncoming()
-	case n.noUDP != nil:
-		r.Remedy = fmt.Sprintf("UDP is off since its port could not be had (%v). Free it, or pick another with --listen.", n.noUDP)
-	case udp == reach.Closed:
-		r.Remedy = fmt.Sprintf("Searches work without it. To get hits sooner and to serve the DHT, open or forward UDP port %d too.", n.Addr().Port())
-	}
-	return r
 }

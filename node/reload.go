@@ -1,6 +1,6 @@
 package node
 
-import "fmt"
+import "github.com/filbert-p2p/filbert/node/internal/tags"
 
 // Reload takes the settings whose fields are tagged `live`, and reads the blocklists and the bans
 // again. It drops no link but those that are now kept out, and after an error nothing has changed.
@@ -9,7 +9,7 @@ func (n *Node) Reload(config Config) (needRestart []string, err error) {
 	n.reloading.Lock()
 	defer n.reloading.Unlock()
 	next := *n.config()
-	needRestart = takeLive(&next, config)
+	needRestart = tags.TakeLive(&next, config)
 	if err := next.Validate(); err != nil {
 		return nil, invalid(err)
 	}
@@ -34,17 +34,4 @@ func (n *Node) Reload(config Config) (needRestart []string, err error) {
 	n.mesh.Set(next.meshSettings())
 	n.mesh.Expel()
 	return needRestart, nil
-}
-
-// takeLive copies the live settings, and names the others that differ.
-func takeLive(into *Config, from Config) (others []string) {
-	wanted := flagsOf(&from)
-	for i, flag := range flagsOf(into) {
-		if value := wanted[i].Target; flag.Tag.Has("live") {
-			flag.Target.Set(value)
-		} else if fmt.Sprint(value) != fmt.Sprint(flag.Target) || value.CanInt() && !value.Equal(flag.Target) { // a Size prints rounded
-			others = append(others, "--"+flag.Name)
-		}
-	}
-	return others
 }

@@ -89,7 +89,7 @@ func (n *Node) meshConfig(c *Config) mesh.Config {
 		MaxHandshakes: c.MaxHandshakes, AskGap: c.PingPeriod,
 		Listener: n.listener, Dial: c.Dial, TLS: n.tls, Links: n.links, Access: n.access, Hosts: n.hosts, Guests: guests{n}, Log: c.Log, Panics: n.panics,
 	}
-	config.Advertised, config.Advertised6, _ = parseAdvertised(c.Advertise)
+	config.Advertised, config.Advertised6, _ = mesh.ParseAdvertised(c.Advertise)
 	config.Trust, _ = access.ParseRanges(c.Trust)
 	config.MayBeSilent, _ = access.ParseRanges(c.MayBeSilent)
 	for _, host := range c.Connect {

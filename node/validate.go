@@ -1,34 +1,26 @@
 package node
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
-	"reflect"
 	"slices"
-	"strconv"
 	"strings"
-	"time"
-
-	"github.com/alecthomas/kong"
 
 	"github.com/filbert-p2p/filbert/node/internal/discovery"
 	"github.com/filbert-p2p/filbert/node/internal/discovery/hosts"
+	"github.com/filbert-p2p/filbert/node/internal/mesh"
 	"github.com/filbert-p2p/filbert/node/internal/mesh/access"
+	"github.com/filbert-p2p/filbert/node/internal/tags"
 )
 
 // Validate names every setting that is out of range, with what is allowed.
 func (c *Config) Validate() error {
-	var errs []error
-	for field, value := range reflect.ValueOf(c).Elem().Fields() {
-		if field.Name == "TLS" && c.TLS == "" {
-			continue // a Config that does not name it has TLSAuto
-		}
-		if err := checkTags(field.Tag, value); err != nil {
-			errs = append(errs, named(flagsOf(c)[field.Index[0]].Name, err)) // the flags come first in Config
-		}
-	}
+	tagged := *c
+	tagged.TLS = cmp.Or(c.TLS, TLSAuto) // a Config need not name it
+	errs := tags.Check(&tagged)
 	if c.Listener == nil {
-		errs = append(errs, named("listen", checkListenAddr(c.Listen)))
+		errs = append(errs, named("listen", mesh.CheckListen(c.Listen)))
 	}
 	for _, host := range c.Connect {
 		_, err := hosts.WithPort(host)
@@ -46,7 +38,7 @@ func (c *Config) Validate() error {
 	if c.Private || c.Join != "" {
 		errs = append(errs, c.checkPrivate())
 	}
-	_, _, err := parseAdvertised(c.Advertise)
+	_, _, err := mesh.ParseAdvertised(c.Advertise)
 	return errors.Join(append(errs,
 		named("advertise", err), checkRanges("may-be-silent", c.MayBeSilent), checkRanges("allow", c.Allow), checkRanges("trust", c.Trust))...)
 }
@@ -76,39 +68,4 @@ func named(flag string, err error) error {
 		return nil
 	}
 	return fmt.Errorf("--%s: %w", flag, err)
-}
-
-func flagsOf(c *Config) []*kong.Flag { return kong.Must(c, kong.NoDefaultHelp()).Model.Flags }
-
-// Below this a link cannot carry even its liveness pings beside a query now and then.
-const minByteRate = 100
-
-func checkTags(tags reflect.StructTag, value reflect.Value) error {
-	if first, second, ok := strings.Cut(tags.Get("placeholder"), "|"); ok && value.String() != first && value.String() != second {
-		return fmt.Errorf("%q is unknown; allowed are %s and %s", value, first, second)
-	}
-	if _, ok := tags.Lookup("rate"); ok && value.Int() != 0 && value.Int() < minByteRate {
-		return fmt.Errorf("%d is out of range; allowed are 0, and %d bytes a second or more", value.Int(), minByteRate)
-	}
-	if from, to, ok := strings.Cut(tags.Get("range"), ".."); ok {
-		if least, most := bound(value.Type(), from), bound(value.Type(), to); value.Int() < least.Int() || value.Int() > most.Int() {
-			return fmt.Errorf("%v is out of range; allowed are %v to %v", value, least, most)
-		}
-	}
-	return nil
-}
-
-// bound reads one end of a range.
-func bound(kind reflect.Type, text string) reflect.Value {
-	number, err := strconv.ParseInt(text, 10, 64)
-	switch kind {
-	case reflect.TypeFor[time.Duration]():
-		*(*time.Duration)(&number), err = time.ParseDuration(text)
-	case reflect.TypeFor[Size]():
-		err = (*Size)(&number).UnmarshalText([]byte(text))
-	}
-	if err != nil {
-		panic(err) // the tag is wrong
-	}
-	return reflect.ValueOf(number).Convert(kind)
 }

@@ -107,14 +107,6 @@ func (m *Members) Self() (name string, founder bool) {
 	return m.Name(uint32(m.number)), m.number == charter.Founder
 }
 
-// RemedyForSolitude is what the operator can do about having no neighbour.
-func (m *Members) RemedyForSolitude() string {
-	if m.number == charter.Founder {
-		return "Invite someone with `filbert invite NAME`, and see that they can reach this node's port."
-	}
-	return "See that the founder is running, or name another member that can be reached with --connect."
-}
-
 // commit saves papers, which are then ours. The lock is held.
 func (m *Members) commit(next papers) error {
 	err := m.save(next)

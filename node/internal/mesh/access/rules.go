@@ -5,6 +5,8 @@ import (
 	"os"
 	"strings"
 
+	"github.com/rs/zerolog"
+
 	"github.com/filbert-p2p/filbert/node/internal/store/textfile"
 )
 
@@ -107,4 +109,19 @@ func readList(file string) ([]textfile.Part, error) {
 		return nil, err
 	}
 	return textfile.Unpack(file, data, maxFileBytes)
+}
+
+// Report tells the log what came of loading them.
+func (rules *Rules) Report(log zerolog.Logger, problems []Problem) {
+	for _, problem := range problems {
+		log.Warn().Err(problem).Msg("skipping a bad line in a blocklist")
+	}
+	for _, list := range rules.Blocklists {
+		log := log.With().Str("file", list.File).Int("ranges", list.Ranges).Int("bad_lines", list.BadLines).Logger()
+		if list.Ranges == 0 {
+			log.Warn().Msg("a blocklist has no ranges to block, so it keeps no one out")
+		} else {
+			log.Info().Msg("read a blocklist")
+		}
+	}
 }

@@ -1,4 +1,4 @@
-package node
+package mesh
 
 import (
 	"fmt"
@@ -10,7 +10,8 @@ import (
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
-func checkListenAddr(addr string) error {
+// CheckListen says what is wrong with an address to listen at.
+func CheckListen(addr string) error {
 	_, port, err := net.SplitHostPort(addr)
 	if err == nil {
 		_, err = strconv.ParseUint(port, 10, 16)
@@ -21,8 +22,8 @@ func checkListenAddr(addr string) error {
 	return nil
 }
 
-// parseAdvertised returns port 0 if none is given, and the zero value for a version of IP that is not.
-func parseAdvertised(text string) (ipv4, ipv6 netip.AddrPort, err error) {
+// ParseAdvertised returns port 0 if none is given, and the zero value for a version of IP that is not.
+func ParseAdvertised(text string) (ipv4, ipv6 netip.AddrPort, err error) {
 	if text == "" {
 		return ipv4, ipv6, nil
 	}

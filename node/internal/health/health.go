@@ -1,0 +1,153 @@
+// Package health words how a node fares, for its operator: what is wrong, why, and what to do.
+// It holds no state, and needs only the [Facts] of one moment.
+package health
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/filbert-p2p/filbert/node/internal/mesh"
+	"github.com/filbert-p2p/filbert/node/internal/portmap"
+	"github.com/filbert-p2p/filbert/node/internal/reach"
+	"github.com/filbert-p2p/filbert/node/internal/store"
+	"github.com/filbert-p2p/filbert/node/internal/store/datadir"
+	"github.com/filbert-p2p/filbert/node/wire"
+)
+
+// A hub that no one has dialled in this time is probably behind a firewall.
+const dialInPatience = 2 * time.Minute
+
+// The problems.
+const (
+	NoNeighbours = "no_neighbours"
+	NoIncoming   = "no_incoming"
+	Shedding     = "shedding"
+	UplinkFull   = "uplink_full"
+	NotSaving    = "not_saving"
+)
+
+// Facts is what the rooms know.
+type Facts struct {
+	Hub, HostCache, Private, Founder bool
+	Uptime                           time.Duration
+	Peers                            int
+	Load                             mesh.Load
+	Failures                         []mesh.Attempt
+
+	Port      uint16
+	DialledIn bool
+	TCP, UDP  reach.State
+	NoUDP     error           // why its port could not be had
+	Mapping   *portmap.Status // TCP's, if one was asked for
+
+	SaveTrouble error
+	Unreadable  bool
+}
+
+// Verdict has the fields of node.Health.
+type Verdict struct {
+	OK                              bool
+	Summary, Problem, Cause, Remedy string
+}
+
+// Judge names the worst problem.
+func (f Facts) Judge() Verdict {
+	peers, load, shedding := f.Peers, f.Load, f.Load.Shedding
+	switch {
+	case f.SaveTrouble != nil:
+		return f.notSaving()
+	case peers == 0 && f.HostCache && !f.Hub:
+		return Verdict{OK: true, Summary: "Healthy, as a host cache that takes no neighbours."}
+	case peers == 0:
+		h := Verdict{
+			Summary: "No neighbours, so nothing can be found or relayed.", Problem: NoNeighbours,
+			Cause:  "No host has been tried, and none is linked to us.",
+			Remedy: "Name a host that is up with `filbert connect HOST`, or start with --connect, --hosts-file or --bootstrap.",
+		}
+		if f.Founder {
+			h.Remedy = "Invite someone with `filbert invite NAME`, and see that they can reach this node's port."
+		} else if f.Private {
+			h.Remedy = "See that the founder is running, or name another member that can be reached with --connect."
+		}
+		if tried := f.Failures; len(tried) > 0 {
+			last := tried[len(tried)-1]
+			h.Cause = fmt.Sprintf("%s failed; the last was %s: %s.", plural(len(tried), "host"), last.Target, last.Err)
+		}
+		return h
+	case load.UplinkFull && !load.AtTotalRate:
+		return Verdict{
+			Summary: fmt.Sprintf("Our uplink is full: it holds back %d of %s.", min(load.FullPaths, peers), plural(peers, "link")), Problem: UplinkFull,
+			Cause:  "More is offered than our own line carries. Pushes and hits still go first; queries and uploads share the rest.",
+			Remedy: "Nothing need be done. To shed fewer queries, lower --max-peers or --query-rate; to spare other programs, set --total-rate.",
+		}
+	case shedding > 0:
+		return Verdict{
+			Summary: fmt.Sprintf("Shedding traffic on %d of %s.", min(shedding, peers), plural(peers, "link")), Problem: Shedding,
+			Cause:  "More is offered than the neighbour reads, or than our own rate limits let out. Queries are shed before hits and pushes.",
+			Remedy: "A few slow neighbours do no harm. If most links shed, lower --query-rate or --max-peers, or raise --peer-rate and --total-rate.",
+		}
+	case f.Private: // a member need not be reached
+	case f.Hub && f.TCP == reach.Closed:
+		return Verdict{
+			Summary: fmt.Sprintf("Linked to %s, but others cannot dial us.", plural(peers, "neighbour")), Problem: NoIncoming,
+			Cause:  "We asked neighbours to connect back, and none got through. A firewall or a NAT is closing our port.",
+			Remedy: f.remedyForNoIncoming(),
+		}
+	case f.Hub && !f.DialledIn && f.TCP != reach.Open && f.Uptime > dialInPatience:
+		return Verdict{
+			Summary: fmt.Sprintf("Linked to %s, but nobody has ever dialled in.", plural(peers, "neighbour")), Problem: NoIncoming,
+			Cause:  "A firewall or a NAT may be closing our port, or our pongs may name the wrong address.",
+			Remedy: f.remedyForNoIncoming(),
+		}
+	}
+	return Verdict{OK: true, Summary: fmt.Sprintf("Healthy, with %s.", plural(peers, "neighbour"))}
+}
+
+func (f Facts) remedyForNoIncoming() string {
+	remedy := fmt.Sprintf("Open or forward TCP and UDP port %d and set --advertise; if that cannot be done, start with --firewalled.", f.Port)
+	if f.Mapping == nil {
+		return remedy + " Behind a home router, --port-mapping may do it for you."
+	}
+	if wire.ScopeOf(f.Mapping.Outside.Addr()) == wire.Public && f.Mapping.Cause == "" {
+		return fmt.Sprintf("The router forwards our port, so see that this machine's firewall lets TCP port %d in.", f.Port)
+	}
+	return remedy
+}
+
+func (f Facts) notSaving() Verdict {
+	trouble, peers := f.SaveTrouble, f.Peers
+	h := Verdict{
+		Summary: fmt.Sprintf("Cannot save to disk; linked to %s.", plural(peers, "neighbour")), Problem: NotSaving,
+		Cause:  fmt.Sprintf("The last try failed: %v.", trouble),
+		Remedy: fmt.Sprintf("To mend it, %s; the node then saves and downloads again by itself.", datadir.Remedy(trouble)),
+	}
+	if f.Unreadable {
+		h.Remedy = fmt.Sprintf("To mend it, %s.", store.UnreadableRemedy)
+	}
+	return h
+}
+
+func plural(n int, noun string) string {
+	if n == 1 {
+		return "1 " + noun
+	}
+	return fmt.Sprintf("%d %ss", n, noun)
+}
+
+// Reachability says whether others get through to our port, and what to do if they do not.
+func (f Facts) Reachability() (summary, remedy string) {
+	words := map[reach.State]string{reach.Open: "reaches us", reach.Closed: "does not reach us", reach.Unknown: "has not been tried by a neighbour", reach.Off: "is off"}
+	switch summary = fmt.Sprintf("TCP %s; UDP %s.", words[f.TCP], words[f.UDP]); {
+	case f.TCP == reach.Off:
+		summary = "No, as --firewalled says."
+	case f.TCP == reach.Closed && f.Private && !f.Founder:
+		summary += " Files go by push, or through a hub."
+	case f.TCP == reach.Closed:
+		remedy = f.remedyForNoIncoming()
+	case f.NoUDP != nil:
+		remedy = fmt.Sprintf("UDP is off since its port could not be had (%v). Free it, or pick another with --listen.", f.NoUDP)
+	case f.UDP == reach.Closed:
+		remedy = fmt.Sprintf("Searches work without it. To get hits sooner and to serve the DHT, open or forward UDP port %d too.", f.Port)
+	}
+	return summary, remedy
+}
