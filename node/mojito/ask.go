@@ -110,9 +110,14 @@ func (m *Machine) greet(addr message.Addr, most int, send func([]byte) bool) {
 	}
 }
 
+// ping takes a ping that may not go, as to a host that has been banned, for one that has failed.
 func (m *Machine) ping(c message.Contact, send func([]byte) bool) {
-	if a := &m.asker; !a.pinged.has(m.now, c.Addr) && m.ask(call{to: c}, &message.Message{Op: message.Ping}, send) {
+	switch a := &m.asker; {
+	case a.pinged.has(m.now, c.Addr):
+	case m.ask(call{to: c}, &message.Message{Op: message.Ping}, send):
 		a.pinged = append(a.pinged, asked{c.Addr, m.now + pingGap})
+	default:
+		m.fail(call{to: c})
 	}
 }
 

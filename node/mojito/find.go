@@ -58,11 +58,12 @@ type harvest struct {
 	search            *search
 	kind              message.Code
 	values            []message.Value
-	steps, holders    int
+	holders           []message.Addr // one for each public range
+	steps             int
 	fetches, fetching int
 }
 
-func (h *harvest) enough() bool { return h.holders >= maxHolders }
+func (h *harvest) enough() bool { return len(h.holders) >= maxHolders }
 
 // gather reports whether any of the values was usable.
 func (h *harvest) gather(values []message.Value, holder wire.Scope, step uint8) (usable bool) {
@@ -82,8 +83,9 @@ func (h *harvest) gather(values []message.Value, holder wire.Scope, step uint8) 
 }
 
 func (h *harvest) fromHolder(c call, in message.Message) {
-	if h.gather(in.Values, c.to.Addr.Scope(), c.step) {
-		h.holders++
+	scope := c.to.Addr.Scope()
+	if h.gather(in.Values, scope, c.step) && (scope != wire.Public || !slices.ContainsFunc(h.holders, c.to.Addr.SameRange)) {
+		h.holders = append(h.holders, c.to.Addr)
 	}
 	(&fetch{harvest: h}).ask(c, in.Creators)
 }

@@ -168,6 +168,35 @@ func TestTableOutlastsAnOutageAndARestart(t *testing.T) {
 	}
 }
 
+func TestContactThatMayNotBeAskedLeavesTheTable(t *testing.T) {
+	w := newNetwork(t, 10)
+	w.banned, w.nodes[1].gone = w.nodes[1].addr, true
+	if w.pass(time.Hour); len(w.nodes[0].Contacts()) != 8 {
+		t.Errorf("%v", w.nodes[0].Contacts())
+	}
+}
+
+func TestHoldersInOneRangeCannotEndALookup(t *testing.T) {
+	w, key := newNetwork(t, 10), keyOf(0)
+	w.nodes[0].Offer([]wire.SHA1{key})
+	w.pass(time.Minute)
+	asker := w.join(false)
+	w.pass(time.Minute)
+	for i := range byte(maxHolders) {
+		liar := w.add()
+		liar.addr = netip.AddrPortFrom(netip.AddrFrom4([4]byte{203, 0, 113, 1 + i}), 1)
+		liar.self.ID = message.ID(key)
+		liar.self.ID[19] ^= 1 + i
+		liar.SetSelf(liar.addr, true)
+		liar.hoard.Put(0, liar.self, message.Value{Creator: liar.self, Key: message.ID(key), Type: testType, Data: "false"})
+		asker.Meet(w.now, liar.addr)
+	}
+	w.deliver()
+	if found := w.find(asker, key).Values; len(found) != maxHolders+1 {
+		t.Errorf("%+v", found)
+	}
+}
+
 func TestManyKeysTakeTurnsAtABoundedRate(t *testing.T) {
 	w := newNetwork(t, 2)
 	keys := make([]wire.SHA1, 1500)

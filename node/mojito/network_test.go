@@ -20,6 +20,7 @@ type network struct {
 	now    time.Time
 	nodes  []*testNode
 	flying []flying
+	banned netip.AddrPort // nothing may be sent there
 	// watch, if set, sees each datagram as it is sent.
 	watch func(from *testNode, to netip.AddrPort, m message.Message)
 }
@@ -72,6 +73,9 @@ func (w *network) join(active bool) *testNode {
 }
 
 func (w *network) send(from *testNode, to netip.AddrPort, datagram []byte) bool {
+	if to == w.banned {
+		return false
+	}
 	if w.watch != nil {
 		w.watch(from, to, w.parse(datagram))
 	}
