@@ -39,6 +39,7 @@ func TestDashboard(t *testing.T) {
 		{"the upload queue", queueIsShown},
 		{"ban", banTakesEffect},
 		{"paths and a full uplink", pathsAndAFullUplink},
+		{"the DHT", dhtIsShown},
 		{"every view fits a phone", fitsAPhone},
 		{"polls only what is seen", pollsOnlyWhatIsSeen},
 	} {
@@ -263,6 +264,24 @@ func pathsAndAFullUplink(b browser, _ runningDemo) {
 	eval[bool](b, "window.paced = true")
 	b.see("td.wide", speed)
 	b.see(".detail", speed+", measured")
+}
+
+// The demo takes no part, so its status is made to say that it does.
+func dhtIsShown(b browser, _ runningDemo) {
+	b.open("Overview")
+	b.see(".health", "")
+	b.seeNo("h2", "DHT")
+	eval[bool](b, `{
+		const realFetch = fetch;
+		const change = (key, value) => value?.health ? { ...value, dht: "active" } : key === "dht" ? { ...value, contacts: 41, population: 1234 } : value;
+		window.fetch = async (url, options) => {
+			const answer = await realFetch(url, options);
+			return new Response(JSON.stringify(JSON.parse(await answer.text(), change)), answer);
+		};
+		true;
+	}`)
+	b.see("dd", "41 of about 1,234")
+	b.see("dd", "active; holds 0")
 }
 
 func fitsAPhone(b browser, _ runningDemo) {
