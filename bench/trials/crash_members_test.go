@@ -90,7 +90,11 @@ func (c *club) killDuring(what string, do func() error) bool {
 func (c *club) found() {
 	c.data, c.servent, c.removed = filepath.Join(c.t.TempDir(), "data"), "", nil
 	p := subject.Launch(c.t, []string{*binary}, c.flags()...)
-	c.awaitSaving(c.t.Context(), c.data)
+	for range 1 + c.random.IntN(3) { // the format, its mark, and the keys
+		ctx, cancel := context.WithTimeout(c.t.Context(), time.Second)
+		c.awaitSaving(ctx, c.data)
+		cancel()
+	}
 	p.Kill()
 	keys, err := os.ReadFile(filepath.Join(c.data, "private.json"))
 	c.landed[fmt.Sprintf("founding (keys saved: %t)", err == nil)]++

@@ -44,6 +44,9 @@ func TestDashboardInvitesAndRemoves(t *testing.T) {
 	line := strings.Fields(eval[string](b, `document.querySelector(".invitation").textContent`))[3]
 	runPrivate(t, func(c *node.Config) { c.Join = line })
 	b.see("tr:has(.tag.good)", "Zoë")
+	if over := eval[int](b, `((e) => e.scrollWidth - e.clientWidth)(document.querySelector(".invitation"))`); over > 0 {
+		t.Errorf("the invitation juts out by %d pixels", over)
+	}
 	b.open("Connections")
 	b.see(".opener", "Zoë")
 	b.open("Members")
