@@ -119,7 +119,7 @@ linters:
           list-mode: lax
           files: ["**/node/internal/files/**"]
           deny: *project
-          allow: [*wire, *task, *flowctl, *ratelimit, *store, *udp, *link, *relay, *discovery, &files "github.com/filbert-p2p/filbert/node/internal/files"]
+          allow: [*wire, *task, *flowctl, *ratelimit, *store, *udp, *ration, *link, *relay, *discovery, &files "github.com/filbert-p2p/filbert/node/internal/files"]
         node:
           list-mode: lax
           files: ["**/node/*.go", "!$test"]

@@ -98,6 +98,9 @@ type Config struct {
 	UploadRate            Size     `live:"" group:"Files" default:"0" rate:"" placeholder:"BYTES" help:"Bytes a second for all uploads together; 0 lifts the limit."`
 	NoBrowsers            bool     `live:"" group:"Files" help:"Turn web browsers away."`
 	Browse                bool     `live:"" group:"Files" help:"Let others list our shared files, and ask for the newest."`
+	Gateway               bool     `group:"Files" help:"Carry files for neighbours who can neither dial a source nor be dialled. In a private network it is on, for all members."`
+	NoGateway             bool     `group:"Files" help:"Carry no files for others, even in a private network."`
+	CacheBytes            Size     `group:"Files" default:"0" range:"0..1024TiB" placeholder:"BYTES" help:"Keep so much of what the gateway has carried, in the data folder; 0 keeps nothing."`
 	DownloadDir           string   `group:"Files" placeholder:"DIR" help:"Where finished downloads go, if not to downloads/ in the data folder."`
 	NoShareDownloads      bool     `live:"" group:"Files" help:"Do not share finished downloads."`
 	MaxDownloads          int      `group:"Files" default:"4" range:"1..1000" placeholder:"N" help:"Most downloads running at once."`

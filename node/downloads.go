@@ -3,6 +3,7 @@ package node
 import (
 	"errors"
 	"fmt"
+	"net/netip"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -37,7 +38,8 @@ type Source struct {
 	BytesPerSecond int64  `json:"bytes_per_second"`
 	Error          string `json:"error,omitempty"`
 	// Partial says that the source is downloading the file too.
-	Partial bool `json:"partial,omitzero"`
+	Partial bool           `json:"partial,omitzero"`
+	Gateway netip.AddrPort `json:"gateway,omitzero"` // the hub that carries its bytes, if one does
 }
 
 // Download is an entry in the node's queue.
@@ -56,7 +58,7 @@ type Download struct {
 func progressOf(p download.Progress) Progress {
 	out := Progress{p.Done, p.Size, p.Rate, []Source{}, p.Tree, p.Checked, p.Lost, p.Offered}
 	for _, s := range p.Sources {
-		out.Sources = append(out.Sources, Source{s.Source, string(s.State), s.Received, s.Rate, s.Error, s.Partial})
+		out.Sources = append(out.Sources, Source{s.Source, string(s.State), s.Received, s.Rate, s.Error, s.Partial, s.Gateway})
 	}
 	return out
 }

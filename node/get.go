@@ -14,6 +14,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/filbert-p2p/filbert/node/internal/files"
 	"github.com/filbert-p2p/filbert/node/internal/files/download"
 	"github.com/filbert-p2p/filbert/node/internal/files/filelink"
 	"github.com/filbert-p2p/filbert/node/internal/link/devices"
@@ -137,14 +138,18 @@ func getFile(ctx context.Context, link filelink.Link, o GetOptions) (path string
 }
 
 func networkOf(leaf func() (*Node, error), hubs []string) download.Network {
-	return download.Network{
-		Push: func(ctx context.Context, s filelink.Source) (net.Conn, error) {
+	type way = func(context.Context, filelink.Source) (net.Conn, error)
+	by := func(reach func(*files.Files, context.Context, filelink.Source) (net.Conn, error)) way {
+		return func(ctx context.Context, s filelink.Source) (net.Conn, error) {
 			n, err := leaf()
 			if err != nil {
 				return nil, err
 			}
-			return n.files.Push(ctx, s)
-		},
+			return reach(n.files, ctx, s)
+		}
+	}
+	return download.Network{
+		Push: by((*files.Files).Push), Carry: by((*files.Files).Carry),
 		Find: func(ctx context.Context, link filelink.Link) []filelink.Source {
 			candidates := slices.Clip(hubs)
 			for _, s := range link.Sources {

@@ -122,6 +122,9 @@ func (l local) Found(from wire.Scope, via *link.Link, hit wire.Message) link.Dro
 }
 
 func (l local) Proxy(now time.Time, leaf *link.Link, query wire.Message) func() wire.Message {
+	if l.isGateway(l.config()) {
+		return nil // a hit by UDP would leave us no route to its servent
+	}
 	return l.oob.Proxy(now, leaf, query)
 }
 

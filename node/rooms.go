@@ -84,7 +84,7 @@ func (n *Node) meshConfig(c *Config) mesh.Config {
 	config := mesh.Config{
 		Self: mesh.Self{
 			Servent: n.servent, Agent: userAgent(), Hub: c.isHub(), Firewalled: c.Firewalled, Only04: c.Protocol == wire.V04.String(), CachesPongs: c.PingScheme == PingCached,
-			DHT: n.dht != nil,
+			DHT: n.dht != nil, Gateway: n.isGateway(c),
 		},
 		MaxHandshakes: c.MaxHandshakes, AskGap: c.PingPeriod,
 		Listener: n.listener, Dial: c.Dial, TLS: n.tls, Links: n.links, Access: n.access, Hosts: n.hosts, Guests: guests{n}, Log: c.Log, Panics: n.panics,
@@ -112,7 +112,7 @@ func (n *Node) openFiles(c *Config) (err error) {
 	n.files, err = files.New(files.Config{
 		Members: vouching,
 		Servent: n.servent, Agent: userAgent(), Hub: c.isHub(), Firewalled: c.Firewalled,
-		DataDir: c.DataDir, DownloadDir: c.DownloadDir, MaxDownloads: c.MaxDownloads, Unwatched: c.NoWatch,
+		DataDir: c.DataDir, DownloadDir: c.DownloadDir, MaxDownloads: c.MaxDownloads, Unwatched: c.NoWatch, Gateway: n.isGateway(c), CacheBytes: int64(c.CacheBytes),
 		Mesh: n.mesh, Relay: n.relay, Reach: n.reach, Proxies: n.proxies, OutOfBand: n.oob, TLS: n.tls, Store: n.store, Limits: n.limits, Allows: n.access.Allows, Log: c.Log, Panics: n.panics,
 		Uplink:      func() (int, time.Duration) { return n.mesh.Load().FullPaths, n.links.SharedQueue() },
 		LookUp:      n.lookUp,

@@ -27,6 +27,9 @@ type Upload struct {
 	Length int64     `json:"length"`
 	Sent   int64     `json:"sent"`
 	Since  time.Time `json:"since"`
+	// From is the source of a file that we carry as a gateway. If Cached, only its leave comes from there.
+	From   netip.AddrPort `json:"from,omitzero"`
+	Cached bool           `json:"cached,omitzero"`
 }
 
 // Waiter is a client in the queue for an upload slot.
@@ -66,11 +69,14 @@ func (n *Node) SharedFiles(words string, offset, limit int) (files []SharedFile,
 	return files, total
 }
 
-// Uploads returns the files being sent, oldest first. One that is between two ranges shows the last.
+// Uploads returns the files being sent, oldest first, and then those carried. One that is between two ranges shows the last.
 func (n *Node) Uploads() []Upload {
 	var uploads []Upload
 	for _, t := range n.files.Uploads.Active() {
-		uploads = append(uploads, Upload{t.Addr, t.Agent, t.Name, t.Length, t.Sent, t.Since})
+		uploads = append(uploads, Upload{t.Addr, t.Agent, t.Name, t.Length, t.Sent, t.Since, netip.AddrPort{}, false})
+	}
+	for _, t := range n.files.Gateway.Active() {
+		uploads = append(uploads, Upload{t.To, t.Agent, t.Name, t.Length, t.Sent, t.Since, t.From, t.Cached})
 	}
 	return uploads
 }

@@ -60,6 +60,7 @@ type Stats struct {
 	// UploadQueue is how many wait for an upload slot. UploadQueueExits counts those who did, as served or left.
 	UploadQueue      int               `json:"upload_queue"`
 	UploadQueueExits map[string]uint64 `json:"upload_queue_exits"`
+	Gateway          GatewayStats      `json:"gateway"`
 	// Panics counts the internal errors that cost only what they touched, by the kind of work.
 	Panics map[string]uint64 `json:"panics"`
 }
@@ -140,6 +141,7 @@ func (n *Node) Stats() Stats {
 		TransferBytes: map[string]uint64{"in": files.Downloaded.Load(), "out": files.Uploaded.Load()},
 		BadBlocks:     files.BadBlocks.Load(),
 		UploadReplies: map[string]uint64{},
+		Gateway:       GatewayStats(n.files.Gateway.Stats()),
 		Panics:        n.panics.Counts(),
 	}
 	in, out := n.udp.Bytes()

@@ -38,6 +38,9 @@ func (c *Config) Validate() error {
 	if c.Private || c.Join != "" {
 		errs = append(errs, c.checkPrivate())
 	}
+	if c.Gateway && !c.NoGateway && !c.isHub() {
+		errs = append(errs, errors.New("--gateway needs a hub that can be dialled; leave out --role leaf and --firewalled"))
+	}
 	_, _, err := mesh.ParseAdvertised(c.Advertise)
 	return errors.Join(append(errs,
 		named("advertise", err), checkRanges("may-be-silent", c.MayBeSilent), checkRanges("allow", c.Allow), checkRanges("trust", c.Trust))...)

@@ -75,6 +75,12 @@ func (c *statusCommand) Run(ctx context.Context) error {
 	if s.UploadQueue > 0 {
 		t.row("Upload queue", fmt.Sprintf("%d waiting for a slot", s.UploadQueue))
 	}
+	if g := s.Gateway; g.On {
+		t.row("Gateway", fmt.Sprintf("connections %d; sent %s from sources, %s from the cache", g.Connections, node.Size(g.Bytes["source"]), node.Size(g.Bytes["cache"])))
+	}
+	if g := s.Gateway; g.CacheLimit > 0 {
+		t.row("  Cache", fmt.Sprintf("files %d (%s of %s)", g.CacheFiles, node.Size(g.CacheBytes), node.Size(g.CacheLimit)))
+	}
 	t.row("Library", fmt.Sprintf("files %d (%s), hashed %d", s.Library.Files, node.Size(s.Library.Bytes), s.Library.Hashed))
 	if status.Blocklists != nil {
 		for _, list := range status.Blocklists.Files {

@@ -3,6 +3,7 @@ package files
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net"
 	"net/netip"
 	"slices"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/filbert-p2p/filbert/node/internal/discovery/hosts"
 	"github.com/filbert-p2p/filbert/node/internal/files/browse"
+	"github.com/filbert-p2p/filbert/node/internal/files/download"
 	"github.com/filbert-p2p/filbert/node/internal/files/filelink"
 	"github.com/filbert-p2p/filbert/node/internal/link"
 	"github.com/filbert-p2p/filbert/node/wire"
@@ -63,7 +65,7 @@ func (f *Files) Browse(ctx context.Context, host filelink.Source, found func(Res
 	})
 }
 
-// reach dials a host, or has it dial us: first the likelier of the two.
+// reach dials a host, or has it dial us: first the likelier of the two. Failing both, it asks a gateway.
 func (f *Files) reach(ctx context.Context, host filelink.Source) (conn net.Conn, pushed bool, err error) {
 	var failures []error
 	for _, pushed := range []bool{host.Firewalled, !host.Firewalled} {
@@ -79,6 +81,13 @@ func (f *Files) reach(ctx context.Context, host filelink.Source) (conn net.Conn,
 			return conn, pushed, nil
 		}
 		failures = append(failures, err)
+	}
+	if host.CanPush() {
+		if conn, err = f.Carry(ctx, host); err == nil {
+			return conn, true, nil
+		} else if !errors.Is(err, download.ErrNoGateway) {
+			failures = append(failures, fmt.Errorf("gateway: %w", err))
+		}
 	}
 	return nil, false, errors.Join(failures...)
 }

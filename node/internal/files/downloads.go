@@ -68,6 +68,7 @@ func (f *Files) network() download.Network {
 		Push: func(ctx context.Context, s filelink.Source) (net.Conn, error) {
 			return f.transfers.tracked(f.Push(ctx, s))
 		},
+		Carry:  f.Carry,
 		Find:   f.findEverywhere,
 		Allows: f.config.Allows,
 		TLS:    f.config.TLS,

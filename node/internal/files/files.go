@@ -2,7 +2,8 @@
 //
 // The library (share.go, folders.go) answers queries (answer.go) and is served to those who dial
 // or push for it. Our own searches (search.go) find sources for the downloads (downloads.go), which
-// reach a firewalled one by a push (push.go). Files are also found by listing a host's (browse.go).
+// reach a firewalled one by a push (push.go), or else through a gateway (gateway.go).
+// Files are also found by listing a host's (browse.go).
 //
 // It needs the data folder, a [Mesh] to make connections, and a [Relay] to send messages.
 package files
@@ -21,12 +22,15 @@ import (
 	"github.com/filbert-p2p/filbert/node/internal/files/browse"
 	"github.com/filbert-p2p/filbert/node/internal/files/dlqueue"
 	"github.com/filbert-p2p/filbert/node/internal/files/filelink"
+	"github.com/filbert-p2p/filbert/node/internal/files/gateway"
+	"github.com/filbert-p2p/filbert/node/internal/files/gateway/cache"
 	"github.com/filbert-p2p/filbert/node/internal/files/library"
 	"github.com/filbert-p2p/filbert/node/internal/files/push"
 	"github.com/filbert-p2p/filbert/node/internal/files/swarm"
 	"github.com/filbert-p2p/filbert/node/internal/files/upload"
 	"github.com/filbert-p2p/filbert/node/internal/link"
 	"github.com/filbert-p2p/filbert/node/internal/link/secure"
+	"github.com/filbert-p2p/filbert/node/internal/ration"
 	"github.com/filbert-p2p/filbert/node/internal/store"
 	"github.com/filbert-p2p/filbert/node/internal/task"
 	"github.com/filbert-p2p/filbert/node/wire"
@@ -46,6 +50,7 @@ type Mesh interface {
 	Stack() wire.Stack
 	StackOn(local, remote netip.Addr) wire.Stack
 	ListenAddr(l *link.Link) netip.AddrPort
+	Links(yield func(*link.Link) bool)
 }
 
 // Relay carries our messages.
@@ -93,6 +98,8 @@ type Config struct {
 	DataDir, DownloadDir string // as the operator named them; either may be ""
 	Unwatched            bool
 	MaxDownloads         int
+	Gateway              bool // we are one
+	CacheBytes           int64
 
 	Mesh      Mesh
 	Relay     Relay
@@ -134,6 +141,7 @@ type Files struct {
 	Library   *library.Library
 	Uploads   *upload.Server
 	Downloads *dlqueue.Queue
+	Gateway   *gateway.Gateway
 	Counters  Counters
 
 	config   Config
@@ -154,6 +162,8 @@ type Files struct {
 	givs      push.Givs
 	transfers transfers
 	shelf     swarm.Shelf
+	cache     *cache.Cache            // nil if there is none
+	renewals  ration.Table[wire.GUID] // searches for a gateway's sake
 }
 
 // New opens the library and the queue of downloads. Nothing is scanned or fetched until Run.
@@ -166,13 +176,14 @@ func New(config Config, settings Settings) (*Files, error) {
 	if err := f.openShares(); err != nil {
 		return nil, err
 	}
+	f.openGateway()
 	config.Store.Watch(f.Downloads, f.Library)
 	return f, nil
 }
 
 // Run works until ctx ends.
 func (f *Files) Run(ctx context.Context) {
-	f.tasks.Run(ctx, func() {}, f.Library.Run, f.followFolders, f.answerQueries, f.Downloads.Run)
+	f.tasks.Run(ctx, func() {}, f.Library.Run, f.followFolders, f.answerQueries, f.Downloads.Run, f.runCache)
 }
 
 // Set changes nothing if the shares are wrong.

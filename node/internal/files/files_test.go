@@ -33,6 +33,8 @@ type below struct {
 	answers chan wire.Message
 }
 
+func (below) Stack() wire.Stack           { return wire.IPv4Only }
+func (below) Links(func(*link.Link) bool) {}
 func (below) NamedAddrs(netip.Addr, wire.Scope, wire.Stack) (netip.AddrPort, netip.Addr) {
 	return ownAddr, netip.Addr{}
 }

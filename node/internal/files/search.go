@@ -57,7 +57,12 @@ type searches struct {
 func (f *Files) Search(ctx context.Context, q question.Question, wait time.Duration, found func(Result)) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	guid, mark := f.config.OutOfBand.Begin(ctx)
+	// A gateway reaches only those whose hits came through it, and it reaches the firewalled too.
+	carried := f.needsGateway()
+	guid, mark := wire.NewGUID(), func(q wire.Query) wire.Query { return q }
+	if !carried {
+		guid, mark = f.config.OutOfBand.Begin(ctx)
+	}
 	hits, err := f.searches.add(guid)
 	if err != nil {
 		return err
@@ -66,8 +71,8 @@ func (f *Files) Search(ctx context.Context, q question.Question, wait time.Durat
 	flags, stack := wire.QueryHasFlags, f.config.Mesh.Stack()
 	// A gtk-gnutella 1.2.3 hub takes every host without IPv4 for firewalled, and would keep all
 	// their hits from us. So we do not say that we are, and sift the results ourselves.
-	sifts := f.config.Firewalled && stack == wire.IPv6Only
-	if f.config.Firewalled && !sifts {
+	sifts := f.config.Firewalled && !carried && stack == wire.IPv6Only
+	if f.config.Firewalled && !carried && !sifts {
 		flags |= wire.QueryFirewalled
 	}
 	if q = q.WithStack(stack); !f.config.Hub {

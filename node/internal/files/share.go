@@ -15,6 +15,7 @@ import (
 
 	"github.com/filbert-p2p/filbert/node/internal/files/download"
 	"github.com/filbert-p2p/filbert/node/internal/files/drive"
+	"github.com/filbert-p2p/filbert/node/internal/files/gateway"
 	"github.com/filbert-p2p/filbert/node/internal/files/library"
 	"github.com/filbert-p2p/filbert/node/internal/files/upload"
 	"github.com/filbert-p2p/filbert/node/internal/relay/qrp"
@@ -26,7 +27,7 @@ import (
 func (f *Files) openShares() (err error) {
 	f.Library, err = library.New(library.Config{
 		Exclude:   slices.DeleteFunc([]string{f.config.DataDir}, func(path string) bool { return path == "" }),
-		Sealed:    holdsUnfinished(f.config.Store.Path(store.IncompleteFolder)),
+		Sealed:    neverOffered(f.config.Store.Path(store.IncompleteFolder), f.config.Store.Path(store.CacheFolder)),
 		Away:      f.shareIsAway,
 		Store:     f.config.Store.Path(store.LibraryFile),
 		TreeStore: f.config.Store.Path(store.TreesFile),
@@ -75,15 +76,19 @@ func (f *Files) openShares() (err error) {
 	return nil
 }
 
-// holdsUnfinished returns a test for the folders of unfinished downloads, old and new.
-func holdsUnfinished(incomplete string) func(folder string) bool {
+// neverOffered returns a test for these folders, and for the hidden ones of unfinished downloads.
+func neverOffered(folders ...string) func(folder string) bool {
 	const separator = string(filepath.Separator)
-	if absolute, err := filepath.Abs(incomplete); err == nil && incomplete != "" {
-		incomplete = drive.Resolve(absolute) + separator
+	folders = slices.DeleteFunc(folders, func(path string) bool { return path == "" })
+	for i, path := range folders {
+		if absolute, err := filepath.Abs(path); err == nil {
+			folders[i] = drive.Resolve(absolute) + separator
+		}
 	}
 	return func(folder string) bool {
 		folder += separator
-		return strings.Contains(folder, download.HiddenPartDir(separator)+separator) || incomplete != "" && strings.HasPrefix(folder, incomplete)
+		return strings.Contains(folder, download.HiddenPartDir(separator)+separator) ||
+			slices.ContainsFunc(folders, func(sealed string) bool { return strings.HasPrefix(folder, sealed) })
 	}
 }
 
@@ -119,11 +124,15 @@ func (f *Files) shareDownloads() {
 	}
 }
 
-// ServeUpload answers a request for a file, and any that follow, and closes conn.
+// ServeUpload answers a request for a file or a gateway, and any that follow, and closes conn.
 func (f *Files) ServeUpload(ctx context.Context, conn net.Conn, r *bufio.Reader, request wire.Head) {
 	defer f.config.Panics.Contain(task.Upload, func(error) { conn.Close() })
 	defer f.transfers.track(conn)()
-	f.Uploads.Serve(ctx, conn, r, request)
+	if gateway.IsRequest(request) {
+		f.Gateway.Serve(ctx, conn, r, request)
+	} else {
+		f.Uploads.Serve(ctx, conn, r, request)
+	}
 }
 
 // Keywords returns what a routing table must hold for queries to reach our files.

@@ -49,6 +49,7 @@ type Terms struct {
 	TakesVendor                      bool
 	TakesProbes                      bool // it passes on a query that it has had with TTL 1
 	KnowsDHT                         bool
+	Gateway                          bool // it carries files for its neighbours
 	DeflateIn, DeflateOut            bool
 
 	Agent  wire.Text

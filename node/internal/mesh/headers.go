@@ -18,6 +18,8 @@ const (
 
 	// Only Filberts announce it. They name their contacts to a ping by UDP.
 	featureDHT = "DHT/0.1"
+	// Likewise. They carry files for their neighbours.
+	featureGateway = "GATEWAY/0.1"
 
 	maxAgent      = 128
 	crawlerListed = 250 // of each kind, which keeps the answer within a handshake's size
@@ -41,6 +43,9 @@ func (m *Mesh) ownHead(line string, local, remote netip.Addr, offerDeflate bool)
 	}
 	if m.config.DHT {
 		features += ", " + featureDHT
+	}
+	if m.config.Gateway {
+		features += ", " + featureGateway
 	}
 	h.Add("X-Features", features)
 	m.announceStack(&h, local, remote)
@@ -82,7 +87,7 @@ func roleIn(h wire.Head, otherwise link.Role) link.Role {
 func (p *Peer) agree(h wire.Head) {
 	agent := h.Get("User-Agent")
 	p.Terms = link.Terms{Handshake: wire.V06, Dialect: wire.V06, Role: roleIn(h, link.Plain), TakesHSEP: h.Lists("X-Features", "HSEP/0.2")}
-	p.KnowsDHT = h.Lists("X-Features", featureDHT)
+	p.KnowsDHT, p.Gateway = h.Lists("X-Features", featureDHT), h.Lists("X-Features", featureGateway)
 	p.TakesProbes = h.Get("X-Ext-Probes") != ""
 	p.Agent = wire.Text(strings.Clone(agent[:min(len(agent), maxAgent)]))
 	// gtk-gnutella 0.80 has the new handshake and the old messages: it takes flags for a speed.

@@ -18,6 +18,7 @@ type Self struct {
 	// Our IPv4 and IPv6 addresses as the operator gives them: with port 0 for the listener's, or the zero value.
 	Advertised, Advertised6 netip.AddrPort
 	DHT                     bool // we take part
+	Gateway                 bool
 }
 
 // Addr returns where we listen.

@@ -30,6 +30,7 @@ const (
 	AdminKeyFile     = "admin-key"
 	DownloadsFolder  = "downloads"
 	IncompleteFolder = "incomplete"
+	CacheFolder      = "gateway-cache"
 )
 
 // UnreadableRemedy is what to do about [Store.Unreadable].

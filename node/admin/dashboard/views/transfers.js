@@ -45,7 +45,7 @@ function download(file) {
   const steer = (label, verb, done) => button(label, () => act(send("POST", `downloads/${id}/${verb}`), `${done} ${name}.`));
   const pace = state === "active" && file.bytes_per_second > 0 &&
     [` · ${rate(file.bytes_per_second)}`, file.size > 0 && ` · ${span((file.size - file.done) / file.bytes_per_second)} left`];
-  const source = (from) => below(address(from.host), from.partial && " (has parts)", ` ${from.state}`, from.bytes_per_second > 0 && ` at ${rate(from.bytes_per_second)}`, from.error && [": ", foreign(from.error)]);
+  const source = (from) => below(address(from.host), from.partial && " (has parts)", from.gateway && [" through the gateway ", address(from.gateway)], ` ${from.state}`, from.bytes_per_second > 0 && ` at ${rate(from.bytes_per_second)}`, from.error && [": ", foreign(from.error)]);
   return h("li", { class: "transfer", "data-key": id },
     h("div", null,
       h("p", null, foreign(name), " ", tag(state, tones[state])),
@@ -67,5 +67,6 @@ function upload(file) {
   return h("li", { class: "transfer" }, h("div", null,
     h("p", null, foreign(file.name)),
     meter([["push", file.sent]], file.length),
-    below(`${size(file.sent)} of the ${size(file.length)} asked for ${ago(file.since)} by `, address(file.addr), " ", foreign(file.agent))));
+    below(`${size(file.sent)} of the ${size(file.length)} asked for ${ago(file.since)} by `, address(file.addr), " ", foreign(file.agent)),
+    file.from && below(file.cached ? "Sent from the gateway's cache, with the leave of " : "Carried by the gateway from ", address(file.from))));
 }

@@ -69,6 +69,9 @@ func (s worker) attempt(ctx context.Context) error {
 	if s.turn.Heard(s.conn.Conn, request, reply); s.conn.Reusable() {
 		s.conn.release()
 	}
+	if s.metAnother(reply) {
+		return nil
+	}
 	if ok, err := s.accept(request, reply, needed); !ok {
 		return err
 	}
@@ -112,6 +115,7 @@ func (s worker) accept(request httpget.Request, reply httpget.Reply, needed int6
 	if !s.download.link.SHA1.IsZero() && !reply.SHA1.IsZero() && reply.SHA1 != s.download.link.SHA1 {
 		return false, s.askOtherwise(fmt.Errorf("has another file, %v", reply.SHA1))
 	}
+	s.gateway = s.conn.Gateway
 	teller(s).learn(reply.Alts)
 	s.proxies = cmp.Or(reply.Proxies.Within(s.conn.scope), s.proxies)
 	if s.isTwin(reply.Servent) {

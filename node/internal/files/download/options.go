@@ -30,6 +30,8 @@ type Network struct {
 	DialIf func(ctx context.Context, addr string, allowed func(netip.AddrPort) error) (net.Conn, error)
 	// Push has the source dial back, and returns that connection with its GIV read. It may be nil.
 	Push func(ctx context.Context, source filelink.Source) (net.Conn, error)
+	// Carry returns a connection to a gateway, on which requests go to the source. It may be nil.
+	Carry func(ctx context.Context, source filelink.Source) (net.Conn, error)
 	// Allows reports whether an address may be dialled. It may be nil.
 	Allows func(netip.Addr) bool
 	// Find searches for other sources of a file that has a hash. It may be nil.

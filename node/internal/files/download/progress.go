@@ -1,5 +1,7 @@
 package download
 
+import "net/netip"
+
 // State is what a source is doing.
 type State string
 
@@ -34,8 +36,9 @@ type SourceProgress struct {
 	State    State
 	Received int64
 	Rate     int64
-	Partial  bool   // it is downloading the file too
-	Error    string // its last, unless it has delivered since
+	Partial  bool           // it is downloading the file too
+	Gateway  netip.AddrPort // that carries for it, if any
+	Error    string         // its last, unless it has delivered since
 }
 
 // Progress may be called at any time, from any goroutine.
@@ -55,7 +58,7 @@ func (d *Download) Progress() Progress {
 		}
 	}
 	for _, s := range d.sources {
-		row := SourceProgress{Source: s.String(), State: s.state, Received: s.received, Partial: s.partial}
+		row := SourceProgress{Source: s.String(), State: s.state, Received: s.received, Partial: s.partial, Gateway: s.gateway}
 		switch {
 		case s.state == Receiving:
 			row.Rate = int64(s.rate())

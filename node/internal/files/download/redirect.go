@@ -14,6 +14,7 @@ import (
 
 	"github.com/filbert-p2p/filbert/node/internal/files/download/httpget"
 	"github.com/filbert-p2p/filbert/node/internal/files/filelink"
+	"github.com/filbert-p2p/filbert/node/internal/link"
 )
 
 const maxRedirects = 5
@@ -26,7 +27,10 @@ var (
 
 // adopt makes a new connection to place the source's own, after the TLS handshake if one is due.
 func (s *source) adopt(ctx context.Context, won way, place filelink.Source) error {
-	conn := s.turn.Adopt(won.conn, won.push)
+	conn := s.turn.Adopt(won.conn, won.by != dial)
+	if won.by == carry {
+		conn.Gateway = link.AddrOf(won.conn.RemoteAddr())
+	}
 	if place.TLS {
 		ctx, cancel := context.WithTimeout(ctx, dialTimeout)
 		defer cancel()

@@ -3,6 +3,7 @@ package download
 import (
 	"context"
 	"fmt"
+	"net/netip"
 	"time"
 
 	"github.com/filbert-p2p/filbert/node/internal/files/download/partfile"
@@ -30,6 +31,8 @@ type source struct {
 	proxies wire.Proxies // that it named last
 	pushed  bool         // a push reached it last time
 	plain   bool         // TLS, or the offer of it, has done it no good
+	// Another may have answered at its address. While it is sought elsewhere, that is not dialled.
+	mistaken, elsewhere bool
 
 	state    State
 	err      error
@@ -57,6 +60,8 @@ type source struct {
 	latency    time.Duration // from request to first byte
 	speed      meter
 	received   int64 // bytes that were missing
+
+	gateway netip.AddrPort // through which it last answered, if any
 
 	hearsay   bool // it is known only from X-Alt
 	absences  int  // 404s that it has answered

@@ -8,7 +8,7 @@ import (
 
 // encrypt uses TLS on a new connection to a servent, if that takes it.
 func (s worker) encrypt(ctx context.Context) error {
-	if s.plain || s.TLS || s.Path != "" {
+	if s.plain || s.TLS || s.Path != "" || s.conn.Gateway.IsValid() {
 		return nil
 	}
 	conn, err := httpget.NewSecured(ctx, s.conn.Socket, s.download.options.Network.TLS, !s.conn.Pushed)

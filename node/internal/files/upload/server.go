@@ -25,7 +25,6 @@ import (
 	"github.com/filbert-p2p/filbert/node/internal/files/swarm"
 	"github.com/filbert-p2p/filbert/node/internal/link"
 	"github.com/filbert-p2p/filbert/node/internal/link/secure"
-	"github.com/filbert-p2p/filbert/node/internal/link/socket"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -140,10 +139,8 @@ func (s *Server) attend(ctx context.Context, conn net.Conn, r *bufio.Reader, tal
 	defer context.AfterFunc(ctx, func() { conn.Close() })()
 	ctx, dismiss := context.WithCancel(ctx)
 	defer dismiss()
-	c := &client{ctx: ctx, dismiss: dismiss, conn: conn, socket: conn, reader: r, addr: addrOf(conn.RemoteAddr()), path: socket.NewPath(conn)}
-	_, queue := s.config.Line()
-	c.pacer = flowctl.NewPacer(time.Now(), queue)
-	c.pacer.OneClass = true
+	c := &client{ctx: ctx, dismiss: dismiss, conn: conn, socket: conn, reader: r, addr: addrOf(conn.RemoteAddr())}
+	s.pace(c)
 	s.lobby.enter(c)
 	defer s.lobby.leave(c)
 	func() {

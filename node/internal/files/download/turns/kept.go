@@ -2,6 +2,7 @@ package turns
 
 import (
 	"net"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -17,8 +18,9 @@ const (
 // Conn is a connection that can pass from one download to the next.
 type Conn struct {
 	*httpget.Conn
-	Socket net.Conn
-	Pushed bool
+	Socket  net.Conn
+	Pushed  bool           // or carried: it leads to the servent with that id
+	Gateway netip.AddrPort // that carries it, if any
 
 	origin  filelink.Source
 	granted string    // the target of the last request, if that was served
