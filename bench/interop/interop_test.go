@@ -14,6 +14,7 @@ var cases = []struct {
 }{
 	{"together", together},
 	{"gtkg-hub", belowGtkg},
+	{"gtkg-mesh", besideMesh},
 	{"gtkg-refuses", refusedByGtkg},
 	{"gtkg-queues", severalFromGtkg},
 	{"gtkg-trees", treesWithGtkg},
