@@ -149,7 +149,7 @@ func TestHubsThatTrustNoOneFloodEachOther(t *testing.T) {
 		t.Run(fmt.Sprint(size), func(t *testing.T) {
 			scenario(t, func(w *world) {
 				m, links := w.mesh(size, fully), float64(size-1)
-				between(w, "copies of a flooded query", m.flood(20, m.hubs[0].old()), 2*links, links*links)
+				between(w, "copies of a flooded query", m.flood(20, m.hubs[0].old()), links+1, links*links)
 			})
 		})
 	}
@@ -213,7 +213,7 @@ func (c *faultyConn) Write(data []byte) (int, error) {
 }
 
 // faultyMesh returns six hubs, a client of the last, and that hub's connections to the others.
-func (w *world) faultyMesh(flags ...string) (m *hubMesh, asker *peer, conns []*faultyConn) {
+func (w *world) faultyMesh() (m *hubMesh, asker *peer, conns []*faultyConn) {
 	var last [5]atomic.Pointer[faultyConn]
 	started := 0
 	w.adjust = func(c *node.Config) {
@@ -231,7 +231,7 @@ func (w *world) faultyMesh(flags ...string) (m *hubMesh, asker *peer, conns []*f
 			return faulty, nil
 		}
 	}
-	m = w.mesh(6, fully, append(flags, trustAll)...)
+	m = w.mesh(6, fully, trustAll)
 	for i := range last {
 		conns = append(conns, last[i].Load())
 	}
@@ -257,6 +257,38 @@ func TestQueriesInFlightSurviveTheirLink(t *testing.T) {
 		conns[0].Close()
 		w.settle()
 		equal(w, "at once when it has", len(m.listeners[0].got(wire.TypeQuery)), 10)
+	})
+}
+
+func TestBurstBeyondWhatIsHeldSurvivesItsLink(t *testing.T) {
+	simulate(t, func(w *world) {
+		m, asker, conns := w.faultyMesh()
+		conns[0].swallows.Store(true)
+		m.costOf(8000, 8000, func() {
+			for range 40 {
+				asker.send(queries(200)...)
+				w.settle()
+			}
+		})
+	})
+}
+
+func TestLinksCutInTheMidstOfQueriesCostNoReach(t *testing.T) {
+	scenario(t, func(w *world) {
+		m := w.mesh(6, fully, trustAll)
+		h := m.hubs[0]
+		links, asker := h.peers(), h.old()
+		links = slices.DeleteFunc(links, func(p node.Peer) bool { return p.Agent == "" })
+		between(w, "copies", m.costOf(300, 300, func() {
+			for i, q := range queries(300) {
+				if asker.send(q); i%100 == 50 && h.node != nil {
+					equal(w, "cutting", h.node.Disconnect(links[i/100].ID), nil)
+				} else if i%100 == 50 {
+					equal(w, "cutting", h.client.Disconnect(w.Context(), links[i/100].ID), nil)
+				}
+				time.Sleep(10 * time.Millisecond)
+			}
+		}), 5, 20)
 	})
 }
 

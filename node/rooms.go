@@ -60,7 +60,7 @@ func (n *Node) openNetwork(c *Config) error {
 	}, n.limits, n.panics)
 	n.mesh = mesh.New(n.meshConfig(c), c.meshSettings())
 	n.relay = relay.New(n.started, relay.Config{
-		Hub: c.isHub(), Servent: n.servent, Local: local{n}, Shuns: n.mesh.Shuns, MaxRound: n.links.ReadLimit, Panics: n.panics,
+		Hub: c.isHub(), Servent: n.servent, Local: local{n}, Shuns: n.mesh.Shuns, MaxRound: n.links.ReadLimit, QueueLimit: n.links.QueueLimit, Panics: n.panics,
 	})
 	n.relay.SetPushRate(c.QueryRate)
 	return nil

@@ -42,8 +42,11 @@ func (g *Group) Set(settings Settings) { g.settings.Store(&settings) }
 // QueuedBytes returns what waits in all queues.
 func (g *Group) QueuedBytes() int { return g.queue.Pool.Bytes() }
 
+// QueueLimit returns the bytes that one queue takes.
+func (g *Group) QueueLimit() int { return g.settings.Load().QueueBytes }
+
 // ReadLimit is the most that a handler is given at once. Relaying that much cannot fill a queue.
-func (g *Group) ReadLimit() int { return min(128<<10, g.settings.Load().QueueBytes/4) }
+func (g *Group) ReadLimit() int { return min(128<<10, g.QueueLimit()/4) }
 
 // NotePaths takes what Check has found of the links' paths.
 func (g *Group) NotePaths(paths []flowctl.Path) {

@@ -19,7 +19,7 @@ import (
 func isOurs(l *link.Link) bool { return l.Trusted || l.Member != 0 }
 
 // circle is locked for a whole round, so that a checkpoint falls between the same queries on every link.
-// A panic in a round leaves the circle whole, so this is no task.Mutex.
+// It is no task.Mutex, since a panic in a round must cost only that round.
 type circle struct {
 	mu sync.Mutex
 	*kin.Circle

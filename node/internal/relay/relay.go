@@ -50,7 +50,9 @@ type Config struct {
 	Shuns func(netip.AddrPort) bool
 	// MaxRound bounds the queries that gather for a round, in bytes.
 	MaxRound func() int
-	Panics   *task.Panics
+	// QueueLimit is the bytes that a link's queue takes. No more are held for a hub, since all may be due at once.
+	QueueLimit func() int
+	Panics     *task.Panics
 }
 
 // Relay is safe for concurrent use.
@@ -73,7 +75,7 @@ func New(now time.Time, config Config) *Relay {
 	r.routes.init(now)
 	r.tables.init()
 	r.fanout.init(r)
-	r.circle.Circle = kin.NewCircle()
+	r.circle.Circle = kin.NewCircle(config.QueueLimit)
 	return r
 }
 

@@ -136,3 +136,16 @@ func TestLeafsSearchesEndWithItsLink(t *testing.T) {
 		}
 	})
 }
+
+func TestOnlyTrustedHubsAndMembersAreOfferedASeat(t *testing.T) {
+	withRig(t, func(r *rig) {
+		hub, leaf := link.Terms{Role: link.Ultrapeer, TakesVendor: true}, link.Terms{Role: link.Leaf, TakesVendor: true}
+		for facts, want := range map[*link.Facts]bool{
+			{Terms: hub}: false, {Terms: hub, Trusted: true}: true, {Terms: hub, Member: 2}: true, {Terms: leaf, Member: 2}: false,
+		} {
+			if p := r.Join(&link.Link{Facts: *facts}, bare{}); (p.Spoken() != 0) != want {
+				t.Errorf("%+v: offered %b", facts, p.Spoken())
+			}
+		}
+	})
+}

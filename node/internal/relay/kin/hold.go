@@ -9,8 +9,7 @@ import (
 )
 
 const (
-	// Beyond this nothing is held, and so every copy is sent. Each read counts for some bytes more.
-	maxHeldBytes = 8 << 20
+	// What a read counts for, beyond its queries.
 	heldOverhead = 96
 
 	// A report comes with the next tick of its maker, and a sender's word with the one after.
@@ -67,7 +66,7 @@ func (c *Circle) hold(now time.Time, from *Seat, claim Claim, queries []byte, ot
 		}
 	}
 	size := len(queries) + heldOverhead
-	if h.covered|h.deferred == 0 || c.heldBytes+size > maxHeldBytes {
+	if h.covered|h.deferred == 0 || c.heldBytes+size > c.maxHeld() {
 		return 0
 	}
 	h.queries = bytes.Clone(queries)

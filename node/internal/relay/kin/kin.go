@@ -41,6 +41,7 @@ type Circle struct {
 	taken Seats
 
 	marked    bool // we have sent a marked query since the last checkpoint
+	maxHeld   func() int
 	heldBytes int
 	reports   reports
 }
@@ -68,8 +69,8 @@ type Seats uint64
 // Has takes nil for a link with no seat.
 func (set Seats) Has(s *Seat) bool { return s != nil && set&s.bit != 0 }
 
-// NewCircle returns one with no hubs.
-func NewCircle() *Circle { return &Circle{name: rand.Uint64()} }
+// NewCircle returns one with no hubs. Beyond maxHeld bytes it holds no copy, and so all are sent.
+func NewCircle(maxHeld func() int) *Circle { return &Circle{name: rand.Uint64(), maxHeld: maxHeld} }
 
 func (c *Circle) each(set Seats) iter.Seq[*Seat] {
 	return func(yield func(*Seat) bool) {

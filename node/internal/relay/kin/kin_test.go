@@ -13,6 +13,14 @@ import (
 
 var start = time.Unix(1e9, 0)
 
+const maxHeldBytes = 64 << 10
+
+func newCircle() *Circle {
+	c := NewCircle(func() int { return maxHeldBytes })
+	c.name = 5
+	return c
+}
+
 // farHub records what it is sent.
 type farHub struct {
 	*Seat
@@ -83,7 +91,7 @@ func TestHeldCopyIsDroppedOnlyOnTheSendersWord(t *testing.T) {
 		"the word was shed":            {[]word{{1, 0}, {3, 2}}, 1},
 		"it says nothing":              {nil, 1},
 	} {
-		c := NewCircle()
+		c := newCircle()
 		sender, other := join(c, 1, 2), join(c, 2)
 		if _, to := sender.ask(c, FirstHand, 3); to != 0 {
 			t.Errorf("%s: sent at once to %b", name, to)
@@ -108,7 +116,7 @@ func TestOnlyAHubThatHasAllIsVouchedFor(t *testing.T) {
 		"it limits hops":    {before: func(c *Circle, _, h *farHub) { c.Choosy(start, h.Seat) }},
 		"a search omits it": {before: func(c *Circle, sound, _ *farHub) { c.Serve(sound.bit) }},
 	} {
-		c := NewCircle()
+		c := newCircle()
 		sound, h := join(c, 1, 2), join(c, 2, 1)
 		if c.Flood(); test.before != nil {
 			test.before(c, sound, h)
@@ -135,7 +143,7 @@ func TestOnlyAHubThatHasAllIsVouchedFor(t *testing.T) {
 }
 
 func TestNoReceiptAfterAQueryWasRefused(t *testing.T) {
-	c := NewCircle()
+	c := newCircle()
 	h := join(c, 1)
 	h.Refuse()
 	h.checkpoint(c, 1)
@@ -146,7 +154,7 @@ func TestNoReceiptAfterAQueryWasRefused(t *testing.T) {
 }
 
 func TestStandInIsTrustedOnlyIfTheHubReports(t *testing.T) {
-	c := &Circle{name: 5}
+	c := newCircle()
 	sender, _, cutOff := join(c, 9, 1), join(c, 1, 2), join(c, 2)
 	arrived, to := sender.ask(c, FirstHand, 3)
 	sender.ask(c, FirstHand, 3)
@@ -160,11 +168,11 @@ func TestStandInIsTrustedOnlyIfTheHubReports(t *testing.T) {
 }
 
 func TestCircleIsBounded(t *testing.T) {
-	c := NewCircle()
+	c := newCircle()
 	sender, other := join(c, 1, 2), join(c, 2)
 	sentAtOnce := false
 	for range maxUnreported + 1 {
-		_, to := sender.ask(c, SecondHand, 1<<10)
+		_, to := sender.ask(c, SecondHand, 3)
 		sentAtOnce = to.Has(other.Seat)
 	}
 	if !sentAtOnce || c.heldBytes > maxHeldBytes || len(c.reports.unsent) != maxUnreported*numberSize {
@@ -195,7 +203,7 @@ func TestCircleIsBounded(t *testing.T) {
 func FuzzTake(f *testing.F) {
 	f.Add([]byte("\x01\x05\x01\x00\x00\x00\x01\x00\x10"+string(payload(nil, 1, 2))), false)
 	f.Fuzz(func(t *testing.T, script []byte, leaves bool) {
-		c := &Circle{name: 5}
+		c := newCircle()
 		hubs := []*farHub{join(c, 1, 2), join(c, 2, 1, 3), join(c, 3)}
 		for len(script) >= 2 {
 			from, kind := hubs[script[0]/4%3], [...]vmsg.Kind{vmsg.Roll, vmsg.Checkpoint, vmsg.Receipt, vmsg.Report}[script[0]%4]
