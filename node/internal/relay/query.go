@@ -320,13 +320,13 @@ func (r *round) render(to form) bool {
 }
 
 func (r *round) renderSegment(s *segment, to form, mark kin.Mark) {
-	c, leastTTL := &r.chunk, uint8(2)
+	c, from, leastTTL := &r.chunk, s.from.Dialect, uint8(2)
 	if to.routed {
 		leastTTL = 3
 	}
 	for m := range wire.Messages(r.data[s.start:s.end]) {
 		if m.TTL() >= leastTTL && m.Hops()+1 < to.hopsLimit {
-			c.extend(bridge.AppendQuery(c.data, m, s.from.Dialect, to.dialect, min(m.TTL()-1, to.maxTTL), mark.On(m.Hops()+1)), to.packed)
+			c.extend(bridge.AppendQuery(c.data, m, from, to.dialect, min(m.TTL()-1, to.maxTTL), mark.On(m.Hops()+1)), to.packed)
 		}
 	}
 }
