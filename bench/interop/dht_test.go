@@ -38,13 +38,21 @@ func (w *world) dhtFilbert(name string, flags ...string) *filbert {
 	return w.filbert(name, append(flags, "--dht", "--outbound=0")...)
 }
 
+// standing returns addresses in crowdRange, for hosts in this process.
+func (w *world) standing(count int) (seats []seat) {
+	ip(w.T, "route replace local %v dev lo table local", crowdRange)
+	for range count {
+		octets := crowdRange.Addr().As4()
+		octets[2], octets[3] = byte(w.network.crowded.Add(1)), 1
+		seats = append(seats, seat{addr: netip.AddrPortFrom(netip.AddrFrom4(octets), firstPort)})
+	}
+	return seats
+}
+
 // crowd starts nodes in this process, each linked to the one before, and returns the last.
 func (w *world) crowd() (last *node.Node) {
-	ip(w.T, "route replace local %v dev lo table local", crowdRange)
-	for range crowdSize {
-		config, octets := node.DefaultConfig(), crowdRange.Addr().As4()
-		octets[2], octets[3] = byte(w.network.crowded.Add(1)), 1
-		own := seat{addr: netip.AddrPortFrom(netip.AddrFrom4(octets), firstPort)}
+	for _, own := range w.standing(crowdSize) {
+		config := node.DefaultConfig()
 		config.Listen, config.Outbound, config.DHT = own.addr.String(), 0, true
 		config.PacketConn = must(new(net.ListenConfig).ListenPacket(w.Context(), "udp", config.Listen))
 		config.Dial = new(own.dialer()).DialContext

@@ -21,8 +21,8 @@ func (w *world) hostCache() *filbert {
 func (f *filbert) gwcURL() string { return fmt.Sprintf("http://%v/gwc", f.addr) }
 
 // askGWC calls from a host's address, and returns the lines of the answer.
-func (f *filbert) askGWC(caller host, query string) []string {
-	dialer := caller.place().dialer()
+func (f *filbert) askGWC(caller seat, query string) []string {
+	dialer := caller.dialer()
 	client := http.Client{Transport: &http.Transport{DialContext: dialer.DialContext}, Timeout: linkPatience}
 	response, err := client.Get(f.gwcURL() + "?" + query)
 	f.w.must(err)
@@ -33,7 +33,7 @@ func (f *filbert) askGWC(caller host, query string) []string {
 // register announces hosts in their own names, and waits until the cache has called each.
 func (f *filbert) register(hosts ...host) {
 	for _, h := range hosts {
-		if receipt := f.askGWC(h, "ip="+h.place().addr.String()); !slices.Equal(receipt, []string{"OK"}) {
+		if receipt := f.askGWC(h.place(), "ip="+h.place().addr.String()); !slices.Equal(receipt, []string{"OK"}) {
 			f.w.Fatalf("%v got the receipt %q", h, receipt)
 		}
 	}
@@ -102,7 +102,7 @@ func cacheChecksServents(w *world) {
 	}
 	w.start()
 	cache.register(hosts...)
-	listed := cache.askGWC(leaf, "hostfile=1")
+	listed := cache.askGWC(leaf.seat, "hostfile=1")
 	if slices.Sort(listed); !slices.Equal(listed, slices.Sorted(slices.Values(want))) {
 		w.Errorf("listed %v, want %v", listed, want)
 	}
@@ -114,7 +114,7 @@ func cacheAsHub(w *world) {
 	w.start()
 	neighbour.dial(cache)
 	within(linkPatience, func() bool { return cache.stats().HostCache.Hosts > 0 })
-	if listed := cache.askGWC(cache, "hostfile=1"); !slices.Equal(listed, []string{neighbour.addr.String(), cache.addr.String()}) {
+	if listed := cache.askGWC(cache.seat, "hostfile=1"); !slices.Equal(listed, []string{neighbour.addr.String(), cache.addr.String()}) {
 		w.Errorf("listed %v", listed)
 	}
 }

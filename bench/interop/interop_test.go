@@ -33,6 +33,8 @@ var cases = []struct {
 	{"gtkg-asks-proxy", proxyAskedBy(gtkg, "download_push_sent_timeout = 5")},
 	{"gtkg-asks-proxy-by-udp", proxyAskedBy(gtkg, "enable_udp = TRUE")},
 	{"limewire-asks-proxy", proxyAskedBy(limeWire)},
+	{"limewire-udp-leaf", fullHubForLimeWire},
+	{"forged-flood", floodInVictimsName},
 	{"limewire-hub", belowLimeWire},
 	{"limewire-queues", queuedByLimeWire},
 	{"gtkg-waits", gtkgWaitsFirst},

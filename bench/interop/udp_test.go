@@ -3,8 +3,10 @@
 package interop
 
 import (
+	"fmt"
 	"regexp"
 	"strings"
+	"time"
 
 	"github.com/filbert-p2p/filbert/node"
 )
@@ -76,6 +78,49 @@ func fullHubForGtkg(w *world) {
 	w.fetchPast(hub, firewalled, proxied)
 }
 
+// fullHubForLimeWire has hits go by UDP in both directions, in the version without a token. LimeWire believes
+// only strangers, so a second hub has to connect back, and to answer its ping.
+func fullHubForLimeWire(w *world) {
+	hub, second, leaf := w.filbert("hub", "--outbound=0"), w.filbert("second", "--outbound=0"), w.servent("limewire", limeWire, asLeaf)
+	other, firewalled := w.filbert("other", "--role=leaf", "--outbound=0"), w.filbert("firewalled", "--firewalled", "--listen=127.0.0.1:0", "--outbound=0")
+	theirs, proxied, word := shareParcel(leaf), shareParcel(leaf), newWord()
+	var ours []file
+	for i := range 20 { // it tells its hub once it has more than 15
+		ours = append(ours, shareSmall(other, fmt.Sprintf("parcel %s %d.txt", word, i)))
+	}
+	w.start()
+	second.dial(hub)
+	other.dial(hub)
+	firewalled.dial(second)
+	other.awaitOpenPorts()
+	second.awaitOpenPorts()
+	leaf.order("doubt")
+	leaf.dial(hub)
+	leaf.awaitSaying("reached", "tcp")
+	leaf.awaitSaying("reached", "udp")
+	leaf.order("ping", second.addr.Addr().String(), fmt.Sprint(second.addr.Port()))
+	leaf.awaitSaying("reached", "pong")
+	w.awaitTables(hub, leaf)
+	w.awaitTables(hub, other)
+	w.fetchPast(hub, other, theirs)
+	w.awaitTables(second, leaf)
+	w.fetchPast(hub, firewalled, proxied)
+
+	before := hub.stats().In["hit"].Messages
+	_, err := find(leaf, query{text: "parcel " + word}, ours...)
+	w.must(err)
+	if hits := hub.stats().In["hit"].Messages - before; hits > 0 {
+		w.Errorf("%d hits for %v came to %v on a link", hits, leaf, hub)
+	}
+	leaf.awaitSaying("guided", hub.addr.Addr().String())
+	time.Sleep(2 * time.Second) // for the hub to read it
+	for reason, count := range hub.stats().Dropped["other"] {
+		if count > 0 {
+			w.Errorf("%v dropped %d vendor messages or the like as %s", hub, count, reason)
+		}
+	}
+}
+
 // fullHubOfGtkg gives Filberts the same, and is the proxy for a firewalled one's search and for its pushes.
 func fullHubOfGtkg(w *world) {
 	hub, middle, far := w.doubting("gtkg", asHub), w.filbert("middle", "--outbound=0"), w.filbert("far", "--role=leaf", "--outbound=0")
@@ -83,9 +128,13 @@ func fullHubOfGtkg(w *world) {
 	stranger := w.filbert("stranger", "--role=leaf", "--outbound=0")
 	theirs, ours, hidden := shareParcel(hub), shareParcel(leaf), shareParcel(firewalled)
 	w.start()
-	hub.dial(middle) // it tries its UDP only on a link that it has dialled
-	hub.awaitSaying("reached", "udp")
+	// gtk-gnutella uses UDP only once a neighbour has answered its ping, which misses the port of one that dialled in.
+	hub.dial(middle)
+	if !within(linkPatience, func() bool { return middle.stats().Datagrams["sent"] > 0 }) {
+		w.Fatalf("%v answered no ping of %v", middle, hub)
+	}
 	leaf.dial(hub)
+	hub.awaitSaying("reached", "udp")
 	firewalled.dial(hub)
 	far.dial(middle)
 	leaf.awaitOpenPorts()
