@@ -167,8 +167,9 @@ func (x *exchange) refuse(why Outcome) {
 	if status == http.StatusServiceUnavailable || status == http.StatusTooManyRequests {
 		x.reply.Add("Retry-After", strconv.Itoa(int(x.retryAfter/time.Second)))
 	}
-	worthRetrying := status == http.StatusServiceUnavailable || why == BadRange
-	x.goesOn = x.goesOn && x.request.modern && worthRetrying
+	// A tree is asked for on the connection that has the slot or the place, which would end with it.
+	worthKeeping := status == http.StatusServiceUnavailable || why == BadRange || why == NotFound && x.request.wantsTree()
+	x.goesOn = x.goesOn && x.request.modern && worthKeeping
 	x.goesOn = x.writeHead(status, 0) && x.goesOn
 }
 

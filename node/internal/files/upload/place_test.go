@@ -159,3 +159,15 @@ func FuzzTicket(f *testing.F) {
 		}
 	})
 }
+
+func TestTreeThatIsMissingCostsNoPlace(t *testing.T) {
+	whileBusy(t, func(t *testing.T, s *Server, _ peer) {
+		first := connect(t, s, home)
+		first.ask(getFilm, queues).wantPlace(t, "position=1")
+		connect(t, s, home).ask(getFilm, queues).wantPlace(t, "position=2")
+		if r := first.fetch("GET /uri-res/N2X?" + wire.SHA1{1}.String() + " HTTP/1.1"); r.status != 404 {
+			t.Errorf("%+v", r)
+		}
+		first.ask(getFilm, queues).wantPlace(t, "position=1")
+	})
+}
