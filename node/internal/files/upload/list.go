@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/filbert-p2p/filbert/node/internal/files/browse"
+	"github.com/filbert-p2p/filbert/node/internal/files/library"
 	"github.com/filbert-p2p/filbert/node/internal/task"
 )
 
@@ -41,7 +42,7 @@ func (x *exchange) serveList(scanning bool) Outcome {
 	if x.request.method == http.MethodHead {
 		return Complete
 	}
-	list := browse.List{Files: x.config.Library.All(), Hit: x.config.Hit(addrOf(c.conn.LocalAddr()).Addr(), c.addr.Addr(), c.stack), Agent: x.request.agent()}
+	list := browse.List{Files: x.stillShared, Hit: x.config.Hit(addrOf(c.conn.LocalAddr()).Addr(), c.addr.Addr(), c.stack), Agent: x.request.agent()}
 	err := form.Write(listWriter{&sender{exchange: x}}, list)
 	x.config.Log.Debug().Stringer("addr", c.addr).Err(err).Msg("browsed")
 	switch {
@@ -51,6 +52,15 @@ func (x *exchange) serveList(scanning bool) Outcome {
 		return Aborted
 	}
 	return Listed
+}
+
+// stillShared yields the files, less those that are kept back by the time that a slow reader gets to them.
+func (s *Server) stillShared(yield func(library.File) bool) {
+	for f := range s.config.Library.All() {
+		if _, shared := s.config.Library.ByIndex(f.Index); shared && !yield(f) {
+			return
+		}
+	}
 }
 
 // listWriter holds a list to its own rate, and to those of uploads.

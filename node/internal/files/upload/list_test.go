@@ -6,11 +6,15 @@ import (
 	"io"
 	"net/http"
 	"net/netip"
+	"os"
+	"path/filepath"
 	"strings"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
 
+	"github.com/filbert-p2p/filbert/node/internal/files/library"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -97,4 +101,35 @@ func TestListKeepsToTheRatesAndStopsWhenItMust(t *testing.T) {
 		time.Sleep(stallTimeout)
 		wantReplies(t, s, map[Outcome]uint64{Listed: 1, Aborted: 1, Stalled: 2, ListedTooOften: 1})
 	})
+}
+
+func TestListThatIsUnderWayLeavesOutWhatIsKeptBackMeanwhile(t *testing.T) {
+	folder, last := t.TempDir(), "secret.iso"
+	for i := range 100 { // more than one piece
+		check(t, os.WriteFile(filepath.Join(folder, fmt.Sprint(strings.Repeat("long ", 45), i)), nil, 0o644))
+	}
+	check(t, os.WriteFile(filepath.Join(folder, last), nil, 0o644))
+	shared, err := library.New(library.Config{Shares: []string{folder}})
+	check(t, err)
+	var running sync.WaitGroup
+	running.Go(func() { shared.Run(t.Context()) })
+	t.Cleanup(running.Wait)
+	awaitScan := func(files int) {
+		for shared.Stats().Scanning {
+			time.Sleep(time.Millisecond)
+		}
+		if got := shared.Stats().Files; got != files {
+			t.Fatalf("%d files are shared, not %d", got, files)
+		}
+	}
+	awaitScan(101)
+	hit := func(_, _ netip.Addr, _ wire.Stack) wire.Hit { return wire.Hit{} }
+	p := connect(t, New(Config{Library: shared, Limits: Limits{Browse: true}, Hit: hit}), home)
+	p.ask("GET / HTTP/1.0")
+	page := p.read(1)
+	check(t, shared.SetShares([]string{folder}, nil, last))
+	awaitScan(100)
+	if page += p.rest(); strings.Contains(page, last) || strings.Count(page, "<li>") != 100 {
+		t.Errorf("%d files, ending in %q", strings.Count(page, "<li>"), page[len(page)-80:])
+	}
 }
