@@ -2,7 +2,6 @@ package download
 
 import (
 	"os"
-	"slices"
 	"time"
 
 	"github.com/filbert-p2p/filbert/node/internal/files/download/partfile"
@@ -46,10 +45,9 @@ func (d *Download) Part() (swarm.Part, bool) {
 func (d *Download) OpenData() (*os.File, error) { return d.part.OpenData() }
 
 // destination returns where the file is bound for. Whether it may be offered depends on its name,
-// which a bare link leaves to the sources.
+// which a bare link leaves to the sources. If those that deliver give none, another may at the end.
 func (d *Download) destination() (path string, named bool) {
-	named = givenName(d.link) != "" || slices.ContainsFunc(d.sources, func(s *source) bool { return s.received > 0 && !s.lied && !s.suspected })
-	return partfile.Path(d.options.Dir, d.presentName()), named
+	return partfile.Path(d.options.Dir, d.presentName()), givenName(d.link) != "" || d.learnedName() != ""
 }
 
 // reviewOffer finds out, at most once a second, whether the file would be shared.

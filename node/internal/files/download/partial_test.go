@@ -190,6 +190,27 @@ func TestOnlyCheckedPartsOfAFileThatWouldBeSharedAreOffered(t *testing.T) {
 	}
 }
 
+func TestPartIsNotOfferedBeforeItsNameIsKnown(t *testing.T) {
+	inWorld(t, func(w *world) {
+		data, m := content(1, 2*mib), w.member(1, upload.Limits{})
+		w.Shelf, m.shelf.Offers = m.shelf, func(path string) bool { return filepath.Ext(path) != ".iso" }
+		nameless, absent := w.host(&server{data: data, rate: mib, tree: treeOf(data)}), w.host(nil)
+		link := filelink.Link{SHA1: w.link(data).SHA1, Sources: []filelink.Source{{Addr: nameless.Addr}}}
+		w.Network.Find = func(context.Context, filelink.Link) []filelink.Source {
+			return []filelink.Source{link.Sources[0], {Addr: absent.Addr, Name: "a.iso"}}
+		}
+		var midway swarm.Part
+		w.running.Go(func() {
+			time.Sleep(time.Second)
+			_, midway = m.shelf.Look(link.SHA1)
+		})
+		path, _, err := w.run(filelink.Link{SHA1: link.SHA1}, time.Minute)
+		if w.running.Wait(); err != nil || filepath.Base(path) != "a.iso" || len(midway.Have) > 0 {
+			w.Errorf("saved as %q, %v; offered midway: %v", path, err, midway.Have)
+		}
+	})
+}
+
 func TestDownloaderThatAFalseTreeHasMisledIsNotBlamed(t *testing.T) {
 	inWorld(t, func(w *world) {
 		data := content(1, mib)
