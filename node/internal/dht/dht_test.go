@@ -12,6 +12,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/filbert-p2p/filbert/node/internal/dht/record"
 	"github.com/filbert-p2p/filbert/node/internal/ggep"
 	"github.com/filbert-p2p/filbert/node/internal/store"
 	"github.com/filbert-p2p/filbert/node/internal/task"
@@ -97,6 +98,24 @@ func TestSourcesAreSiftedAndBounded(t *testing.T) {
 			}
 		}
 	})
+}
+
+func TestValuesNameFewPortsOfOneHost(t *testing.T) {
+	var values []mojito.Value
+	for n := range uint16(40) {
+		addr := netip.AddrPortFrom(netip.AddrFrom4([4]byte{192, 0, 2, byte(1 + n/39)}), 1+n/2)
+		v := record.Source{Addr: addr, Servent: wire.GUID{1}}.Value()
+		v.Creator = addr
+		values = append(values, v)
+	}
+	direct, _ := sift(values, 0, wire.GUID{2})
+	var got []string
+	for _, s := range direct {
+		got = append(got, s.Addr.String())
+	}
+	if !slices.Equal(got, []string{"192.0.2.1:1", "192.0.2.1:2", "192.0.2.1:3", "192.0.2.1:4", "192.0.2.2:20"}) {
+		t.Errorf("%v", got)
+	}
 }
 
 func TestFirewalledServentPublishesOnceItHasProxiesAndFollowsThem(t *testing.T) {

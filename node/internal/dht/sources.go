@@ -13,8 +13,12 @@ import (
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
-// The push proxies of so many firewalled sources are looked up for one file.
-const maxFirewalled = 4
+const (
+	// The push proxies of so many firewalled sources are looked up for one file.
+	maxFirewalled = 4
+	// A holder can name any address as a value's creator, and we would dial each port that it names.
+	maxAtOneHost = 4
+)
 
 // Source is a servent that is said to have a file.
 type Source struct {
@@ -29,29 +33,39 @@ func (d *DHT) Sources(ctx context.Context, hash wire.SHA1, size int64) []Source 
 	if d == nil {
 		return nil
 	}
-	var direct, firewalled []Source
-	for _, v := range d.find(ctx, hash, record.TypeSource) {
-		switch s, ok := record.ParseSource(v); {
-		case !ok, s.Servent == d.config.ID, size != 0 && s.Size != 0 && s.Size != size:
-		case !s.Firewalled:
-			direct = append(direct, Source{Addr: s.Addr})
-		case len(firewalled) < maxFirewalled && !slices.ContainsFunc(firewalled, func(other Source) bool { return other.Servent == s.Servent }):
-			firewalled = append(firewalled, Source{Addr: s.Addr, Servent: s.Servent})
-		}
-	}
+	direct, firewalled := sift(d.find(ctx, hash, record.TypeSource), size, d.config.ID)
+	named := make([][]mojito.Value, len(firewalled))
 	var lookups sync.WaitGroup
-	for i := range firewalled {
-		lookups.Go(func() { firewalled[i].Proxies = d.proxiesOf(ctx, firewalled[i].Servent) })
+	for i, s := range firewalled {
+		lookups.Go(func() { named[i] = d.find(ctx, record.ProxiesKey(s.Servent), record.TypeAny) })
 	}
 	lookups.Wait()
+	// They are read here, where a panic costs only the caller's download.
+	for i, values := range named {
+		for _, v := range values {
+			s := &firewalled[i]
+			s.Proxies = s.Proxies.With(record.ParseProxies(v, s.Servent).All()...)
+		}
+	}
 	return append(direct, firewalled...)
 }
 
-func (d *DHT) proxiesOf(ctx context.Context, servent wire.GUID) (proxies wire.Proxies) {
-	for _, v := range d.find(ctx, record.ProxiesKey(servent), record.TypeAny) {
-		proxies = proxies.With(record.ParseProxies(v, servent).All()...)
+func sift(values []mojito.Value, size int64, own wire.GUID) (direct, firewalled []Source) {
+	atHost := map[netip.Addr]int{}
+	for _, v := range values {
+		s, ok := record.ParseSource(v)
+		switch ip := s.Addr.Addr(); {
+		case !ok, s.Servent == own, size != 0 && s.Size != 0 && s.Size != size:
+		case s.Firewalled:
+			if len(firewalled) < maxFirewalled && !slices.ContainsFunc(firewalled, func(other Source) bool { return other.Servent == s.Servent }) {
+				firewalled = append(firewalled, Source{Addr: s.Addr, Servent: s.Servent})
+			}
+		case !slices.Contains(direct, Source{Addr: s.Addr}) && (atHost[ip] < maxAtOneHost || ip.IsLoopback()):
+			direct = append(direct, Source{Addr: s.Addr})
+			atHost[ip]++
+		}
 	}
-	return proxies
+	return direct, firewalled
 }
 
 // find waits its turn while too many lookups run.
