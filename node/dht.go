@@ -52,8 +52,8 @@ func (n *Node) dhtStats() DHTStats {
 	return DHTStats{s.Contacts, s.Population, s.Held, s.Offered, s.Published, s.Found, s.Missed, s.Steps, s.Stored, s.Refused, s.BytesIn, s.BytesOut}
 }
 
-func (n *Node) lookUp(ctx context.Context, hash wire.SHA1, size int64) (sources []filelink.Source) {
-	for _, s := range n.dht.Sources(ctx, hash, size) {
+func (n *Node) lookUp(ctx context.Context, link filelink.Link) (sources []filelink.Source) {
+	for _, s := range n.dht.Sources(ctx, link.SHA1, link.Size) {
 		sources = append(sources, filelink.Source{Addr: s.Addr.String(), Servent: s.Servent, Proxies: s.Proxies, Firewalled: s.Servent != wire.GUID{}})
 	}
 	return sources

@@ -5,7 +5,6 @@ import (
 	"encoding/binary"
 	"net"
 	"net/netip"
-	"sync"
 	"time"
 
 	"github.com/filbert-p2p/filbert/node/internal/files/dlqueue"
@@ -13,7 +12,6 @@ import (
 	"github.com/filbert-p2p/filbert/node/internal/files/filelink"
 	"github.com/filbert-p2p/filbert/node/internal/files/question"
 	"github.com/filbert-p2p/filbert/node/internal/store"
-	"github.com/filbert-p2p/filbert/node/internal/task"
 )
 
 // A search for further sources lasts this long, or this much longer once it has found one.
@@ -69,30 +67,11 @@ func (f *Files) network() download.Network {
 			return f.transfers.tracked(f.Push(ctx, s))
 		},
 		Carry:  f.Carry,
-		Find:   f.findEverywhere,
+		Find:   f.FindSources,
+		LookUp: f.config.LookUp,
 		Allows: f.config.Allows,
 		TLS:    f.config.TLS,
 	}
-}
-
-// findEverywhere searches and asks the DHT at once. Whichever finds a source first leaves the other a moment more.
-func (f *Files) findEverywhere(ctx context.Context, link filelink.Link) []filelink.Source {
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	var published []filelink.Source
-	var lookup sync.WaitGroup
-	lookup.Go(func() {
-		defer f.config.Panics.Contain(task.Download, func(error) {})
-		if published = f.config.LookUp(ctx, link.SHA1, link.Size); len(published) > 0 {
-			time.AfterFunc(findLinger, cancel)
-		}
-	})
-	found := f.FindSources(ctx, link)
-	if len(found) > 0 {
-		cancel() // it has lingered already
-	}
-	lookup.Wait()
-	return append(found, published...)
 }
 
 // FindSources searches by hash, with the file's name for those whose tables hold no hashes.

@@ -114,7 +114,7 @@ type Config struct {
 	// Uplink returns how many links the network holds back, and the queue on our own line.
 	Uplink func() (fullPaths int, queue time.Duration)
 	// LookUp asks the DHT for the sources of a file.
-	LookUp func(ctx context.Context, hash wire.SHA1, size int64) []filelink.Source
+	LookUp func(ctx context.Context, link filelink.Link) []filelink.Source
 	// DroppedPush counts a push that was taken, and then waited too long for its turn.
 	DroppedPush func()
 	Log         zerolog.Logger

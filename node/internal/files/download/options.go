@@ -5,6 +5,7 @@ import (
 	"io"
 	"net"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -36,8 +37,16 @@ type Network struct {
 	Allows func(netip.Addr) bool
 	// Find searches for other sources of a file that has a hash. It may be nil.
 	Find func(ctx context.Context, link filelink.Link) []filelink.Source
+	// LookUp does the same in the DHT, and at the same time. It may be nil.
+	LookUp func(ctx context.Context, link filelink.Link) []filelink.Source
 	// TLS is used with the servents that take it. It may be nil, and has no part in https.
 	TLS *secure.Endpoint
+}
+
+type finder = func(context.Context, filelink.Link) []filelink.Source
+
+func (n Network) finders() []finder {
+	return slices.DeleteFunc([]finder{n.Find, n.LookUp}, func(find finder) bool { return find == nil })
 }
 
 // Options say where a file goes and how it is reached.

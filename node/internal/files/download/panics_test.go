@@ -34,6 +34,9 @@ func TestPanicInAnyGoroutineFailsTheDownloadAndKeepsItsBytes(t *testing.T) {
 		"search": func(l *filelink.Link, o *download.Options) {
 			l.Sources, o.Network.Find = nil, func(context.Context, filelink.Link) []filelink.Source { panic("sprung") }
 		},
+		"lookup": func(l *filelink.Link, o *download.Options) {
+			l.Sources, o.Network.LookUp = nil, func(context.Context, filelink.Link) []filelink.Source { panic("sprung") }
+		},
 		"source": func(_ *filelink.Link, o *download.Options) {
 			reads := 0
 			o.Received = func(int) {

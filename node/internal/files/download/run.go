@@ -84,7 +84,7 @@ func (d supervisor) staff(ctx context.Context, tasks *sync.WaitGroup) error {
 		return nil
 	}
 	exhausted := !slices.ContainsFunc(d.sources, d.available)
-	if d.options.Network.Find != nil && !d.link.SHA1.IsZero() && !d.search.done &&
+	if len(d.options.Network.finders()) > 0 && !d.link.SHA1.IsZero() && !d.search.done &&
 		(exhausted || time.Since(d.search.began) >= searchInterval) {
 		d.search.running, d.search.done, d.search.began = true, working == 0, time.Now()
 		tasks.Go(func() { d.find(ctx) })
@@ -94,14 +94,22 @@ func (d supervisor) staff(ctx context.Context, tasks *sync.WaitGroup) error {
 	return nil
 }
 
+// find lets each finder take its time, since the sources that come first may have left long ago.
 func (d supervisor) find(ctx context.Context) {
-	defer d.options.Panics.Contain(task.Download, d.abort)
-	ctx, cancel := context.WithTimeout(ctx, searchTimeout)
+	limited, cancel := context.WithTimeout(ctx, searchTimeout)
 	defer cancel()
-	found := d.options.Network.Find(ctx, d.linkToSearch())
+	var finding sync.WaitGroup
+	for _, find := range d.options.Network.finders() {
+		finding.Go(func() {
+			defer d.options.Panics.Contain(task.Download, d.abort)
+			d.Add(find(limited, d.linkToSearch())...)
+		})
+	}
+	if finding.Wait(); ctx.Err() != nil {
+		return // or the want of sources might be given as the cause
+	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.search.running = false
-	d.add(found...)
 	d.wake()
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/filbert-p2p/filbert/node/internal/files/download"
 	"github.com/filbert-p2p/filbert/node/internal/files/filelink"
+	"github.com/filbert-p2p/filbert/node/internal/task"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -188,6 +189,32 @@ func TestNetworkIsSearchedWhenSourcesRunOut(t *testing.T) {
 			w.Errorf("for a file that no one has: %v", err)
 		}
 	})
+}
+
+func TestSearchAndDHTNeitherWaitForEachOtherNorCutEachOtherShort(t *testing.T) {
+	for _, dhtIsRight := range []bool{true, false} {
+		for _, rightIsFirst := range []bool{true, false} {
+			inWorld(t, func(w *world) {
+				data := content(1, kib)
+				after := func(isFirst bool, s *server) func(context.Context, filelink.Link) []filelink.Source {
+					found := []filelink.Source{w.host(s)}
+					return func(ctx context.Context, _ filelink.Link) []filelink.Source {
+						if !isFirst && !task.Sleep(ctx.Done(), 7*time.Second) {
+							return nil
+						}
+						return found
+					}
+				}
+				w.Network.Find, w.Network.LookUp = after(rightIsFirst, &server{data: data}), after(!rightIsFirst, nil)
+				if dhtIsRight {
+					w.Network.Find, w.Network.LookUp = w.Network.LookUp, w.Network.Find
+				}
+				if took := w.get(w.link(data), data, 8*time.Second); rightIsFirst && took > time.Second {
+					w.Errorf("took %v", took)
+				}
+			})
+		}
+	}
 }
 
 func TestNetworkIsSearchedWhileASourceHangs(t *testing.T) {
