@@ -87,20 +87,21 @@ func (h *harvest) fromHolder(c call, in message.Message) {
 	if h.gather(in.Values, scope, c.step) && (scope != wire.Public || !slices.ContainsFunc(h.holders, c.to.Addr.SameRange)) {
 		h.holders = append(h.holders, c.to.Addr)
 	}
-	(&fetch{harvest: h}).ask(c, in.Creators)
+	(&fetch{harvest: h, taken: len(in.Values)}).ask(c, in.Creators)
 }
 
 // fetch gets the rest of one holder's values.
 type fetch struct {
 	*harvest
 	asked int
+	taken int // values; no more than a key holds, or they could fill the harvest
 }
 
 func (f *fetch) ask(c call, creators []message.ID) {
 	creators = slices.DeleteFunc(creators, func(id message.ID) bool {
 		return slices.ContainsFunc(f.values, func(v message.Value) bool { return v.Creator.ID == id })
 	})
-	if len(creators) == 0 || f.asked == maxFetches || f.fetches == maxHolders*maxFetches {
+	if len(creators) == 0 || f.taken == message.MaxValues || f.asked == maxFetches || f.fetches == maxHolders*maxFetches {
 		return
 	}
 	m, out := f.search.machine, message.Message{Op: message.FindValue, Key: f.search.Key, Type: f.kind, Creators: creators}
@@ -112,7 +113,9 @@ func (f *fetch) ask(c call, creators []message.ID) {
 }
 
 func (f *fetch) answered(c call, in message.Message) {
-	f.gather(in.Values, c.to.Addr.Scope(), c.step)
+	values := in.Values[:min(len(in.Values), message.MaxValues-f.taken)]
+	f.taken += len(values)
+	f.gather(values, c.to.Addr.Scope(), c.step)
 	f.ask(c, in.Creators)
 	f.failed(c)
 }

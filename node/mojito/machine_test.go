@@ -1,6 +1,7 @@
 package mojito
 
 import (
+	"fmt"
 	"net/netip"
 	"slices"
 	"testing"
@@ -194,6 +195,32 @@ func TestHoldersInOneRangeCannotEndALookup(t *testing.T) {
 	w.deliver()
 	if found := w.find(asker, key).Values; len(found) != maxHolders+1 {
 		t.Errorf("%+v", found)
+	}
+}
+
+func TestOneHolderCannotCrowdOutTheValuesOfOthers(t *testing.T) {
+	w, key := newNetwork(t, 2), keyOf(0)
+	honest, liar := w.nodes[0], w.nodes[1]
+	honest.hoard.Put(honest.now, honest.self, message.Value{Creator: honest.self, Key: message.ID(key), Type: testType, Data: "true"})
+	asker := w.join(false)
+	w.pass(time.Minute)
+	var unanswered []wire.GUID
+	liar.gone, w.watch = true, func(_ *testNode, to netip.AddrPort, m message.Message) {
+		if to == liar.addr {
+			unanswered = append(unanswered, m.GUID)
+		}
+	}
+	var found []Value
+	asker.Find(w.now, key, testType, func(o Outcome) { found = o.Values })
+	for i := 0; i < len(unanswered); i++ { // before any other answer arrives
+		lies := message.Message{GUID: unanswered[i], Op: message.Values, Sender: liar.self, Creators: []message.ID{{1}}}
+		for n := range message.MaxValues {
+			lies.Values = append(lies.Values, message.Value{Creator: liar.self, Key: message.ID(key), Type: testType, Data: fmt.Sprint(i, n)})
+		}
+		w.tell(asker, liar.addr, lies)
+	}
+	if w.pass(time.Minute); len(found) != message.MaxValues+1 || string(found[message.MaxValues].Data) != "true" {
+		t.Errorf("%d values", len(found))
 	}
 }
 
