@@ -119,6 +119,9 @@ func (q *Queue) Add(link filelink.Link) (id int, err error) {
 		i, entries = len(entries), append(entries, entry{ID: q.lastID, Link: link, key: key})
 	} else {
 		old := entries[i].Link
+		if entries[i].State == Failed {
+			old.Tiger = link.Tiger // the old one may be the cause, and the error says to leave it out
+		}
 		entries[i].Link = old.With(link.Sources...)
 		entries[i].Link.Name, entries[i].Link.Size = cmp.Or(old.Name, link.Name), cmp.Or(link.Size, old.Size)
 		entries[i].Link.Tiger = cmp.Or(link.Tiger, old.Tiger)

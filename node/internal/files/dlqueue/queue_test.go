@@ -332,3 +332,20 @@ func TestDamagedFileIsSetAside(t *testing.T) {
 		})
 	}
 }
+
+func TestFailedDownloadCanBeAddedAgainWithoutItsRoot(t *testing.T) {
+	withQueue(t, func(f *fixture) {
+		f.stop()
+		plain := linkTo(working, "a")
+		rooted := plain
+		rooted.Tiger = wire.Tiger{1}
+		f.add(rooted)
+		if f.add(plain); f.entries[0].Link.Tiger != rooted.Tiger {
+			f.Error("a download in good order has lost its root")
+		}
+		f.entries[0].fail(download.ErrContradiction)
+		if f.add(plain); !f.entries[0].Link.Tiger.IsZero() {
+			f.Error("the root that it failed by is still trusted")
+		}
+	})
+}
