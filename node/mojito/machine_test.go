@@ -212,10 +212,10 @@ func TestOneHolderCannotCrowdOutTheValuesOfOthers(t *testing.T) {
 	}
 	var found []Value
 	asker.Find(w.now, key, testType, func(o Outcome) { found = o.Values })
-	for i := 0; i < len(unanswered); i++ { // before any other answer arrives
-		lies := message.Message{GUID: unanswered[i], Op: message.Values, Sender: liar.self, Creators: []message.ID{{1}}}
+	for ; len(unanswered) > 0; unanswered = unanswered[1:] { // before any other answer arrives
+		lies := message.Message{GUID: unanswered[0], Op: message.Values, Sender: liar.self, Creators: []message.ID{{1}}}
 		for n := range message.MaxValues {
-			lies.Values = append(lies.Values, message.Value{Creator: liar.self, Key: message.ID(key), Type: testType, Data: fmt.Sprint(i, n)})
+			lies.Values = append(lies.Values, message.Value{Creator: liar.self, Key: message.ID(key), Type: testType, Data: fmt.Sprint(lies.GUID, n)})
 		}
 		w.tell(asker, liar.addr, lies)
 	}
