@@ -63,7 +63,7 @@ func (v *victim) push() {
 func (v *victim) findNode() {
 	const findNode, addrLength = "\x05", "\x04"
 	guid := wire.NewGUID()
-	id := append(guid[:], 0, 0, 0, 0)
+	id := slices.Concat(guid[:], make([]byte, 4))
 	sender := slices.Concat([]byte("TEST\x00\x00"), id, []byte(addrLength), endian.BigEndian.AppendUint16(v.addr.Addr().AsSlice(), v.addr.Port()))
 	v.forge(guid, wire.TypeDHT, slices.Concat([]byte(findNode), sender, make([]byte, 4), id))
 }
