@@ -61,7 +61,7 @@ func (h *hub) linkTo(copies int) (link string) {
 	h.Helper()
 	h.awaitPeers(1)
 	h.await("the file to be found", func() bool {
-		found := h.findAll("hazel")
+		found := h.findHazels()
 		if len(found) == copies {
 			if link = found[0].Link; copies > 1 {
 				link = found[copies-1].GroupLink
@@ -148,7 +148,7 @@ func TestSeveralSourcesAndResumingThroughAGatewayUnderItsRate(t *testing.T) {
 			equal(w, "the gateway, as the download shows it", d.Sources[0].Gateway, gateway.addr)
 			carried := gateway.node.Uploads()
 			equal(w, "the hub shows both", len(carried) == 2 && carried[0].Name == "hazel" && carried[0].From.IsValid(), true)
-			equal(w, "a search meanwhile", len(asker.findAll("hazel")), 2)
+			equal(w, "a search meanwhile", len(asker.findHazels()), 2)
 
 			equal(w, "pause", asker.node.PauseDownload(d.ID), nil)
 			time.Sleep(time.Minute)

@@ -22,10 +22,10 @@ func hazels(count int) map[string]string {
 	return files
 }
 
-// findAll waits as long as hits take when UDP fails.
-func (h *hub) findAll(text string) (found []node.Result) {
+// findHazels waits as long as hits take when UDP fails.
+func (h *hub) findHazels() (found []node.Result) {
 	h.Helper()
-	if err := h.node.Search(h.Context(), text, 3*time.Second, func(r node.Result) { found = append(found, r) }); err != nil {
+	if err := h.node.Search(h.Context(), "hazel", 3*time.Second, func(r node.Result) { found = append(found, r) }); err != nil {
 		h.Fatal(err)
 	}
 	return found
@@ -47,7 +47,7 @@ func TestHitsByUDPPassTheHubsBy(t *testing.T) {
 	for _, role := range []string{"--role=hub", "--role=leaf", "--firewalled"} {
 		simulate(t, func(w *world) {
 			asker, near, far := w.chain(role)
-			equal(w, role+": results", len(asker.findAll("hazel")), 40)
+			equal(w, role+": results", len(asker.findHazels()), 40)
 			equal(w, role+": hits through the far hub", far.stats().In["hit"].Messages, 0)
 			equal(w, role+": its hub was its proxy", near.stats().Out["hit"].Messages > 0, role == "--firewalled")
 		})
@@ -69,7 +69,7 @@ func TestSearchGetsItsResultsWhereUDPFails(t *testing.T) {
 			simulate(t, func(w *world) {
 				asker, _, far := w.chain(role)
 				w.pipes.udp.Filter(func(_, _ netip.AddrPort, data []byte) bool { return !lost(data) })
-				equal(w, role+" loses "+name, len(asker.findAll("hazel")), 40)
+				equal(w, role+" loses "+name, len(asker.findHazels()), 40)
 				equal(w, "they came by the route", far.stats().In["hit"].Messages > 0, true)
 			})
 		}
@@ -154,7 +154,7 @@ func TestOnlyClaimedHitsCount(t *testing.T) {
 		h := w.hub("--role=leaf", linkedTo(w.hub()))
 		h.awaitReach("open", "open")
 		hub, found := h.hubAbove(), make(chan []node.Result, 1)
-		w.tasks.Go(func() { found <- h.findAll("hazel") })
+		w.tasks.Go(func() { found <- h.findHazels() })
 		w.settle()
 		guid := hub.only(wire.TypeQuery).GUID()
 		answer := func(name wire.Text, token []byte) wire.Message {

@@ -21,7 +21,8 @@ func TestPartsAreOfferedOnlyIfTheFinishedFileWouldBe(t *testing.T) {
 				request := must(http.NewRequestWithContext(w.Context(), http.MethodHead, fmt.Sprintf("http://%v/uri-res/N2R?%v", h.addr, files[0].SHA1), nil))
 				request.Header.Set("Range", "bytes=0-9")
 				request.Close = true
-				reply := must(http.DefaultClient.Do(request))
+				reply, err := http.DefaultClient.Do(request)
+				must(0, err)
 				reply.Body.Close()
 				return reply.StatusCode
 			}

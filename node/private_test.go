@@ -124,7 +124,7 @@ func TestMembersTradeAndNothingIsInTheClear(t *testing.T) {
 		bert := founder.admit("Bertram", "--firewalled", "--share="+w.folder(map[string]string{"hazel two.txt": "second secret"}))
 		time.Sleep(5 * time.Second)
 		owners := map[wire.Text]string{}
-		for _, r := range founder.findAll("hazel") {
+		for _, r := range founder.findHazels() {
 			owners[r.Name] = r.Member
 			must(founder.node.AddDownload(r.Link))
 		}
@@ -237,7 +237,7 @@ func TestRemovalReachesEveryHubAndEndsTransfers(t *testing.T) {
 		owner := founder.admit("Owner", "--upload-rate=1000", "--share="+w.folder(map[string]string{"hazel.txt": strings.Repeat("a", 1<<20)}))
 		away, eve := founder.admit("Away"), founder.admit("Eve", linkedTo(owner.hub))
 		time.Sleep(5 * time.Second)
-		must(eve.node.AddDownload(eve.findAll("hazel")[0].Link))
+		must(eve.node.AddDownload(eve.findHazels()[0].Link))
 		w.await("the transfer", func() bool { return len(owner.node.Uploads()) == 1 })
 		equal(w, "a member removes", owner.node.RemoveMember("Eve"), node.ErrNotFounder)
 		_, err := owner.node.Invite("Friend", "", time.Hour)
@@ -271,7 +271,7 @@ func TestNetworkGoesOnWithoutItsFounder(t *testing.T) {
 		bert = bert.restart("--role=leaf", "--outbound=4")
 		bert.awaitPeers(1)
 		time.Sleep(5 * time.Second)
-		equal(w, "whose file", bert.findAll("hazel")[0].Member, "Anna")
+		equal(w, "whose file", bert.findHazels()[0].Member, "Anna")
 		between(w, "since Cleo was seen", time.Since(must(anna.node.Members())[3].LastSeen), 2*time.Minute, 3*time.Minute)
 	})
 }
@@ -310,7 +310,7 @@ func TestMemberCannotPassForAnother(t *testing.T) {
 		equal(w, "neighbours", founder.neighbours(), "Anna,Eve")
 
 		found := make(chan []node.Result, 1)
-		w.tasks.Go(func() { found <- founder.findAll("hazel") })
+		w.tasks.Go(func() { found <- founder.findHazels() })
 		w.await("the query", func() bool { return len(p.got(wire.TypeQuery)) > 0 })
 		answer := func(as wire.GUID, name wire.Text, hash wire.SHA1) []byte {
 			hit := wire.Hit{Addr: farHost, Servent: as, Trailer: wire.Trailer{Vendor: "FILB"}.Bytes(), Results: []wire.Result{wire.NewResult(uint32(len(name)), name, 1, hash)}}
@@ -345,5 +345,26 @@ func TestPrivateFolderNeverRunsOpen(t *testing.T) {
 		}
 		must(0, os.Remove(keys))
 		says(w, w.failsToStart(founder.dir, func(c *node.Config) { c.Private = true }), "is missing")
+	})
+}
+
+func TestMembersBehindOneAddressCountApart(t *testing.T) {
+	simulate(t, func(w *world) {
+		founder := w.founder("--max-per-address=1")
+		for _, name := range []string{"Anna", "Bert"} {
+			m := founder.admit(name)
+			m.stop()
+			w.settle()
+			for range 2 {
+				p := founder.open(from("10.1.1.1"))
+				p.conn = must(must(members.Borrow(m.dir)).Connect(w.Context(), p.conn))
+				p.out = p.conn
+				if answer, r := p.greet(asLeaf); strings.Contains(answer.Line, " 200") {
+					p.write([]byte("GNUTELLA/0.6 200 OK\r\n\r\n"))
+					p.listen(r)
+				}
+			}
+		}
+		equal(w, "neighbours", founder.neighbours(), "Anna,Bert")
 	})
 }

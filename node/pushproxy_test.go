@@ -23,7 +23,7 @@ func TestFirewalledSourceIsReachedLongAfterItsRouteHasGone(t *testing.T) {
 			time.Sleep(time.Minute)
 			asker := w.hub("--role=leaf", linkedTo(proxy))
 			asker.awaitPeers(1)
-			found := asker.findAll("hazel")[0]
+			found := asker.findHazels()[0]
 			equal(w, "its proxies", found.Proxies, wire.Proxies{proxy.addr})
 			time.Sleep(25 * time.Minute)
 			equal(w, "routes to servents", proxy.stats().Routes["servent"], 0)

@@ -10,7 +10,7 @@ import (
 	"github.com/filbert-p2p/filbert/node"
 )
 
-// KeyFile, in a founder's data folder, holds what a caller can show in place of a token in order to invite and remove.
+// KeyFile is in a founder's data folder. It holds what a caller can show in place of a token in order to invite and remove.
 const KeyFile = "admin-key"
 
 const defaultInvitationTime = 7 * 24 * time.Hour

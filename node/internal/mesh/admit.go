@@ -36,7 +36,7 @@ func (p *Peer) admit() error {
 
 // add counts the slot of a link that is leaving as free, though it is only once its reader has noticed.
 func (r *registry) add(p, leaving *Peer) error {
-	settings, from := p.mesh.settings.Load(), link.Subscriber(p.Remote.Addr())
+	settings, from := p.mesh.settings.Load(), p.allotment()
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	peers, alike := int(r.peers.Load()), int(r.byRole[p.Role].Load())
@@ -53,7 +53,7 @@ func (r *registry) add(p, leaving *Peer) error {
 		return link.Shutdown
 	case !p.mesh.config.Access.Allows(p.Remote.Addr()):
 		return link.Banned
-	case r.byAddress[from] >= settings.MaxPerAddress && !from.Addr().IsLoopback():
+	case r.byAddress[from] >= settings.MaxPerAddress && !from.subscriber.Addr().IsLoopback():
 		return link.AddressLimit
 	case p.Visitor && r.visitors >= maxVisitors, !p.Visitor && peers >= settings.MaxPeers:
 		return link.Full

@@ -18,15 +18,28 @@ type registry struct {
 
 	mu                   task.Mutex
 	all                  map[link.ID]*Peer
-	byAddress            map[netip.Prefix]int
+	byAddress            map[allotment]int
 	listening            map[netip.AddrPort]*Peer
 	visitors, compressed int
 	lastID               link.ID
 	closed               bool
 }
 
+// allotment is what the limit per address counts by. Members are known by name, so a lab behind one NAT is not one neighbour.
+type allotment struct {
+	subscriber netip.Prefix
+	member     uint32
+}
+
+func (p *Peer) allotment() allotment {
+	if p.Member != 0 {
+		return allotment{member: p.Member}
+	}
+	return allotment{subscriber: link.Subscriber(p.Remote.Addr())}
+}
+
 func (r *registry) init() {
-	r.all, r.byAddress, r.listening = map[link.ID]*Peer{}, map[netip.Prefix]int{}, map[netip.AddrPort]*Peer{}
+	r.all, r.byAddress, r.listening = map[link.ID]*Peer{}, map[allotment]int{}, map[netip.AddrPort]*Peer{}
 }
 
 func (r *registry) count(p *Peer, change int) {
@@ -55,7 +68,7 @@ func (r *registry) remove(p *Peer) {
 		return
 	}
 	delete(r.all, p.ID)
-	from := link.Subscriber(p.Remote.Addr())
+	from := p.allotment()
 	if r.byAddress[from]--; r.byAddress[from] == 0 {
 		delete(r.byAddress, from)
 	}
