@@ -8,7 +8,7 @@ NFPM := .bin/nfpm-$(NFPM_VERSION)/nfpm
 # Property tests draw from this seed; pass another to explore.
 export RAPID_SEED ?= 1
 
-.PHONY: build run demo test fuzz lint api api-record soak soak-race faults crash dht swarm interop bench bench-large dist
+.PHONY: build run demo test fuzz lint api api-record soak soak-race faults crash dht swarm gateway interop bench bench-large dist
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o .bin/ ./cmd/...
@@ -67,6 +67,9 @@ crash: build
 
 dht: build
 	$(TRIAL) -run DHT
+
+gateway: build
+	$(TRIAL) -run TestGateway
 
 swarm: build
 	$(TRIAL) -run TestSwarm

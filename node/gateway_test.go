@@ -372,3 +372,61 @@ func TestCacheTakesNoServentsWordThatItHasAFile(t *testing.T) {
 		equal(w, "the holder's leave brings the cached ones", fetch(honest, lie) == content, true)
 	})
 }
+
+func TestMembersHaveAGatewayUnasked(t *testing.T) {
+	simulate(t, func(w *world) {
+		w.hideHomes()
+		founder, content := w.founder("--no-gateway"), randomText(1, 200<<10)
+		proxy := founder.admit("Proxy")
+		owner, _ := w.owner(content, "--join="+founder.invite("Owner"), "--role=leaf")
+		must(owner.node.Connect(w.Context(), proxy.addr.String()))
+		time.Sleep(time.Minute) // until it has its push proxies
+		asker := w.nat("--join=" + founder.invite("Asker"))
+		asker.begin(asker.linkTo(1))
+		asker.awaitFile(content)
+		equal(w, "carried by one that is no neighbour", proxy.stats().Gateway.Bytes["source"], owner.uploaded())
+		equal(w, "the asker's neighbours", len(asker.peers()), 1)
+	})
+}
+
+func TestRemovedMembersCarriedTransferEnds(t *testing.T) {
+	for _, removed := range []string{"Owner", "Asker"} {
+		simulate(t, func(w *world) {
+			w.hideHomes()
+			founder := w.founder("--upload-rate=20000")
+			w.owner(randomText(1, 1<<20), "--join="+founder.invite("Owner"))
+			asker := w.nat("--join=" + founder.invite("Asker"))
+			asker.begin(asker.linkTo(1))
+			w.await("the transfer", func() bool { return asker.download().Done > 0 })
+			must(0, founder.node.RemoveMember(removed))
+			time.Sleep(5 * time.Second)
+			equal(w, "connections without "+removed, founder.stats().Gateway.Connections, 0)
+		})
+	}
+}
+
+func TestBrowsingThroughAGateway(t *testing.T) {
+	simulate(t, func(w *world) {
+		w.hideHomes()
+		gateway := w.hub("--gateway")
+		w.owner("text", linkedTo(gateway), "--firewalled", "--browse")
+		asker, names := w.nat(linkedTo(gateway), "--firewalled"), ""
+		equal(w, "browsing", asker.node.Browse(w.Context(), asker.linkTo(1), func(r node.Result) { names += string(r.Name) }), nil)
+		equal(w, "the list", names, "hazel")
+	})
+}
+
+func TestSearchesForAGatewaysSakeAreRationed(t *testing.T) {
+	simulate(t, func(w *world) {
+		w.hideHomes()
+		gateway := w.hub("--gateway")
+		asker := w.nat(linkedTo(gateway), "--firewalled", "--max-downloads=10")
+		asker.awaitPeers(1)
+		for i := range 10 {
+			asker.begin(fmt.Sprintf("http://0.0.0.0:0/get/%d/hazel%d#servent=%v,firewalled", i, i, newGUID()))
+		}
+		time.Sleep(9 * time.Second)
+		equal(w, "searches", gateway.stats().In["query"].Messages, 4)
+		says(w, fmt.Sprint(asker.node.Downloads()), "gateway: "+gateway.addr.String()+": it knows no way to the servent; search again")
+	})
+}

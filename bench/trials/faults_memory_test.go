@@ -39,9 +39,9 @@ func TestFaultsOfMemory(t *testing.T) {
 			for _, batch := range []int{1, 64} {
 				t.Run(fmt.Sprintf("%dMiB-%v-by-%d", total/node.MiB, kind, batch), func(t *testing.T) {
 					s := newStall(t, total)
-					idle := s.memory("VmRSS")
+					idle := s.hub.memory("VmRSS")
 					s.fill(kind, batch)
-					stats, grown := must(s.hub.Stats(t.Context())), s.memory("VmHWM")-idle
+					stats, grown := must(s.hub.Stats(t.Context())), s.hub.memory("VmHWM")-idle
 					t.Logf("idle %.1f MiB, and %.1f MiB more at the peak: %.2f times the limit; %.1f MiB of messages wait",
 						idle/(1<<20), grown/(1<<20), grown/float64(total), float64(stats.QueueBytes)/(1<<20))
 					if grown > 1.5*float64(total) {
@@ -109,7 +109,7 @@ func newStall(t *testing.T, total node.Size) *stall {
 		s.send(wire.KindPush, 1024, func(out []byte, _ int) []byte { return s.push(out, sinkNumber) })
 	}
 	s.catchUp(wire.KindPush)
-	must(0, os.WriteFile(s.procFile("clear_refs"), []byte("5"), 0)) // the peak starts anew
+	must(0, os.WriteFile(s.hub.procFile("clear_refs"), []byte("5"), 0)) // the peak starts anew
 	return s
 }
 
@@ -221,13 +221,13 @@ func (s *stall) awaitServents(count int) {
 	await(s.t, "the routes for pushes", time.Minute, func() bool { return must(s.hub.Stats(s.t.Context())).Routes["servent"] >= count })
 }
 
-func (s *stall) procFile(name string) string {
-	return fmt.Sprintf("/proc/%d/%s", s.hub.Command.Process.Pid, name)
+func (p *process) procFile(name string) string {
+	return fmt.Sprintf("/proc/%d/%s", p.Command.Process.Pid, name)
 }
 
 // memory returns a figure of the hub's process, in bytes.
-func (s *stall) memory(name string) (bytes float64) {
-	_, figure, _ := strings.Cut(string(must(os.ReadFile(s.procFile("status")))), name+":")
+func (p *process) memory(name string) (bytes float64) {
+	_, figure, _ := strings.Cut(string(must(os.ReadFile(p.procFile("status")))), name+":")
 	must(fmt.Sscan(figure, &bytes))
 	return bytes * 1024
 }
