@@ -405,6 +405,17 @@ func TestRemovedMembersCarriedTransferEnds(t *testing.T) {
 	}
 }
 
+func TestGatewayServesItsOwnFileWhenItsHitNamesAnotherAddress(t *testing.T) {
+	simulate(t, func(w *world) {
+		w.hideHomes()
+		gateway := w.sharing(map[string]string{"hazel": "text"}, "--gateway", "--advertise=127.0.7.200")
+		asker := w.nat(linkedTo(gateway))
+		asker.begin(asker.linkTo(1))
+		asker.awaitFile("text")
+		equal(w, "connections", gateway.stats().Gateway.Requests["opened"], 1)
+	})
+}
+
 func TestBrowsingThroughAGateway(t *testing.T) {
 	simulate(t, func(w *world) {
 		w.hideHomes()

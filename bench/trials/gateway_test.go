@@ -9,6 +9,8 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -62,6 +64,12 @@ func (p *process) clock(link string, want []byte) (wait, transfer time.Duration)
 }
 
 func (p *process) stats() node.Stats { return must(p.Stats(p.t.Context())) }
+
+// busyTime returns the seconds of processor time that the node has used.
+func (p *process) busyTime() float64 {
+	fields := strings.Fields(string(must(os.ReadFile(p.procFile("stat")))))
+	return (must(strconv.ParseFloat(fields[13], 64)) + must(strconv.ParseFloat(fields[14], 64))) / 100
+}
 
 func (p *process) awaitTrees(count int) {
 	await(p.t, "the trees", 2*time.Minute, func() bool { return p.stats().Library.Trees == count })
@@ -133,6 +141,7 @@ func TestGatewayAtFullSpeed(t *testing.T) {
 		hidden.awaitTrees(1)
 		asker := serve(t, nil, linked, "--firewalled", "--no-share-downloads")
 		links := asker.filmLinks(2)
+		hub0, open0, hidden0, asker0 := hub.busyTime(), open.busyTime(), hidden.busyTime(), asker.busyTime()
 		from := func(link string) func() time.Duration {
 			return func() time.Duration {
 				_, transfer := asker.clock(link, content)
@@ -140,6 +149,8 @@ func TestGatewayAtFullSpeed(t *testing.T) {
 			}
 		}
 		compare(t, 5, size, from(links[0]), from(links[1]))
+		carrying, ends := hub.busyTime()-hub0, (open.busyTime()-open0+hidden.busyTime()-hidden0+asker.busyTime()-asker0)/2
+		t.Logf("processor time for a GB: the gateway %.2f s, the two ends together %.2f s", carrying/5/float64(size)*1e9, ends/5/float64(size)*1e9)
 		peaks = append(peaks, hub.memory("VmHWM"))
 		t.Logf("the gateway's peak memory after files of %d MB: %.1f MiB", size/1e6, hub.memory("VmHWM")/(1<<20))
 		for _, p := range []*process{open, hidden, asker} {

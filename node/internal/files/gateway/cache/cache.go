@@ -10,11 +10,11 @@ import (
 	"maps"
 	"net/netip"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/rs/zerolog"
 
+	"github.com/filbert-p2p/filbert/node/internal/task"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -53,7 +53,7 @@ type Cache struct {
 	warnings zerolog.Logger
 	whole    chan *draft // those to be checked; it has room for all, and is never closed
 
-	mu      sync.Mutex // is held while the folder changes
+	mu      task.Mutex // is held while the folder changes
 	entries map[wire.SHA1]*entry
 	drafts  map[wire.SHA1]*draft
 	kept    int64 // bytes of the entries
@@ -68,7 +68,7 @@ func Open(config Config) *Cache {
 	}
 	c.load()
 	if len(c.entries) > 0 {
-		c.floor = c.entries[c.leastUsed()].Worth - 1
+		c.floor = c.entries[c.leastUsedFirst()[0]].Worth - 1
 	}
 	c.makeRoom(0, 0)
 	return c
@@ -103,15 +103,18 @@ func (c *Cache) makeRoom(bytes int64, entries int) {
 	for _, d := range c.drafts {
 		bytes += d.have.Len()
 	}
-	for len(c.entries) > 0 && (c.kept+bytes > c.config.Limit || len(c.entries)+entries > maxEntries) {
-		hash := c.leastUsed()
-		c.floor = c.entries[hash].Worth
-		c.drop(hash)
+	fits := func() bool { return c.kept+bytes <= c.config.Limit && len(c.entries)+entries <= maxEntries }
+	if fits() {
+		return
+	}
+	for order := c.leastUsedFirst(); len(order) > 0 && !fits(); order = order[1:] {
+		c.floor = c.entries[order[0]].Worth
+		c.drop(order[0])
 	}
 }
 
-func (c *Cache) leastUsed() wire.SHA1 {
-	return slices.MinFunc(slices.Collect(maps.Keys(c.entries)), func(a, b wire.SHA1) int {
+func (c *Cache) leastUsedFirst() []wire.SHA1 {
+	return slices.SortedFunc(maps.Keys(c.entries), func(a, b wire.SHA1) int {
 		return cmp.Or(cmp.Compare(c.entries[a].Worth, c.entries[b].Worth), c.entries[a].Used.Compare(c.entries[b].Used))
 	})
 }
