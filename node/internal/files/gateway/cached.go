@@ -74,7 +74,7 @@ func (c *carriage) answerFromCache(ctx context.Context, r request) (done bool, e
 
 // askLeave puts a HEAD to the source.
 func (c *carriage) askLeave(ctx context.Context, question request, file *cache.File) (reply httpget.Passed, granted bool, err error) {
-	if reply, err = c.source.ask(ctx, question.head()); err != nil {
+	if reply, err = c.source.ask(ctx, question); err != nil {
 		return reply, false, err
 	}
 	c.source.finish(reply)

@@ -93,7 +93,7 @@ func (c *carriage) carry(ctx context.Context, r request) error {
 
 // ask tells the caller if the source has gone.
 func (c *carriage) ask(ctx context.Context, r request) (httpget.Passed, error) {
-	reply, err := c.source.ask(ctx, r.head())
+	reply, err := c.source.ask(ctx, r)
 	if err != nil {
 		outcome := noAnswer
 		if errors.Is(err, ErrBusy) {

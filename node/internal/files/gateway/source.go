@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"cmp"
 	"context"
 	"net"
 	"net/netip"
@@ -27,6 +28,8 @@ type source struct {
 	unwatch func() bool
 	used    bool // the connection has had a request
 	plain   bool // TLS, or the offer of it, has done no good
+
+	knowsHashes bool
 }
 
 func (s *source) connect(ctx context.Context) error {
@@ -51,7 +54,7 @@ func (s *source) connect(ctx context.Context) error {
 }
 
 // ask has the servent dial again if it has hung up, as it may between two requests.
-func (s *source) ask(ctx context.Context, request wire.Head) (httpget.Passed, error) {
+func (s *source) ask(ctx context.Context, r request) (httpget.Passed, error) {
 	for {
 		if s.socket == nil {
 			if err := s.connect(ctx); err != nil {
@@ -60,8 +63,12 @@ func (s *source) ask(ctx context.Context, request wire.Head) (httpget.Passed, er
 		}
 		reused, asked := s.used, time.Now()
 		s.used = true
-		reply, err := s.conn.Pass(request)
+		reply, err := s.conn.Pass(r.head())
 		if err == nil {
+			// gtk-gnutella names the hash only in its first reply, and goes on heeding that of a request.
+			if s.knowsHashes = s.knowsHashes || !reply.SHA1.IsZero(); s.knowsHashes {
+				reply.SHA1 = cmp.Or(reply.SHA1, r.hash())
+			}
 			return reply, nil
 		}
 		switch s.hangUp(); {

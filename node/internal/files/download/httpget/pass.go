@@ -40,9 +40,10 @@ func (c *Conn) Pass(request wire.Head) (Passed, error) {
 		return Passed{}, fmt.Errorf("answered %.60q, which is not HTTP", head.Line)
 	}
 	p := Passed{Head: head, Length: contentLength(head), Keep: keepsAlive(head)}
+	fromStart := request.Get("Range") == "" || request.Get("Range") == "bytes=0-"
 	if p.Reply, err = parseReply(head, Request{Size: -1}); err != nil {
 		p.Reply = Reply{Code: code}
-	} else if head.Get("Content-Range") == "" && request.Get("Range") != "" || p.Span.Len() != p.Length {
+	} else if head.Get("Content-Range") == "" && !fromStart || p.Span.Len() != p.Length {
 		p.Span.End = p.Span.Start
 	}
 	switch body := (patientReader{c}); {
