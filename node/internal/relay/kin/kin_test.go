@@ -70,8 +70,8 @@ func (h *farHub) sign(c *Circle) {
 }
 
 // ask has the hub send a marked query, and returns it and those who get it at once.
-func (h *farHub) ask(c *Circle, mark Mark, size int) (wire.Message, Seats) {
-	query, claim := h.Unmark(wire.Header{GUID: wire.NewGUID(), Type: wire.TypeQuery, TTL: 4, Hops: mark.On(1)}.Append(nil, make([]byte, size)))
+func (h *farHub) ask(c *Circle, mark Mark) (wire.Message, Seats) {
+	query, claim := h.Unmark(wire.Header{GUID: wire.NewGUID(), Type: wire.TypeQuery, TTL: 4, Hops: mark.On(1)}.Append(nil, make([]byte, 3)))
 	return query, c.Pass(start, h.Seat, claim, query)
 }
 
@@ -93,7 +93,7 @@ func TestHeldCopyIsDroppedOnlyOnTheSendersWord(t *testing.T) {
 	} {
 		c := newCircle()
 		sender, other := join(c, 1, 2), join(c, 2)
-		if _, to := sender.ask(c, FirstHand, 3); to != 0 {
+		if _, to := sender.ask(c, FirstHand); to != 0 {
 			t.Errorf("%s: sent at once to %b", name, to)
 		}
 		for _, w := range test.words {
@@ -156,13 +156,13 @@ func TestNoReceiptAfterAQueryWasRefused(t *testing.T) {
 func TestStandInIsTrustedOnlyIfTheHubReports(t *testing.T) {
 	c := newCircle()
 	sender, _, cutOff := join(c, 9, 1), join(c, 1, 2), join(c, 2)
-	arrived, to := sender.ask(c, FirstHand, 3)
-	sender.ask(c, FirstHand, 3)
+	arrived, to := sender.ask(c, FirstHand)
+	sender.ask(c, FirstHand)
 	c.Take(start, cutOff.Seat, vmsg.Message{Kind: vmsg.Report, Payload: payload(nil, digest(arrived))})
 	if c.Tick(start.Add(reportWait)); to != 0 || cutOff.late != 1 {
 		t.Errorf("sent at once to %b, and %d late; want only the one that was not reported", to, cutOff.late)
 	}
-	if _, to := sender.ask(c, SecondHand, 3); !to.Has(cutOff.Seat) {
+	if _, to := sender.ask(c, SecondHand); !to.Has(cutOff.Seat) {
 		t.Error("left to a stand-in that may not have the query")
 	}
 }
@@ -172,7 +172,7 @@ func TestCircleIsBounded(t *testing.T) {
 	sender, other := join(c, 1, 2), join(c, 2)
 	sentAtOnce := false
 	for range maxUnreported + 1 {
-		_, to := sender.ask(c, SecondHand, 3)
+		_, to := sender.ask(c, SecondHand)
 		sentAtOnce = to.Has(other.Seat)
 	}
 	if !sentAtOnce || c.heldBytes > maxHeldBytes || len(c.reports.unsent) != maxUnreported*numberSize {
@@ -208,7 +208,7 @@ func FuzzTake(f *testing.F) {
 		for len(script) >= 2 {
 			from, kind := hubs[script[0]/4%3], [...]vmsg.Kind{vmsg.Roll, vmsg.Checkpoint, vmsg.Receipt, vmsg.Report}[script[0]%4]
 			end := min(2+int(script[1]), len(script))
-			from.ask(c, FirstHand, 3)
+			from.ask(c, FirstHand)
 			if m, err := vmsg.Parse(vmsg.Message{Kind: kind, Version: 1, Payload: script[2:end]}.Bytes()); err == nil {
 				c.Take(start, from.Seat, m)
 			}
