@@ -368,3 +368,24 @@ func TestMembersBehindOneAddressCountApart(t *testing.T) {
 		equal(w, "neighbours", founder.neighbours(), "Anna,Bert")
 	})
 }
+
+func TestMeshedMembersAreSparedCopies(t *testing.T) {
+	simulate(t, func(w *world) {
+		all := []member{w.founder()}
+		for i := range 5 {
+			var flags []string
+			for _, earlier := range all[1:] {
+				flags = append(flags, linkedTo(earlier.hub))
+			}
+			all = append(all, all[0].admit(fmt.Sprint("hub ", i), append(flags, "--share="+w.folder(hazels(1)))...))
+		}
+		time.Sleep(5 * time.Second)
+		equal(w, "results", len(all[0].findHazels()), 5)
+		time.Sleep(holdingTime)
+		var copies uint64
+		for _, m := range all {
+			copies += m.stats().In["query"].Messages
+		}
+		equal(w, "copies", copies, 5)
+	})
+}

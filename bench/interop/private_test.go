@@ -99,15 +99,15 @@ func (m machine) house(number int) machine {
 
 // capture returns a function that gives every packet that the machine has seen, but on loopback.
 func (m machine) capture() func() []byte {
-	opened := make(chan int)
-	go func() {
-		runtime.LockOSThread() // it ends with this goroutine, and so never leaves the machine
-		namespace := must(os.Open(fmt.Sprintf("/proc/%d/ns/net", m.holder)))
-		defer namespace.Close()
-		must(0, unix.Setns(int(namespace.Fd()), unix.CLONE_NEWNET))
-		opened <- must(unix.Socket(unix.AF_PACKET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, int(endian.NativeEndian.Uint16([]byte{0, unix.ETH_P_ALL}))))
-	}()
-	fd := <-opened
+	// The thread goes there and back. Were it to end, so would the programs that it has started.
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	here, there := must(os.Open("/proc/thread-self/ns/net")), must(os.Open(fmt.Sprintf("/proc/%d/ns/net", m.holder)))
+	defer here.Close()
+	defer there.Close()
+	must(0, unix.Setns(int(there.Fd()), unix.CLONE_NEWNET))
+	fd := must(unix.Socket(unix.AF_PACKET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, int(endian.NativeEndian.Uint16([]byte{0, unix.ETH_P_ALL}))))
+	must(0, unix.Setns(int(here.Fd()), unix.CLONE_NEWNET))
 	m.w.Cleanup(func() { unix.Close(fd) })
 	m.w.must(unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 256<<20))
 	return func() (all []byte) {

@@ -26,10 +26,10 @@ const (
 )
 
 var (
-	errForeign = secure.Verdict{Text: "is no member of our private network: it belongs to another, or to none"}
-	errRemoved = secure.Verdict{Text: "has been removed from our private network"}
-	errClear   = secure.Verdict{Text: "speaks in the clear, and this is a private network"}
-	errWeAre   = secure.Verdict{Text: "says that we have been removed from the private network; ask the founder for a new invitation"}
+	errForeign = secure.Verdict{Text: "it is no member of our private network: it belongs to another, or to none"}
+	errRemoved = secure.Verdict{Text: "it has been removed from our private network"}
+	errClear   = secure.Verdict{Text: "it speaks in the clear, and this is a private network"}
+	errWeAre   = secure.Verdict{Text: "it says that we have been removed from the private network; ask the founder for a new invitation"}
 )
 
 // mutual has both ends show a certificate, which verify alone judges: there is no chain, name or date to check.

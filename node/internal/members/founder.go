@@ -103,11 +103,11 @@ func (m *Members) admit(conn *secure.Conn) error {
 	}
 	key, isKey := conn.State().PeerCertificates[0].PublicKey.(ed25519.PublicKey)
 	if !isKey {
-		return secure.Verdict{Text: "wants to join with a key of the wrong kind"}
+		return secure.Verdict{Text: "it wants to join with a key of the wrong kind"}
 	}
 	answer, err := m.redeem(time.Now(), a, key)
 	if errors.As(err, new(refusal)) {
-		answer.Refusal, err = err.Error(), secure.Verdict{Text: "cannot join: " + err.Error()}
+		answer.Refusal, err = err.Error(), secure.Verdict{Text: "it cannot join: " + err.Error()}
 	} else if err != nil {
 		return fmt.Errorf("admit a newcomer: %w", err) // it sees the connection end, and may try again
 	}

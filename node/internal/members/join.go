@@ -129,7 +129,7 @@ func (c Config) reachFounder(ctx context.Context, invitation charter.Invitation,
 	}
 	config := mutual(tls.Certificate{Certificate: [][]byte{own}, PrivateKey: key}, func(state tls.ConnectionState) error {
 		if holder, _ := charter.Check(invitation.Network, state.PeerCertificates[0]); holder.Number != charter.Founder {
-			return secure.Verdict{Text: "is not the founder of the network that invited us"}
+			return secure.Verdict{Text: "it is not the founder of the network that invited us"}
 		}
 		return nil
 	})

@@ -47,7 +47,7 @@ var (
 	ErrBusy = errors.New("too many TLS handshakes")
 )
 
-// Verdict is why a certificate is refused, in words of our own that follow the other end's name.
+// Verdict is why a certificate is refused, in words of our own.
 type Verdict struct{ Text string }
 
 func (v Verdict) Error() string { return v.Text }
