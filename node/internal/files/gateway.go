@@ -89,6 +89,13 @@ func (f *Files) summon(ctx context.Context, servent wire.GUID, index uint32) (ne
 
 // Carry returns a connection to a gateway, on which requests go to the source.
 func (f *Files) Carry(ctx context.Context, s filelink.Source) (net.Conn, error) {
+	return passenger{f}.board(ctx, s)
+}
+
+// passenger is the room as it asks others to carry for it.
+type passenger struct{ *Files }
+
+func (f passenger) board(ctx context.Context, s filelink.Source) (net.Conn, error) {
 	gateways := f.gatewaysTo(ctx, s)
 	if len(gateways) == 0 {
 		return nil, download.ErrNoGateway
@@ -111,7 +118,7 @@ func (f *Files) Carry(ctx context.Context, s filelink.Source) (net.Conn, error) 
 	return nil, errors.New(why)
 }
 
-func (f *Files) askGateways(ctx context.Context, addrs []string, s filelink.Source) (_ net.Conn, faults []error) {
+func (f passenger) askGateways(ctx context.Context, addrs []string, s filelink.Source) (_ net.Conn, faults []error) {
 	client := gateway.Client{Agent: f.config.Agent, TLS: f.config.TLS, Dial: f.network().Dial}
 	for _, addr := range addrs {
 		conn, err := client.Ask(ctx, addr, s.Servent, s.Index)
@@ -124,7 +131,7 @@ func (f *Files) askGateways(ctx context.Context, addrs []string, s filelink.Sour
 }
 
 // renewRoute searches for the source's file, and reports whether its hit has come, and so left a route.
-func (f *Files) renewRoute(ctx context.Context, s filelink.Source) (found bool) {
+func (f passenger) renewRoute(ctx context.Context, s filelink.Source) (found bool) {
 	if s.Name == "" || !f.renewals.Allow(time.Now(), s.Servent) {
 		return false
 	}
@@ -140,7 +147,7 @@ func (f *Files) renewRoute(ctx context.Context, s filelink.Source) (found bool) 
 }
 
 // gatewaysTo returns those that may have a route to a source, the likeliest first.
-func (f *Files) gatewaysTo(ctx context.Context, s filelink.Source) (addrs []string) {
+func (f passenger) gatewaysTo(ctx context.Context, s filelink.Source) (addrs []string) {
 	add := func(addr string) {
 		if addr != "" && len(addrs) < maxGatewaysAsked && !slices.Contains(addrs, addr) {
 			addrs = append(addrs, addr)
@@ -165,7 +172,7 @@ func (f *Files) gatewaysTo(ctx context.Context, s filelink.Source) (addrs []stri
 }
 
 // gatewayAt returns where to dial a neighbour that is a gateway, or else "".
-func (f *Files) gatewayAt(l *link.Link) string {
+func (f passenger) gatewayAt(l *link.Link) string {
 	if l == nil || !l.Gateway {
 		return ""
 	}
