@@ -389,3 +389,16 @@ func TestMeshedMembersAreSparedCopies(t *testing.T) {
 		equal(w, "copies", copies, 5)
 	})
 }
+
+// The keys in the fixture guard nothing.
+func TestFormat2OpensWhole(t *testing.T) {
+	simulate(t, func(w *world) {
+		dir := w.TempDir()
+		must(0, os.CopyFS(dir, os.DirFS("testdata/format2")))
+		founder := w.memberIn(filepath.Join(dir, "founder"), w.newHost())
+		anna := w.memberIn(filepath.Join(dir, "member"), w.newHost(), linkedTo(founder.hub))
+		anna.awaitPeers(1)
+		founder.admit("Bert")
+		equal(w, "members", anna.names(), "founder,Anna,Bert")
+	})
+}

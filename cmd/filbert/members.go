@@ -16,6 +16,8 @@ func (*membersCommand) Help() string { return example("members remove Anna") }
 
 type membersList struct{ founderFlags }
 
+func (*membersList) Help() string { return example("members --json") }
+
 func (c *membersList) Run(ctx context.Context) error {
 	members, err := c.client().Members(ctx)
 	if err != nil {
@@ -50,6 +52,8 @@ type membersRemove struct {
 	Name string `arg:"" help:"As members lists it."`
 	founderFlags
 }
+
+func (*membersRemove) Help() string { return example("members remove Anna") }
 
 func (c *membersRemove) Run(ctx context.Context) error {
 	if err := c.client().RemoveMember(ctx, c.Name); err != nil {

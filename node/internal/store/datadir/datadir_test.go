@@ -51,7 +51,7 @@ func TestOneHolderAtATime(t *testing.T) {
 
 func TestNewerFormatIsLeftUntouched(t *testing.T) {
 	path := t.TempDir()
-	save(t, filepath.Join(path, "format"), "\uFEFF2\r\n")
+	save(t, filepath.Join(path, "format"), "\uFEFF3\r\n")
 	if _, err := Open(path); !errors.Is(err, ErrNewerFormat) || len(names(path)) != 1 {
 		t.Errorf("got %v and files %v", err, names(path))
 	}

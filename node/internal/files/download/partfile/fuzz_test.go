@@ -18,7 +18,7 @@ func FuzzFolder(f *testing.F) {
 	f.Add([]byte(`{"size":2000,"have":[{"start":0,"end":10},{"start":500,"end":1500}]}`))
 	f.Add([]byte(`{"size":1000,"have":[{"start":7,"end":9},{"start":-5,"end":7},{"start":9,"end":3}]}`))
 	f.Add([]byte("1\n"))
-	f.Add([]byte("\xFF\xFE2\x00\r\x00\n\x00"))
+	f.Add([]byte("\xFF\xFE3\x00\r\x00\n\x00"))
 	const stored = 1000
 	file, err := Open(f.TempDir())
 	if err != nil {
@@ -28,7 +28,7 @@ func FuzzFolder(f *testing.F) {
 	if err := file.data.Truncate(stored); err != nil {
 		f.Fatal(err)
 	}
-	newer := regexp.MustCompile(`^\+?0*([2-9]|[1-9]\d+)$`)
+	newer := regexp.MustCompile(`^\+?0*([3-9]|[1-9]\d+)$`)
 	f.Fuzz(func(t *testing.T, data []byte) {
 		for _, path := range []string{file.lock.Path(recordFile), file.lock.Path("format")} {
 			os.Remove(path) // some file systems flush a file that is truncated and written again
