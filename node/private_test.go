@@ -321,6 +321,10 @@ func TestMemberCannotPassForAnother(t *testing.T) {
 			papers.Sign(answer(papers.Servent(), "without a hash", wire.SHA1{})), papers.Sign(answer(papers.Servent(), "own", wire.SHA1{4})))
 		results := <-found
 		equal(w, "results", fmt.Sprint(len(results), results[0].Name, " ", results[0].Member), "1own Eve")
+
+		pushed := founder.open()
+		must(must(papers.Connect(w.Context(), pushed.conn)).Write(wire.Giv{Servent: anna.node.Status().Servent, Name: "file"}.Bytes()))
+		founder.awaitClose("protocol")
 	})
 }
 

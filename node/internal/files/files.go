@@ -86,6 +86,8 @@ type OutOfBand interface {
 // Members vouches for hits in a private network.
 type Members interface {
 	Sign(hits []byte) []byte
+	// ServentOn returns the id of the member at the other end of a connection.
+	ServentOn(conn net.Conn) wire.GUID
 	// Author returns the name of the member who signed the payload of a hit for this search, or "".
 	Author(search wire.GUID, payload []byte) string
 }

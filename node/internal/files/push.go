@@ -114,6 +114,9 @@ func (f *Files) TakeGiv(conn net.Conn, line string) error {
 	if err != nil {
 		return fmt.Errorf("%w: %w", link.Protocol, err)
 	}
+	if members := f.config.Members; members != nil && members.ServentOn(conn) != giv.Servent {
+		return fmt.Errorf("%w: it answers a push in another member's name", link.Protocol)
+	}
 	if conn.SetDeadline(time.Time{}); !f.givs.Deliver(giv.Servent, conn) {
 		return link.Unasked
 	}

@@ -133,6 +133,9 @@ func (m *Members) enter(conn *secure.Conn) (net.Conn, error) {
 // Of returns the number of the member at the other end of a connection that Connect or Accept returned.
 func (m *Members) Of(conn net.Conn) uint32 { return uint32(holderOf(conn).Number) }
 
+// ServentOn returns that member's servent id.
+func (m *Members) ServentOn(conn net.Conn) wire.GUID { return charter.Servent(holderOf(conn).Key) }
+
 func holderOf(conn net.Conn) charter.Member {
 	encrypted, _ := socket.Find[*secure.Conn](conn)
 	return charter.Holder(encrypted.State().PeerCertificates[0])
