@@ -130,11 +130,19 @@ func getFile(ctx context.Context, link filelink.Link, o GetOptions) (path string
 	d, done := download.New(link, options), make(chan struct{})
 	defer close(done)
 	tasks.Go(func() {
-		for running := o.Progress != nil; running; o.Progress(progressOf(d.Progress())) {
-			running = task.Sleep(done, progressInterval)
+		for running := true; running; {
+			if running = task.Sleep(done, progressInterval); lent.Removal() != nil {
+				cancel() // no source would take us
+			}
+			if o.Progress != nil {
+				o.Progress(progressOf(d.Progress()))
+			}
 		}
 	})
-	return d.Run(ctx)
+	if path, err = d.Run(ctx); err != nil {
+		err = cmp.Or(lent.Removal(), err)
+	}
+	return path, err
 }
 
 func networkOf(leaf func() (*Node, error), hubs []string) download.Network {

@@ -59,6 +59,8 @@ func (n *Node) Search(ctx context.Context, text string, wait time.Duration, foun
 		return invalid(err)
 	}
 	switch err := n.files.Search(ctx, q, wait, func(r files.Result) { found(Result(r)) }); {
+	case errors.Is(err, files.ErrAlone) && n.members.Removal() != nil:
+		return classified{n.members.Removal(), ErrUnreachable}
 	case errors.Is(err, files.ErrAlone):
 		return ErrNoNeighbours
 	case errors.Is(err, files.ErrBusy):

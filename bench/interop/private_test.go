@@ -173,4 +173,6 @@ func privateNetwork(w *world) {
 		w.Error("the removed member is still known")
 	}
 	bert.isRefused("we have been removed", "connect", founderAddr)
+	bert.isRefused("has been removed", "search", "almanac")
+	bert.isRefused("has been removed", "get", "http://"+founderAddr+":6346/get/1/minutes.txt", "--out="+w.TempDir())
 }

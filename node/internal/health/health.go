@@ -28,11 +28,11 @@ const (
 
 // Facts is what the rooms know.
 type Facts struct {
-	Hub, HostCache, Private, Founder bool
-	Uptime                           time.Duration
-	Peers                            int
-	Load                             mesh.Load
-	Failures                         []mesh.Attempt
+	Hub, HostCache, Private, Founder, Removed bool
+	Uptime                                    time.Duration
+	Peers                                     int
+	Load                                      mesh.Load
+	Failures                                  []mesh.Attempt
 
 	Port      uint16
 	DialledIn bool
@@ -66,6 +66,8 @@ func (f Facts) Judge() Verdict {
 		}
 		if f.Founder {
 			h.Remedy = "Invite someone with `filbert invite NAME`, and see that they can reach this node's port."
+		} else if f.Removed {
+			h.Summary, h.Remedy = "Removed from the private network.", "Ask the founder for a new invitation, stop this node, and start it with --join."
 		} else if f.Private {
 			h.Remedy = "See that the founder is running, or name another member that can be reached with --connect."
 		}

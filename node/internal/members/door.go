@@ -66,8 +66,9 @@ func (m *Members) tlsConfig(own tls.Certificate) *tls.Config {
 
 // explainAlert reads an alert that follows the handshake. The other end has then shown that it is of
 // our network, so it can have only one thing against our certificate.
-func explainAlert(err error) error {
+func (m *Members) explainAlert(err error) error {
 	if remote, ok := errors.AsType[*net.OpError](err); ok && remote.Op == "remote error" && strings.HasSuffix(remote.Err.Error(), "bad certificate") {
+		m.refused.Store(true)
 		return errWeAre
 	}
 	return nil

@@ -21,7 +21,9 @@ const gossipGap = 30 * time.Second
 
 // Join takes a link that has started.
 func (m *Members) Join(now time.Time, l *link.Link) {
-	m.links.Add(l)
+	if m.links.Add(l); charter.Number(l.Member) != m.number {
+		m.refused.Store(false)
+	}
 	l.SendVendor(now, rosterMessage(m.roster.Load()))
 	l.SendVendor(now, m.seenMessage(now))
 }

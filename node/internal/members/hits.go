@@ -4,6 +4,7 @@ import (
 	"crypto/ed25519"
 	"encoding/binary"
 	"slices"
+	"time"
 
 	"github.com/filbert-p2p/filbert/node/internal/ggep"
 	"github.com/filbert-p2p/filbert/node/internal/members/charter"
@@ -54,5 +55,6 @@ func (m *Members) Author(search wire.GUID, payload []byte) string {
 	if author.Number == 0 || !ed25519.Verify(author.Key, testimony(search, hit), signature) {
 		return ""
 	}
+	m.seen.note(author.Number, time.Now())
 	return author.Name
 }

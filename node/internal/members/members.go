@@ -11,6 +11,7 @@ package members
 import (
 	"crypto/ed25519"
 	"crypto/tls"
+	"errors"
 	"sync/atomic"
 	"time"
 
@@ -36,6 +37,7 @@ type Members struct {
 	log      zerolog.Logger
 
 	roster  atomic.Pointer[charter.Roster]
+	refused atomic.Bool // a member has turned us away, and none has taken us since
 	conns   conns
 	links   link.Set[*link.Link]
 	seen    seen
@@ -56,7 +58,7 @@ func newMembers(p papers, save func(papers) error, log zerolog.Logger) (*Members
 	m := &Members{network: p.Network, key: p.Key, number: number, hub: p.Hub, papers: p, save: save, log: log}
 	m.roster.Store(roster)
 	m.resends.Each, m.resends.All = ration.Limit{Every: gossipGap / 2, Burst: 1}, ration.Limit{Every: 10 * time.Millisecond, Burst: charter.MaxMembers}
-	m.endpoint = secure.NewWith(m.tlsConfig(tls.Certificate{Certificate: [][]byte{p.Certificate}, PrivateKey: p.Key}), explainAlert)
+	m.endpoint = secure.NewWith(m.tlsConfig(tls.Certificate{Certificate: [][]byte{p.Certificate}, PrivateKey: p.Key}), m.explainAlert)
 	return m, nil
 }
 
@@ -105,6 +107,14 @@ func (m *Members) List(now time.Time) (all []Entry) {
 // Self returns our own name, and whether we are the founder.
 func (m *Members) Self() (name string, founder bool) {
 	return m.Name(uint32(m.number)), m.number == charter.Founder
+}
+
+// Removal returns why nothing works, if the last word from the others is that we have been removed.
+func (m *Members) Removal() error {
+	if m != nil && m.refused.Load() {
+		return errors.New("this member has been removed from the private network; ask the founder for a new invitation")
+	}
+	return nil
 }
 
 // commit saves papers, which are then ours. The lock is held.

@@ -57,7 +57,7 @@ func Open(config Config) (*Members, error) {
 	case config.Found && !exists(data.Path(store.SeenFile)) && !exists(data.Path(store.AdminKeyFile)): // else its keys are lost
 		p, err = config.found()
 	default:
-		err = fmt.Errorf("the data folder is that of a private network, but %s is missing; restore it, give an invitation with --join, or pick another --data-dir", data.Path(store.PrivateFile))
+		err = fmt.Errorf("the data folder is that of a private network, but %s is missing; give an invitation with --join, restore that file if you had joined, or pick another --data-dir", data.Path(store.PrivateFile))
 	}
 	if err != nil {
 		return nil, err

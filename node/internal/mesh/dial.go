@@ -118,7 +118,9 @@ func (d *dialler) dialIn(ctx context.Context, host string, origin link.Origin, v
 	} else {
 		p, err = m.greet(conn, origin, version)
 	}
-	if p != nil && (p.Handshake == wire.V06 || errors.Is(err, errWelcomed04)) {
+	if m.config.Members != nil {
+		d.redials.Exempt(remote, true) // only a Filbert can be a member
+	} else if p != nil && (p.Handshake == wire.V06 || errors.Is(err, errWelcomed04)) {
 		d.redials.Exempt(p.Remote, strings.HasPrefix(string(p.Agent), "Filbert/"))
 	}
 	if err != nil {

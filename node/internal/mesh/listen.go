@@ -68,7 +68,9 @@ func (m *Mesh) accept(ctx context.Context) {
 			m.noteClose(remote, link.Banned)
 			continue
 		}
-		m.config.Guests.Dialled(time.Now(), remote.Addr())
+		if from := remote.Addr(); from.IsLoopback() || from != link.AddrOf(conn.LocalAddr()).Addr() { // this machine proves nothing
+			m.config.Guests.Dialled(time.Now(), from)
+		}
 		t := m.gate.Enter(ctx, link.Subscriber(remote.Addr()), func() { conn.Close() })
 		if t == nil {
 			conn.Close()
