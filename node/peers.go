@@ -44,6 +44,8 @@ type Peer struct {
 	QueueDelaySeconds   float64 `json:"queue_delay_seconds"`
 	// Paced is true while more is offered than the path carries.
 	Paced bool `json:"paced"`
+	// Shield is empty unless [Config.Shield] applies, and then "listing", "shielded", or why the neighbour keeps the flood.
+	Shield string `json:"shield,omitempty"`
 
 	In    Flow    `json:"in"`
 	Out   Flow    `json:"out"`
