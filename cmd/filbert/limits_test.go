@@ -43,18 +43,20 @@ func TestLimitsPageNamesWhatExists(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	_, table, found := strings.Cut(page, "|---|---|---|---|\n")
-	if !found {
+	rows := regexp.MustCompile(`(?m)^ *\|.*`).FindAllString(strings.ReplaceAll(page, "| Limit | Value | Beyond it |\n|---|---|---|\n", ""), -1)
+	if len(rows) == 0 {
 		t.Fatal("the page has no table")
 	}
-	for row := range strings.Lines(table) {
-		cells := strings.Split(strings.Trim(row, "| \n"), " | ")
-		if strings.HasPrefix(row, "| **") {
+	form := regexp.MustCompile(`^\| ([^|]+) \| [^|]+ \| [^|]+ <!-- ([^|]+) --> \|$`)
+	for _, row := range rows {
+		cells := form.FindStringSubmatch(row)
+		if cells == nil {
+			t.Errorf("want | Limit | Value | Beyond it <!-- TestOne, TestTwo --> |, got %s", row)
 			continue
 		}
-		for name := range strings.SplitSeq(cells[len(cells)-1], ", ") {
-			if !tests[strings.Trim(name, "`")] {
-				t.Errorf("%s: there is no test %s", cells[0], name)
+		for name := range strings.SplitSeq(cells[2], ", ") {
+			if !tests[name] {
+				t.Errorf("%s: there is no test %s", cells[1], name)
 			}
 		}
 	}
