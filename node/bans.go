@@ -18,13 +18,15 @@ type Ban struct {
 	Reason string    `json:"reason"`
 	// Automatic bans are the node's own, and do not outlast it.
 	Automatic bool `json:"automatic"`
+	// Origin names the hub or the member on which a shared ban was made. It is empty for a ban made here.
+	Origin string `json:"origin,omitempty"`
 }
 
 // Bans returns the bans in force, by address.
 func (n *Node) Bans() []Ban {
 	var bans []Ban
 	for _, b := range n.access.Bans() {
-		bans = append(bans, Ban{b.Range.String(), b.Since, b.Until, b.Reason, b.Automatic})
+		bans = append(bans, Ban{b.Range.String(), b.Since, b.Until, b.Reason, b.Automatic, b.Origin})
 	}
 	return bans
 }

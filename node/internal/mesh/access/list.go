@@ -24,6 +24,8 @@ type Ban struct {
 	Reason string    `json:"reason,omitempty"`
 	// Automatic bans are the node's own. They are not saved, so that no neighbour can make it write to disk.
 	Automatic bool `json:"automatic,omitempty"`
+	// Origin names the hub that made the ban, if that is not this one.
+	Origin string `json:"-"`
 }
 
 func (b Ban) over(now time.Time) bool { return !b.Until.IsZero() && !b.Until.After(now) }
