@@ -27,7 +27,7 @@ linters:
       rules:
         bottom:
           list-mode: lax
-          files: ["**/ratelimit/*.go", "**/node/internal/task/*.go", "**/node/internal/ggep/*.go", "**/node/internal/tags/*.go", "!$test"]
+          files: ["**/ratelimit/*.go", "**/node/internal/task/*.go", "**/node/internal/ggep/*.go", "**/node/internal/tags/*.go", "**/node/internal/bytesize/*.go", "!$test"]
           deny: &project
             - {pkg: github.com/filbert-p2p/filbert, desc: a package may import only those below it}
         wire:

@@ -63,36 +63,14 @@ func (n *Node) lookUp(ctx context.Context, link filelink.Link) (sources []fileli
 type dhtServent struct{ *Node }
 
 func (s dhtServent) Self() dht.Self {
-	local, widest := netip.IPv4Unspecified(), wire.Unusable
-	for _, p := range s.mesh.Peers() {
-		if ip := p.Local.Addr(); ip.Is4() && (p.Scope > widest || p.Scope == widest && ip.Less(local)) {
-			local, widest = ip, p.Scope
-		}
-	}
-	addr := s.mesh.NamedAddr(local)
-	if addr == wire.NoAddr() { // our datagrams show the true one anyway
-		addr = netip.AddrPortFrom(local, s.Addr().Port())
-	}
+	addr, widest := s.mesh.WidestAddr()
 	return dht.Self{Addr: addr, TakesDatagrams: s.reach.TakesDatagrams(), Firewalled: s.reach.Firewalled(), Proxies: s.proxies.Ours(widest)}
 }
 
-func (s dhtServent) Neighbours() (hosts []netip.AddrPort) {
-	for _, p := range s.mesh.Peers() {
-		if host := s.mesh.ListenAddr(p.Link); p.KnowsDHT && host.Addr().Is4() {
-			hosts = append(hosts, host)
-		}
-	}
-	return hosts
-}
+func (s dhtServent) Neighbours() []netip.AddrPort { return s.mesh.InDHT() }
 
 func (s dhtServent) Hashes() (uint64, iter.Seq[wire.SHA1]) {
-	return s.files.Library.Version(), func(yield func(wire.SHA1) bool) {
-		for f := range s.files.Library.All() {
-			if !f.SHA1.IsZero() && f.Size > 0 && !yield(f.SHA1) {
-				return
-			}
-		}
-	}
+	return s.files.Library.Version(), s.files.Library.Hashes
 }
 
 func (s dhtServent) Shared(hash wire.SHA1) (int64, wire.Tiger, bool) {

@@ -3,27 +3,16 @@ package node
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"io"
-	"net"
-	"path/filepath"
-	"slices"
-	"sync"
-	"time"
 
 	"github.com/rs/zerolog"
 
-	"github.com/filbert-p2p/filbert/node/internal/files"
 	"github.com/filbert-p2p/filbert/node/internal/files/download"
+	"github.com/filbert-p2p/filbert/node/internal/files/errand"
 	"github.com/filbert-p2p/filbert/node/internal/files/filelink"
-	"github.com/filbert-p2p/filbert/node/internal/link/devices"
 	"github.com/filbert-p2p/filbert/node/internal/members"
-	"github.com/filbert-p2p/filbert/node/internal/store"
-	"github.com/filbert-p2p/filbert/node/internal/task"
 )
-
-const progressInterval = 100 * time.Millisecond
 
 // GetOptions says where [Get] puts a file.
 type GetOptions struct {
@@ -66,31 +55,13 @@ func Get(ctx context.Context, link string, o GetOptions) (path string, err error
 			o.Skipped(what)
 		}
 	}
-	var faults []error
-	for _, file := range pasted.Files {
-		saved, err := getFile(ctx, file, o)
-		if err == nil && o.Finished != nil && saved != "" {
-			o.Finished(saved)
-		}
-		if len(pasted.Files) == 1 || err != nil && ctx.Err() != nil {
-			return cmp.Or(path, saved), err
-		}
-		if path = cmp.Or(path, saved); err != nil {
-			faults = append(faults, fmt.Errorf("%s: %w", download.Name(file).Printable(), err))
-		}
-	}
-	return path, errors.Join(faults...)
+	return errand.Each(ctx, pasted.Files, func(file filelink.Link) (string, error) { return getFile(ctx, file, o) }, o.Finished)
 }
 
 func getFile(ctx context.Context, link filelink.Link, o GetOptions) (path string, err error) {
-	ctx, cancel := context.WithCancel(ctx)
-	var tasks sync.WaitGroup
-	defer tasks.Wait()
-	defer cancel()
-
 	config := DefaultConfig()
-	config.Role, config.Outbound, config.Listen, config.Advertise, config.Connect = RoleLeaf, 0, ":0", o.Advertise, o.Connect
-	config.Listen, config.TLS, config.NoUDP = cmp.Or(o.Listen, config.Listen), o.TLS, true
+	config.Role, config.Outbound, config.Listen, config.Advertise, config.Connect = RoleLeaf, 0, cmp.Or(o.Listen, ":0"), o.Advertise, o.Connect
+	config.TLS, config.NoUDP = o.TLS, true
 	if err := config.Validate(); err != nil {
 		return "", invalid(err)
 	}
@@ -100,79 +71,20 @@ func getFile(ctx context.Context, link filelink.Link, o GetOptions) (path string
 			return "", err
 		}
 	}
-	// Most downloads need no push and no search, and so no node.
-	config.Connect = nil
-	leaf := sync.OnceValues(func() (*Node, error) {
-		n, err := newMember(config, lent)
-		if err == nil {
-			tasks.Go(func() { _ = n.Run(ctx) }) // fails only when run twice
-		}
-		return n, err
-	})
-	options := download.Options{
-		Dir: o.Dir, Stream: o.Stream, Agent: userAgent(), Network: networkOf(leaf, o.Connect), Log: o.Log, Panics: task.NewPanics(o.Log),
-	}
-	options.Network.TLS, options.Stack = config.newTLS(), new(devices.List).Stack
-	if lent != nil { // even a direct connection then takes the node, which checks who is at its other end
-		n, err := leaf()
-		if err != nil {
-			return "", err
-		}
-		options.Network.TLS, options.Network.DialIf = nil, n.mesh.Dial
-		options.Network.Dial = func(ctx context.Context, addr string) (net.Conn, error) { return n.mesh.Dial(ctx, addr, nil) }
-	}
-	if o.DataDir != "" {
-		incomplete := filepath.Join(o.DataDir, store.IncompleteFolder)
-		if options.FormerPartDirs = []string{incomplete}; o.Stream != nil {
-			options.PartDir = incomplete
-		}
-	}
-	d, done := download.New(link, options), make(chan struct{})
-	defer close(done)
-	tasks.Go(func() {
-		for running := true; running; {
-			if running = task.Sleep(done, progressInterval); lent.Removal() != nil {
-				cancel() // no source would take us
-			}
-			if o.Progress != nil {
-				o.Progress(progressOf(d.Progress()))
-			}
-		}
-	})
-	if path, err = d.Run(ctx); err != nil {
-		err = cmp.Or(lent.Removal(), err)
-	}
-	return path, err
-}
-
-func networkOf(leaf func() (*Node, error), hubs []string) download.Network {
-	type way = func(context.Context, filelink.Source) (net.Conn, error)
-	by := func(reach func(*files.Files, context.Context, filelink.Source) (net.Conn, error)) way {
-		return func(ctx context.Context, s filelink.Source) (net.Conn, error) {
-			n, err := leaf()
+	config.Connect = nil // the errand links to them when it must search
+	e := errand.Errand{
+		Options: download.Options{Dir: o.Dir, Stream: o.Stream, Agent: userAgent(), Network: download.Network{TLS: config.newTLS()}, Log: o.Log},
+		DataDir: o.DataDir, Hubs: o.Connect, Private: lent != nil, Removal: lent.Removal,
+		NewLeaf: func() (errand.Leaf, error) {
+			n, err := newMember(config, lent)
 			if err != nil {
-				return nil, err
+				return errand.Leaf{}, err
 			}
-			return reach(n.files, ctx, s)
-		}
-	}
-	return download.Network{
-		Push: by((*files.Files).Push), Carry: by((*files.Files).Carry),
-		Find: func(ctx context.Context, link filelink.Link) []filelink.Source {
-			candidates := slices.Clip(hubs)
-			for _, s := range link.Sources {
-				if s.Hub != "" {
-					candidates = append(candidates, s.Hub)
-				}
-			}
-			for _, hub := range candidates {
-				if n, err := leaf(); err == nil {
-					if _, err := n.files.BorrowLink(ctx, hub); err == nil {
-						return n.files.FindSources(ctx, link)
-					}
-				}
-			}
-			return nil
+			return errand.Leaf{Files: n.files, Dial: n.mesh.Dial, Run: n.Run}, nil
 		},
 	}
+	if o.Progress != nil {
+		e.Progress = func(p download.Progress) { o.Progress(progressOf(p)) }
+	}
+	return e.Fetch(ctx, link)
 }

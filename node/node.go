@@ -3,12 +3,10 @@ package node
 import (
 	"context"
 	"errors"
-	"fmt"
 	"net"
 	"net/netip"
 	"sync"
 	"sync/atomic"
-	"syscall"
 	"time"
 
 	"github.com/filbert-p2p/filbert/node/internal/dht"
@@ -107,12 +105,7 @@ func (n *Node) listen(config *Config) (err error) {
 	if n.listener == nil {
 		n.listener, err = mesh.Listen(config.Listen)
 	}
-	if errors.Is(err, syscall.EADDRINUSE) {
-		return fmt.Errorf("listen on %s: address in use; pick another with --listen", config.Listen)
-	} else if err != nil {
-		return fmt.Errorf("%w; pick another address with --listen", err)
-	}
-	return nil
+	return err
 }
 
 // Addr returns where the node listens.

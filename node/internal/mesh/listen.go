@@ -27,6 +27,16 @@ const (
 
 // Listen opens [HOST]:PORT. Without a host, it takes both versions of IP where the system has them.
 func Listen(addr string) (net.Listener, error) {
+	listener, err := listenOnBoth(addr)
+	if errors.Is(err, syscall.EADDRINUSE) {
+		return nil, fmt.Errorf("listen on %s: address in use; pick another with --listen", addr)
+	} else if err != nil {
+		return nil, fmt.Errorf("%w; pick another address with --listen", err)
+	}
+	return listener, nil
+}
+
+func listenOnBoth(addr string) (net.Listener, error) {
 	config := net.ListenConfig{KeepAlive: -1} // liveness pings do their work
 	listener, err := config.Listen(context.Background(), "tcp", addr)
 	if host, _, _ := net.SplitHostPort(addr); err != nil || runtime.GOOS != "linux" || host != "" && host != "::" {

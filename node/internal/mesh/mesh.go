@@ -175,6 +175,16 @@ func (m *Mesh) Shuns(host netip.AddrPort) bool {
 	return !m.config.Access.Allows(host.Addr()) && wire.ScopeOf(host.Addr()) != wire.Unusable
 }
 
+// InDHT returns the IPv4 addresses at which those neighbours listen who have said that they take part in the DHT.
+func (m *Mesh) InDHT() (hosts []netip.AddrPort) {
+	for _, p := range m.Peers() {
+		if host := m.ListenAddr(p.Link); p.KnowsDHT && host.Addr().Is4() {
+			hosts = append(hosts, host)
+		}
+	}
+	return hosts
+}
+
 // Expel closes the links and the transfers of those who may no longer get in.
 func (m *Mesh) Expel() {
 	for _, p := range m.registry.everyone() {

@@ -82,6 +82,21 @@ func (m *Mesh) NamedAddr(local netip.Addr) netip.AddrPort {
 	return addr
 }
 
+// WidestAddr returns our IPv4 address as the farthest neighbour sees it, and that neighbour's scope.
+func (m *Mesh) WidestAddr() (netip.AddrPort, wire.Scope) {
+	local, widest := netip.IPv4Unspecified(), wire.Unusable
+	for _, p := range m.Peers() {
+		if ip := p.Local.Addr(); ip.Is4() && (p.Scope > widest || p.Scope == widest && ip.Less(local)) {
+			local, widest = ip, p.Scope
+		}
+	}
+	addr := m.NamedAddr(local)
+	if addr == wire.NoAddr() { // our datagrams show the true one anyway
+		addr = netip.AddrPortFrom(local, m.addr.Port())
+	}
+	return addr, widest
+}
+
 // Offer returns a pong with our addresses for this neighbour, and whether we have a slot for its kind.
 func (p *Peer) Offer() (own wire.Pong, accepting bool) {
 	m := p.mesh

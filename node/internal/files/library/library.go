@@ -220,6 +220,15 @@ func (l *Library) All() iter.Seq[File] {
 	}
 }
 
+// Hashes yields those of the files that have one, and are not empty.
+func (l *Library) Hashes(yield func(wire.SHA1) bool) {
+	for f := range l.All() {
+		if !f.SHA1.IsZero() && f.Size > 0 && !yield(f.SHA1) {
+			return
+		}
+	}
+}
+
 // Stats takes no lock.
 func (l *Library) Stats() Stats {
 	scanning := l.changes.scanning() // first, so that a false is never paired with an older catalog
