@@ -28,16 +28,19 @@ type entry[L comparable] struct {
 
 // answer sends what a link is owed from the hosts at hand, and reports whether they ran out.
 func (c *Cache[L]) answer(n *neighbour[L]) (short bool) {
-	if pong, accepting := c.self(n.link); accepting && !n.Visitor && len(n.told) == 0 && n.view(pong).Addr.IsValid() {
-		if !c.sendOwed(n, &entry[L]{pong: pong, keys: keysOf(pong)}) {
-			return false
-		}
+	if pong, accepting := c.self(n.link); accepting && !n.Visitor && len(n.told) == 0 && !c.answerOwn(n, &pong) {
+		return false
 	}
 	if len(n.given) > 0 {
 		c.answerGiven(n)
 		return false
 	}
 	return c.answerFrom(n, c.fresh) && (!c.leansOnReserve(n) || c.answerFrom(n, c.reserve))
+}
+
+// answerOwn reports whether the answer may go on.
+func (c *Cache[L]) answerOwn(n *neighbour[L], own *wire.Pong) bool {
+	return !n.view(*own).Addr.IsValid() || c.sendOwed(n, &entry[L]{pong: *own, keys: keysOf(*own)})
 }
 
 func (c *Cache[L]) answerGiven(n *neighbour[L]) {

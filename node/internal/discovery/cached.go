@@ -116,11 +116,16 @@ func (c *cachedPings) tellAndFlush(now time.Time, event func()) {
 	}
 }
 
-// tell runs an event on the cache, and queues what comes of it: one run per link and class.
+// tell runs an event on the cache, and queues what comes of it.
 func (c *cachedPings) tell(now time.Time, touch func(*link.Link), event func()) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	event()
+	c.post(now, touch)
+}
+
+// post queues one run per link and class. Its frame must not lie under the event's: a reader's stack would double.
+func (c *cachedPings) post(now time.Time, touch func(*link.Link)) {
 	for out := c.cache.Outbox(); len(out) > 0; {
 		first, count := out[0], 1
 		for count < len(out) && out[count].To == first.To && first.Header.Type == wire.TypePong && classOf(out[count]) == flowctl.Pong && !first.Liveness {

@@ -50,31 +50,14 @@ func (p *Peer) listedPongs() (pongs []wire.Pong) {
 	return pongs
 }
 
-// Pong takes a pong.
+// Pong takes a pong. Its steps are apart, so that their frames do not add up on a reader's stack.
 func (p *Peer) Pong(read *link.Read, m wire.Message) link.Drop {
-	d := p.discovery
-	pong, err := wire.ParsePong(m.Payload())
-	if p.Visitor {
-		if d.HostCache != nil && err == nil && m.Hops() == 0 {
-			d.HostCache.Visited(read.Now, p.Remote.Addr(), pong.Addr)
-		}
-		return link.DropFull
+	var pong wire.Pong
+	own, outcome := p.vet(read.Now, m, &pong)
+	if outcome != link.Handled {
+		return outcome
 	}
-	if err != nil {
-		return link.DropMalformed
-	}
-	own := p.member.Ponged(read.Now, m.Header(), pong)
-	if own && !p.TakesHSEP {
-		d.horizon.assume(p, pong)
-	}
-	if !d.allows(pong.Addr) {
-		return link.DropBlocked
-	}
-	if pong.InDHT && p.Scope.Admits(pong.Addr) {
-		d.config.DHT.Hear(pong.Addr)
-	}
-	pong.InDHT = false // a cached pong must suit old neighbours too
-	outcome := d.pings.pong(read, p, m, pong)
+	outcome = p.discovery.pings.pong(read, p, m, pong)
 	if p.member.Catch(read.Now, p.Choose(pong.Addr, pong.IPv6)); own {
 		return link.Handled
 	}
@@ -82,6 +65,32 @@ func (p *Peer) Pong(read *link.Read, m wire.Message) link.Drop {
 		return link.DropScope
 	}
 	return outcome
+}
+
+// vet parses m into pong, and reports whether it is the neighbour's own, and whether it may be used.
+func (p *Peer) vet(now time.Time, m wire.Message, pong *wire.Pong) (own bool, outcome link.Drop) {
+	d := p.discovery
+	var err error
+	if *pong, err = wire.ParsePong(m.Payload()); p.Visitor {
+		if d.HostCache != nil && err == nil && m.Hops() == 0 {
+			d.HostCache.Visited(now, p.Remote.Addr(), pong.Addr)
+		}
+		return false, link.DropFull
+	}
+	if err != nil {
+		return false, link.DropMalformed
+	}
+	if own = p.member.Ponged(now, m.Header(), *pong); own && !p.TakesHSEP {
+		d.horizon.assume(p, *pong)
+	}
+	if !d.allows(pong.Addr) {
+		return own, link.DropBlocked
+	}
+	if pong.InDHT && p.Scope.Admits(pong.Addr) {
+		d.config.DHT.Hear(pong.Addr)
+	}
+	pong.InDHT = false // a cached pong must suit old neighbours too
+	return own, link.Handled
 }
 
 func (d *Discovery) allows(host netip.AddrPort) bool { return !d.config.Dialler.Shuns(host) }
