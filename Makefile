@@ -50,29 +50,29 @@ api-record: $(APIDIFF)
 $(APIDIFF):
 	GOBIN=$(abspath $(@D)) go install golang.org/x/exp/cmd/apidiff@$(APIDIFF_VERSION)
 
-TRIAL = go test ./bench/trials -count 1 -v -timeout 0 -filbert $(abspath .bin/filbert) $(ARGS)
+TRIAL = go test ./bench/trials -count 1 -v -timeout 0 -filbert $(abspath .bin/filbert)
 
 soak: build
-	$(TRIAL) -run Soak
+	$(TRIAL) -run Soak $(ARGS)
 
 soak-race:
 	go build -race -o .bin/filbert-race ./cmd/filbert
-	$(TRIAL) -run Soak -filbert $(abspath .bin/filbert-race) -duration 5m -crowd 120
+	$(TRIAL) -run Soak -filbert $(abspath .bin/filbert-race) -duration 5m -crowd 120 $(ARGS)
 
 faults: build
-	$(TRIAL) -run TestFaults
+	$(TRIAL) -run TestFaults $(ARGS)
 
 crash: build
-	$(TRIAL) -run 'Crash|Disk'
+	$(TRIAL) -run 'Crash|Disk' $(ARGS)
 
 dht: build
-	$(TRIAL) -run DHT
+	$(TRIAL) -run DHT $(ARGS)
 
 gateway: build
-	$(TRIAL) -run TestGateway
+	$(TRIAL) -run TestGateway $(ARGS)
 
 swarm: build
-	$(TRIAL) -run TestSwarm
+	$(TRIAL) -run TestSwarm $(ARGS)
 
 interop: build
 	go test ./bench/interop -count 1 -v -timeout 0 -filbert $(abspath .bin/filbert) $(ARGS)
