@@ -1,5 +1,5 @@
 // Package members is a private network: who belongs to it, and that every connection is with one of them.
-// docs/private.md has the design.
+// docs/formats.md has the design.
 //
 // A node founds a network or joins one (open.go, join.go), and keeps its papers in the data folder
 // (papers.go). The founder invites and removes (founder.go), and all pass the roster on (gossip.go).

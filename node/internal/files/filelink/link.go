@@ -1,5 +1,5 @@
 // Package filelink says which file is wanted and who has it, in a form that can be pasted into a
-// shell. docs/downloads.md gives the forms.
+// shell. docs/formats.md gives the forms.
 package filelink
 
 import (
