@@ -65,6 +65,11 @@ linters:
           files: ["**/node/mojito/**"]
           deny: *project
           allow: [*wire, &mojito "github.com/filbert-p2p/filbert/node/mojito"]
+        hitcache:
+          list-mode: lax
+          files: ["**/node/hitcache/**"]
+          deny: *project
+          allow: [*wire, "github.com/filbert-p2p/filbert/node/internal/relay/keyword", &hitcache "github.com/filbert-p2p/filbert/node/hitcache"]
         dht:
           list-mode: lax
           files: ["**/node/internal/dht/**"]
@@ -94,7 +99,7 @@ linters:
           list-mode: lax
           files: ["**/node/internal/relay/**"]
           deny: *project
-          allow: [*wire, *vmsg, *task, *flowctl, *ratelimit, *link, &relay "github.com/filbert-p2p/filbert/node/internal/relay"]
+          allow: [*wire, *vmsg, *task, *flowctl, *ratelimit, *link, *hitcache, &relay "github.com/filbert-p2p/filbert/node/internal/relay"]
         favours:
           list-mode: lax
           files: ["**/node/internal/reach/**", "**/node/internal/pushproxy/**", "**/node/internal/oob/**"]

@@ -1,6 +1,7 @@
 package keyword
 
 import (
+	"bytes"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -92,3 +93,9 @@ func span(s string, of class) int {
 	}
 	return len(s)
 }
+
+// Words returns the words of a text as they are compared, in their order.
+func Words(text wire.Text) []string { return appendWords(nil, text, false) }
+
+// AsksByXML reports whether a query has LimeWire's rich form, which is matched against a file's tags and not its name.
+func AsksByXML(query wire.Query) bool { return bytes.Contains(query.Extensions, []byte("<?xml")) }
