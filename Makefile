@@ -8,7 +8,7 @@ NFPM := .bin/nfpm-$(NFPM_VERSION)/nfpm
 # Property tests draw from this seed; pass another to explore.
 export RAPID_SEED ?= 1
 
-.PHONY: build run demo test fuzz lint api api-record soak soak-race faults crash dht swarm gateway interop bench bench-large dist
+.PHONY: build run demo test fuzz lint api api-record soak soak-race faults crash dht swarm gateway interop compare bench bench-large dist installed
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o .bin/ ./cmd/...
@@ -77,6 +77,11 @@ swarm: build
 interop: build
 	go test ./bench/interop -count 1 -v -timeout 0 -filbert $(abspath .bin/filbert) $(ARGS)
 
+# Old pings against new, on networks of 10 to 1,000 simulated nodes.
+compare:
+	CGO_ENABLED=0 go build -trimpath -o .bin/ ./cmd/filbert-bench
+	.bin/filbert-bench pings --simulate --sweep --nodes 1000 --report .report
+
 REPORT ?= docs/charts
 
 # About three minutes on two idle cores.
@@ -92,6 +97,10 @@ bench-large: build
 
 dist: $(NFPM)
 	cmd/filbert/packaging/dist.sh $(NFPM)
+
+# Installs the last commit in each way, outside the checkout, and puts both programs to work.
+installed: $(NFPM)
+	go test ./bench/install -count 1 -v -timeout 30m -nfpm $(abspath $(NFPM))
 
 $(NFPM):
 	GOBIN=$(abspath $(@D)) go install github.com/goreleaser/nfpm/v2/cmd/nfpm@$(NFPM_VERSION)

@@ -3,9 +3,12 @@ package main
 import (
 	"encoding/json"
 	"fmt"
+	"math"
 	"os"
+	"path/filepath"
 	"regexp"
 	"runtime"
+	"strconv"
 	"strings"
 
 	"golang.org/x/term"
@@ -44,6 +47,7 @@ func publish[Result any](flags outputFlags, results []Result, section report.Sec
 				return err
 			}
 		}
+		fmt.Fprintln(os.Stderr, strings.Join(section.Verdict, "\n"))
 	} else if err := section.Print(os.Stdout); err != nil {
 		return err
 	}
@@ -56,9 +60,28 @@ func publish[Result any](flags outputFlags, results []Result, section report.Sec
 	for i, chart := range section.Charts {
 		section.Charts[i].Name = section.Name + "-" + chart.Name
 	}
-	section.Command = "filbert-bench " + strings.Join(os.Args[1:], " ")
+	section.Command = commandLine(os.Args[1:])
 	section.Machine = fmt.Sprintf("%s/%s, %d cores, %s", runtime.GOOS, runtime.GOARCH, runtime.NumCPU(), runtime.Version())
-	return section.Save(flags.Report)
+	if err := section.Save(flags.Report); err != nil {
+		return err
+	}
+	fmt.Fprintf(os.Stderr, "\nThe report is in %s.\n", filepath.Join(flags.Report, "index.html"))
+	return nil
+}
+
+// commandLine is the command as a report shows it: without the token, since reports get passed
+// around, and without the flags that only say where the report goes.
+func commandLine(args []string) string {
+	words := []string{"filbert-bench"}
+	for i := 0; i < len(args); i++ {
+		flag, _, joined := strings.Cut(args[i], "=")
+		if flag != "--admin-token" && flag != "--report" && flag != "--name" {
+			words = append(words, args[i])
+		} else if !joined {
+			i++
+		}
+	}
+	return strings.Join(words, " ")
 }
 
 // showProgress rewrites one line on a terminal; done runs from 0 to 1. No stage clears the line.
@@ -72,6 +95,30 @@ func showProgress(stage string, done float64) {
 }
 
 func percent(share float64) string { return report.Number(100*share) + "%" }
+
+// times writes a ratio to two digits, which is all that a benchmark can vouch for.
+func times(ratio float64) string {
+	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(ratio, 'g', 2, 64), 64)
+	return report.Number(rounded) + " times"
+}
+
+// alike is true of figures that are too close to call.
+func alike(a, b float64) bool { return math.Abs(a-b) <= 0.05*max(a, b) }
+
+func count(n int, thing string) string {
+	if n != 1 {
+		thing += "s"
+	}
+	return report.Number(float64(n)) + " " + thing
+}
+
+// listed joins phrases as a sentence does.
+func listed(phrases []string) string {
+	if last := len(phrases) - 1; last > 0 {
+		return strings.Join(phrases[:last], ", ") + " and " + phrases[last]
+	}
+	return strings.Join(phrases, "")
+}
 
 func seconds(s float64) string {
 	if s < 1 {

@@ -29,9 +29,10 @@ func (c *pingsCommand) Run(ctx context.Context) error {
 		section.Name, section.Title = "pings-simulated", "Pings in the simulator: "+c.network()
 	}
 	section.Tables = []report.Table{c.costTable(results), c.newcomerTable(results)}
-	if section.Notes = pingNotes(results); c.Sweep {
+	section.Notes, section.Verdict = pingNotes(results), []string{pingVerdict(results[len(results)-len(c.Adoption):])}
+	if c.Sweep {
 		chart := c.sizeChart(results)
-		section.Charts, section.Notes = []report.Chart{chart}, append(section.Notes, c.crossing(chart)...)
+		section.Charts, section.Verdict = []report.Chart{chart}, append(section.Verdict, c.crossing(chart)...)
 	}
 	return publish(c.outputFlags, results, section)
 }
@@ -60,14 +61,21 @@ func schemeName(r pings.Result) string {
 
 func (c *pingsCommand) costTable(results []pings.Result) report.Table {
 	t := report.Table{
-		Caption:  "Pings and pongs per link and direction, in B/s",
-		Headings: []string{"SCHEME", "NODES", "MEAN", "P99", "WORST", "OF TRAFFIC", "BY GRAPH", "OVER CAP"},
+		Caption:  "Pings and pongs per connection and direction, in bytes a second",
+		Headings: []string{"SCHEME", "NODES", "MEAN", "99% UNDER", "WORST", "SHARE", "PREDICTED", "OVER CAP"},
+		Legend: []string{
+			"SHARE: how much of all traffic was pings and pongs.",
+			"PREDICTED: the mean as worked out from the network's map, if floods take the shortest paths.",
+			fmt.Sprintf("OVER CAP: connections on which a caching node sent more than its cap, here %s B/s.", report.Number(results[len(results)-1].Cap)),
+		},
 	}
 	if c.Simulate {
 		t.Headings = append(t.Headings, "BURST", "OLDEST PONG")
+		t.Legend = append(t.Legend, "BURST: the most that a caching node was ever ahead of its cap's rate.")
 	}
 	if c.Flood > 0 {
 		t.Headings = append(t.Headings, "TO FLOODER")
+		t.Legend = append(t.Legend, "TO FLOODER: what the flooding neighbour was sent. It is in no other column.")
 	}
 	for _, r := range results {
 		p99, worst, caches := "-", "-", r.Adoption > 0
@@ -91,8 +99,9 @@ func (c *pingsCommand) costTable(results []pings.Result) report.Table {
 
 func (c *pingsCommand) newcomerTable(results []pings.Result) report.Table {
 	t := report.Table{
-		Caption:  "What a newcomer gets for one ping; medians, and the worst",
-		Headings: []string{"SCHEME", "NODES", "FIRST HOST", "TENTH", "SLOWEST", "GOT TEN", "PONG AGE", "OLDEST", "ACCEPTING"},
+		Caption:  "What a newcomer gets for one ping",
+		Headings: []string{"SCHEME", "NODES", "ONE HOST IN", "TEN IN", "AT WORST", "GOT TEN", "PONG AGE", "AT WORST", "HOSTS UP"},
+		Legend:   []string{"Times and ages are medians. HOSTS UP: how many of the hosts that it heard of took a connection."},
 	}
 	for _, r := range results {
 		n := r.Newcomers
@@ -105,8 +114,6 @@ func (c *pingsCommand) newcomerTable(results []pings.Result) report.Table {
 }
 
 func pingNotes(results []pings.Result) (notes []string) {
-	last := results[len(results)-1]
-	notes = append(notes, fmt.Sprintf("With its one burst, the cap comes to %s B/s over %s.", report.Number(last.Cap), seconds(last.Seconds)))
 	for _, r := range results {
 		size := report.Number(float64(r.Nodes))
 		if r.SampledPings > 0 {
@@ -115,10 +122,46 @@ func pingNotes(results []pings.Result) (notes []string) {
 		if r.SampledQueries > 0 {
 			notes = append(notes, fmt.Sprintf("At %s nodes, queries are scaled from a seeded sample: %d of %d.", size, r.SampledQueries, r.AllQueries))
 		}
-		if r.Shed+r.Dropped > 0 || r.Lag > 0.5 {
-			notes = append(notes, fmt.Sprintf("Under %s the machine fell %s behind, so do not trust the rates: %d messages shed, %d links dropped.",
+		if fellBehind(r) {
+			notes = append(notes, fmt.Sprintf("Under %s the machine fell %s behind, so do not trust the rates: %d messages shed, %d connections dropped.",
 				schemeName(r), seconds(r.Lag), r.Shed, r.Dropped))
 		}
 	}
 	return slices.Compact(notes)
+}
+
+func fellBehind(r pings.Result) bool { return r.Shed+r.Dropped > 0 || r.Lag > 0.5 }
+
+// pingVerdict compares, at one size, the run in which the most nodes cache with that in which the fewest do.
+func pingVerdict(results []pings.Result) string {
+	byAdoption := func(a, b pings.Result) int { return a.Adoption - b.Adoption }
+	fewest, most := slices.MinFunc(results, byAdoption), slices.MaxFunc(results, byAdoption)
+	name := func(r pings.Result) string {
+		switch r.Adoption {
+		case 0:
+			return "broadcast pings"
+		case 100:
+			return "cached pings"
+		}
+		return fmt.Sprintf("pings with %d%% of nodes caching", r.Adoption)
+	}
+	rate := report.Number(most.Mean) + " bytes a second per connection"
+	against := fmt.Sprintf("than %s: %s, against %s", name(fewest), rate, report.Number(fewest.Mean))
+	var found string
+	switch {
+	case most.Adoption == fewest.Adoption:
+		found = "took " + rate
+	case alike(most.Mean, fewest.Mean):
+		found = fmt.Sprintf("cost about the same as %s: %s, against %s", name(fewest), rate, report.Number(fewest.Mean))
+	case most.Mean > fewest.Mean:
+		found = "were not cheaper " + against
+	case most.Mean == 0:
+		found = "were cheaper " + against
+	default:
+		found = fmt.Sprintf("were %s cheaper %s", times(fewest.Mean/most.Mean), against)
+	}
+	if fellBehind(fewest) || fellBehind(most) {
+		found += "; but the machine fell behind, so try fewer --nodes, or --simulate"
+	}
+	return fmt.Sprintf("At %s, %s %s.", count(most.Nodes, "node"), name(most), found)
 }

@@ -10,11 +10,11 @@ import (
 	"github.com/filbert-p2p/filbert/pongcache"
 )
 
-const perLink = "Bytes a second, per link and direction"
+const perLink = "Bytes a second, per connection and direction"
 
 func (c *pingsCommand) costChart(results []pings.Result) report.Chart {
 	chart := report.Chart{Name: "cost", Title: "What pings and pongs cost: " + c.network(), Y: report.Axis{Label: perLink}}
-	mean, p99, worst := report.Series{Name: "mean"}, report.Series{Name: "99th percentile"}, report.Series{Name: "worst link"}
+	mean, p99, worst := report.Series{Name: "mean"}, report.Series{Name: "99th percentile"}, report.Series{Name: "worst connection"}
 	for _, r := range results {
 		chart.Categories, mean.Y = append(chart.Categories, schemeName(r)), append(mean.Y, r.Mean)
 		if r.Max != nil {
@@ -60,5 +60,5 @@ func (c *pingsCommand) crossing(chart report.Chart) []string {
 			return []string{fmt.Sprintf("Broadcast is the cheaper below about %s nodes, where the curves cross.", report.Number(math.Round(size)))}
 		}
 	}
-	return []string{"Broadcast does not overtake the cached scheme's cost within these sizes."}
+	return []string{"The curves do not cross within these sizes."}
 }

@@ -78,7 +78,7 @@ func (c *relayCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	section := report.Section{Name: "relay", Title: "Relay: what a hub carries", Tables: relayTables(results), Notes: []string{
+	section := report.Section{Name: "relay", Title: "Relay: what a hub carries", Tables: relayTables(results), Verdict: relayVerdict(results), Notes: []string{
 		fmt.Sprintf("Queries are 60 bytes and hits 120; %d a write in bursts, and at most %d in flight. CPU time is the hub's alone.", c.Burst, c.InFlight),
 	}}
 	for _, load := range []string{relay.Bursts, relay.Singles} {
@@ -89,39 +89,10 @@ func (c *relayCommand) Run(ctx context.Context) error {
 	return publish(c.outputFlags, results, section)
 }
 
-func relayTables(results []relay.Result) []report.Table {
-	carried := report.Table{Headings: []string{"LOAD", "LINKS", "HUB", "DELIVERIES/s", "PER CPU-SECOND", "FILBERT'S IS", "B/s PER LINK", "SOCKET BYTES", "ALLOCATIONS EACH", "LOST"}}
-	delays := report.Table{Caption: "Delay", Headings: []string{"QUERIES/s", "LINKS", "HUB", "MEDIAN", "P99", "CORES", "LOST"}}
-	held := report.Table{Caption: "The cost of a link", Headings: []string{"LOAD", "LINKS", "HUB", "KiB PER LINK", "CORES", "B/s PER LINK", "LEAVES PER QUERY"}}
-	mixed := report.Table{Caption: "The mixed load", Headings: []string{"LINKS", "HUB", "MESSAGES TAKEN IN PER CPU-SECOND", "LEAVES PER QUERY"}}
-	var filbert relay.Result // comes first in each group
-	for _, r := range results {
-		if r.Subject == relay.Filbert {
-			filbert = r
-		}
-		links, timed := fmt.Sprint(r.Links), r.PerCPUSecond > 0
-		if r.Load == relay.Pings || r.Load == relay.Leaves {
-			held.Add(r.Load, links, r.Subject, onlyIf(timed, report.Number(r.BytesPerLink/1024)), onlyIf(timed, report.Number(r.Cores)),
-				onlyIf(r.Load == relay.Pings, report.Number(r.BytesPerSecond)), onlyIf(r.Load == relay.Leaves, report.Number(r.LeavesPerQuery)))
-		}
-		if r.Load == relay.Mixed {
-			mixed.Add(links, r.Subject, onlyIf(timed, report.Number(r.ReceivedPerCPUSecond)), report.Number(r.LeavesPerQuery))
-		}
-		if r.Load == relay.Delay {
-			delays.Add(fmt.Sprint(r.Offered), links, r.Subject, seconds(r.MedianSeconds), seconds(r.P99Seconds), onlyIf(timed, report.Number(r.Cores)), fmt.Sprint(r.Lost))
-		} else if r.Load != relay.Pings {
-			carried.Add(r.Load, links, r.Subject, report.Number(r.PerSecond), onlyIf(timed, report.Number(r.PerCPUSecond)),
-				onlyIf(timed && r != filbert, report.Number(filbert.PerCPUSecond/r.PerCPUSecond)+"×"), report.Number(r.BytesPerSecond),
-				fmt.Sprintf("%.0f%%", 100*r.SocketShare), onlyIf(r.Allocations > 0, fmt.Sprintf("%.4f", r.Allocations)), fmt.Sprint(r.Lost))
-		}
-	}
-	return slices.DeleteFunc([]report.Table{carried, mixed, delays, held}, func(t report.Table) bool { return len(t.Rows) == 0 })
-}
-
 func relayChart(results []relay.Result, load string) report.Chart {
 	chart := report.Chart{
 		Name: load, Title: "Queries relayed: " + load,
-		X: report.Axis{Label: "Links", Log: true}, Y: report.Axis{Label: "Million deliveries per CPU-second"},
+		X: report.Axis{Label: "Connections", Log: true}, Y: report.Axis{Label: "Million deliveries per CPU-second"},
 	}
 	for _, r := range results {
 		if r.Load != load {

@@ -17,11 +17,11 @@ import (
 )
 
 const (
-	chartWidth   vg.Length = 600
-	chartHeight  vg.Length = 340
-	margin       vg.Length = 14
-	labelRoom    vg.Length = 20
-	headerHeight vg.Length = 48
+	chartWidth  vg.Length = 600
+	chartHeight vg.Length = 340
+	margin      vg.Length = 14
+	labelRoom   vg.Length = 20
+	legendRow   vg.Length = 16
 )
 
 // Chart is lines over X, or, if it has Categories, a group of bars for each of them.
@@ -75,8 +75,8 @@ func (c Chart) svg() ([]byte, error) {
 	whole := draw.New(canvas)
 	whole.SetColor(color.White)
 	whole.Fill(whole.Path())
-	c.drawHeader(whole)
-	body := draw.Crop(whole, margin+labelRoom, -2*margin, margin+labelRoom, -margin-headerHeight)
+	bodyTop := c.drawHeader(whole) - legendRow
+	body := draw.Crop(whole, margin+labelRoom, -2*margin, margin+labelRoom, bodyTop-chartHeight)
 	p.Draw(body)
 	c.drawLabels(whole, new(p.DataCanvas(body)).Center())
 	var out bytes.Buffer
@@ -88,21 +88,25 @@ func (c Chart) svg() ([]byte, error) {
 	return regexp.MustCompile(`font-family:[^;]*`).ReplaceAll(svg, []byte("font-family:Liberation Sans,Arial,Helvetica,sans-serif")), nil
 }
 
-// drawHeader puts the legend in a row under the title, where it covers no data.
-func (c Chart) drawHeader(canvas draw.Canvas) {
+// drawHeader puts the legend in rows under the title, where it covers no data, and returns where the last is.
+func (c Chart) drawHeader(canvas draw.Canvas) vg.Length {
 	at := vg.Point{X: margin, Y: chartHeight - margin - 8}
 	canvas.FillText(lettering(14), at, c.Title)
 	at.Y -= 22
 	for i, s := range c.Series {
-		stroke := c.stroke(i)
+		stroke, style := c.stroke(i), lettering(10)
+		width := 22 + 1.15*style.Width(s.Name) // the reader's font may be wider
+		if at.X > margin && at.X+width > chartWidth {
+			at = vg.Point{X: margin, Y: at.Y - legendRow}
+		}
 		if len(c.Categories) > 0 {
 			stroke.Width = 8
 		}
 		canvas.StrokeLine2(stroke, at.X, at.Y, at.X+18, at.Y)
-		style := lettering(10)
 		canvas.FillText(style, vg.Point{X: at.X + 22, Y: at.Y + 1}, s.Name)
-		at.X += 36 + 1.15*style.Width(s.Name) // the reader's font may be wider
+		at.X += width + 14
 	}
+	return at.Y
 }
 
 // drawLabels names the axes. The library's own labels squash a logarithmic plot.

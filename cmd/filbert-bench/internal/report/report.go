@@ -17,7 +17,10 @@ import (
 	"text/tabwriter"
 )
 
-const sectionSuffix = ".section.json"
+const (
+	sectionSuffix = ".section.json"
+	textWidth     = 100
+)
 
 //go:embed page.html
 var pageTemplate string
@@ -32,6 +35,8 @@ type Section struct {
 	Tables  []Table  `json:"tables"`
 	Notes   []string `json:"notes,omitempty"`
 	Charts  []Chart  `json:"charts,omitempty"`
+	// Verdict says what the run found, a sentence a line.
+	Verdict []string `json:"verdict,omitempty"`
 }
 
 // Table is rows of text under headings.
@@ -39,12 +44,14 @@ type Table struct {
 	Caption  string     `json:"caption,omitempty"`
 	Headings []string   `json:"headings"`
 	Rows     [][]string `json:"rows"`
+	// Legend explains the headings that do not explain themselves.
+	Legend []string `json:"legend,omitempty"`
 }
 
 // Add appends a row.
 func (t *Table) Add(cells ...string) { t.Rows = append(t.Rows, cells) }
 
-// Print writes the section's tables and notes as plain text.
+// Print writes the section's tables, its notes and last its verdict, as plain text.
 func (s Section) Print(w io.Writer) error {
 	var text bytes.Buffer
 	fmt.Fprintln(&text, s.Title)
@@ -59,12 +66,32 @@ func (s Section) Print(w io.Writer) error {
 		if err := columns.Flush(); err != nil {
 			return err
 		}
+		for _, line := range t.Legend {
+			fmt.Fprintln(&text, wrap("  ", line))
+		}
 	}
-	if len(s.Notes) > 0 {
-		fmt.Fprintf(&text, "\n%s\n", strings.Join(s.Notes, "\n"))
+	for _, lines := range [...][]string{s.Notes, s.Verdict} {
+		if len(lines) > 0 {
+			fmt.Fprintln(&text)
+		}
+		for _, line := range lines {
+			fmt.Fprintln(&text, wrap("", line))
+		}
 	}
 	_, err := text.WriteTo(w)
 	return err
+}
+
+func wrap(indent, text string) string {
+	var lines []string
+	for word := range strings.FieldsSeq(text) {
+		if last := len(lines) - 1; last >= 0 && len(lines[last])+1+len(word) <= textWidth {
+			lines[last] += " " + word
+		} else {
+			lines = append(lines, indent+word)
+		}
+	}
+	return strings.Join(lines, "\n")
 }
 
 // Save writes the section and its charts into dir, and makes the page there anew.
@@ -91,7 +118,7 @@ func (s Section) Save(dir string) error {
 }
 
 func writePage(dir string) error {
-	sections, err := load(dir)
+	sections, err := Load(dir)
 	if err != nil {
 		return err
 	}
@@ -107,7 +134,8 @@ func writePage(dir string) error {
 	return os.WriteFile(filepath.Join(dir, "index.html"), page.Bytes(), 0o666)
 }
 
-func load(dir string) ([]Section, error) {
+// Load returns the sections that were saved in dir.
+func Load(dir string) ([]Section, error) {
 	entries, err := os.ReadDir(dir)
 	if err != nil {
 		return nil, err
