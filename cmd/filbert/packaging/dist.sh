@@ -32,12 +32,13 @@ archive | tar -xf - -C $stage/doc
 
 for platform in ${PLATFORMS:-linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 windows/arm64}; do
 	os=${platform%/*} arch=${platform#*/}
-	name=filbert_${version}_${os}_$arch program=$stage/filbert format=tar.gz
-	[ "$os" != windows ] || program=$program.exe format=zip
+	name=filbert_${version}_${os}_$arch suffix='' format=tar.gz
+	[ "$os" != windows ] || suffix=.exe format=zip
 	echo "$name"
-	CGO_ENABLED=0 GOOS=$os GOARCH=$arch go build -trimpath -o $program \
-		-ldflags "-s -w -X github.com/filbert-p2p/filbert/node.version=$version" ./cmd/filbert
-	archive --prefix="$name/" --add-file=$program --output=".dist/$name.$format"
+	CGO_ENABLED=0 GOOS=$os GOARCH=$arch go build -trimpath -o $stage/ \
+		-ldflags "-s -w -X github.com/filbert-p2p/filbert/node.version=$version" ./cmd/filbert ./cmd/filbert-bench
+	archive --prefix="$name/" --add-file=$stage/filbert$suffix --add-file=$stage/filbert-bench$suffix \
+		--output=".dist/$name.$format"
 	[ "$os" != linux ] ||
 		DEB_ARCH=$arch "$nfpm" package --config cmd/filbert/packaging/nfpm.yaml --packager deb --target .dist/
 done

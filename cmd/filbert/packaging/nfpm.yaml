@@ -10,6 +10,7 @@ description: |-
   Gnutella servent and hub
   Filbert relays for Gnutella 0.4 and 0.6 neighbours, and shares, searches for
   and downloads files. Its service stays off until you enable it.
+  filbert-bench measures it, and records the bandwidth of each connection.
 depends:
   - init-system-helpers
   - passwd
@@ -18,6 +19,9 @@ recommends:
 contents:
   - src: .dist/stage/filbert
     dst: /usr/bin/filbert
+    file_info: {mode: 0755}
+  - src: .dist/stage/filbert-bench
+    dst: /usr/bin/filbert-bench
     file_info: {mode: 0755}
   - src: .dist/stage/doc
     dst: /usr/share/doc/filbert
