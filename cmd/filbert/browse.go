@@ -14,18 +14,22 @@ type browseCommand struct {
 	Host string `arg:"" help:"HOST[:PORT], or a link that a search printed, which reaches a firewalled host too."`
 	nodeFlags
 	resultFilters
+
+	kept keeper
 }
 
 func (*browseCommand) Help() string {
-	return `The running node asks for the list. If there is none, this command does. The host must allow it: a
-Filbert does so with --browse.
+	return `Each file has a number: "filbert get 3" then fetches the third. The running node asks for the list. If there is
+none, this command does. The host must allow it: a Filbert does so with --browse.
 
 ` + example("browse 192.0.2.7:6346 --ext ogg")
 }
 
 func (c *browseCommand) Validate() error { return c.check() }
 
-func (c *browseCommand) Run(ctx context.Context) error {
+func (c *browseCommand) Run(ctx context.Context) (err error) {
+	c.kept = keeper{command: "browse " + c.Host}
+	defer func() { c.kept.end(err) }()
 	ctx, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
 	var shown, hidden int
@@ -39,7 +43,7 @@ func (c *browseCommand) Run(ctx context.Context) error {
 			stop(err)
 		}
 	}
-	err := c.client().Browse(ctx, c.Host, show)
+	err = c.client().Browse(ctx, c.Host, show)
 	if errors.Is(err, admin.ErrNoNode) {
 		err = c.browseAlone(ctx, show)
 	}
@@ -57,8 +61,9 @@ func (c *browseCommand) Run(ctx context.Context) error {
 }
 
 func (c *browseCommand) print(number int, r node.Result) error {
+	c.kept.keep(number, r)
 	if c.JSON {
-		return printJSON(r)
+		return printJSON(numberedResult{r, number})
 	}
 	return printResult(number, r, false)
 }

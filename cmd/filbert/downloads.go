@@ -5,13 +5,14 @@ import (
 	"fmt"
 	"os"
 
+	"github.com/filbert-p2p/filbert/cmd/filbert/internal/lastsearch"
 	"github.com/filbert-p2p/filbert/node"
 )
 
 type downloadsCommand struct {
 	nodeFlags
 	List   listDownloads  `cmd:"" default:"1" help:"List them."`
-	Add    addDownload    `cmd:"" help:"Queue a link."`
+	Add    addDownload    `cmd:"" help:"Queue results of your last search, or a link."`
 	Pause  pauseDownload  `cmd:"" help:"Stop one, and keep what it has."`
 	Resume resumeDownload `cmd:"" help:"Try one again at once."`
 	Cancel cancelDownload `cmd:"" help:"Take one off the list, and delete its unfinished file."`
@@ -19,10 +20,8 @@ type downloadsCommand struct {
 
 type (
 	listDownloads struct{}
-	addDownload   struct {
-		Link string `arg:"" help:"As for get."`
-	}
-	downloadID struct {
+	addDownload   struct{ wanted }
+	downloadID    struct {
 		ID int `arg:"" help:"As the list shows it."`
 	}
 	pauseDownload  struct{ downloadID }
@@ -67,7 +66,15 @@ func (*listDownloads) Run(ctx context.Context, c *downloadsCommand) error {
 }
 
 func (a *addDownload) Run(ctx context.Context, c *downloadsCommand) error {
-	added, err := c.client().AddLink(ctx, a.Link)
+	results, err := a.files()
+	if err != nil {
+		return err
+	}
+	return eachResult(ctx, results, func(r lastsearch.Result) error { return c.queue(ctx, r.Link) })
+}
+
+func (c *downloadsCommand) queue(ctx context.Context, link string) error {
+	added, err := c.client().AddLink(ctx, link)
 	if err != nil {
 		return err
 	}

@@ -10,12 +10,13 @@ import (
 	"github.com/vbauerster/mpb/v8"
 	"github.com/vbauerster/mpb/v8/decor"
 
+	"github.com/filbert-p2p/filbert/cmd/filbert/internal/lastsearch"
 	"github.com/filbert-p2p/filbert/node"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
 type getCommand struct {
-	Link      string   `arg:"" help:"A link that search printed, a magnet link, or http://host:port/get/index/name."`
+	wanted
 	Out       string   `default:"." placeholder:"DIR" help:"Where the file goes; - streams it in order to standard output."`
 	DataDir   string   `env:"FILBERT_DATA_DIR" placeholder:"DIR" help:"Where to spool a stream and to look for an earlier start, if not in the user's state folder."`
 	Connect   []string `placeholder:"HOST[:PORT]" help:"A hub through which to find more sources by hash. Repeatable."`
@@ -25,22 +26,41 @@ type getCommand struct {
 }
 
 func (*getCommand) Help() string {
-	return `It prints each file's path. Run it again to resume.
+	return `It needs no running node, and prints each file's path. Run it again to resume. Several results are fetched one
+after another, whether or not one fails.
 
-Example:
+Examples:
 
+	filbert search amber walrus
+	filbert get 1 3
 	filbert get http://127.0.0.1:6346/get/1/song.ogg --out ~/Music`
 }
 
 func (c *getCommand) Run(ctx context.Context) error {
+	results, err := c.files()
+	if err != nil {
+		return err
+	}
+	if c.Out == "-" && len(results) > 1 {
+		return wrongCall{errors.New("--out - streams one file; give one number, or save them to a folder")}
+	}
+	if c.Out == "-" && isTerminal(os.Stdout) {
+		return wrongCall{errors.New("--out - would write a stranger's bytes to the terminal; pipe it to a player or a file")}
+	}
+	return eachResult(ctx, results, func(r lastsearch.Result) error {
+		if r.Number > 0 {
+			fmt.Fprintf(os.Stderr, "Fetching %d. %s\n", r.Number, wire.Text(r.Name).Printable())
+		}
+		return c.fetch(ctx, r.Link)
+	})
+}
+
+func (c *getCommand) fetch(ctx context.Context, link string) error {
 	options := node.GetOptions{
 		Dir: c.Out, DataDir: cmp.Or(c.DataDir, defaultDataDir()), Connect: c.Connect, Listen: c.Listen, Advertise: c.Advertise, TLS: c.TLS,
 		Log: logSettings{LogLevel: "error", LogFormat: "auto"}.logger(),
 	}
 	if c.Out == "-" {
-		if isTerminal(os.Stdout) {
-			return wrongCall{errors.New("--out - would write a stranger's bytes to the terminal; pipe it to a player or a file")}
-		}
 		options.Dir, options.Stream = "", os.Stdout
 	}
 	finish := func() {}
@@ -49,7 +69,7 @@ func (c *getCommand) Run(ctx context.Context) error {
 	}
 	var paths []string // printed once the progress bar is gone
 	options.Skipped, options.Finished = reportSkipped, func(path string) { paths = append(paths, path) }
-	_, err := node.Get(ctx, c.Link, options)
+	_, err := node.Get(ctx, link, options)
 	finish()
 	for _, path := range paths {
 		fmt.Println(wire.Text(path).Printable())

@@ -36,6 +36,12 @@ func (f resultFilters) shows(r node.Result) bool {
 	return size >= f.MinSize && (f.MaxSize == 0 || size <= f.MaxSize) && (len(f.Ext) == 0 || slices.ContainsFunc(f.Ext, hasExt))
 }
 
+// numberedResult is a result as --json prints it.
+type numberedResult struct {
+	node.Result
+	Number int `json:"number"`
+}
+
 func printResult(number int, r node.Result, isCopy bool) error {
 	about := node.Size(r.Size).String()
 	if isCopy {

@@ -24,12 +24,13 @@ type searchCommand struct {
 
 	numbers map[int]int         // as printed, by group
 	joined  map[int]node.Result // the last result of each file that has a link to several copies
+	kept    keeper
 }
 
 func (*searchCommand) Help() string {
-	return `Results are printed as they arrive. Copies of one file share a number; if they have a hash, a link
-to all of them at once follows at the end. Some servents are sent only part of a long search; results
-whose names lack the other words come last.
+	return `Results are printed as they arrive, each with a number: "filbert get 3" then fetches the third. Copies of one file
+share a number; if they have a hash, a link to all of them at once follows at the end. Some servents are sent only
+part of a long search; results whose names lack the other words come last.
 
 Example:
 
@@ -43,7 +44,10 @@ func (c *searchCommand) Validate() error {
 	return c.check()
 }
 
-func (c *searchCommand) Run(ctx context.Context) error {
+func (c *searchCommand) Run(ctx context.Context) (err error) {
+	text := strings.Join(c.Words, " ")
+	c.kept = keeper{command: "search " + text}
+	defer func() { c.kept.end(err) }()
 	search := c.client().Search
 	if len(c.Connect) > 0 {
 		search = c.searchAlone
@@ -52,7 +56,7 @@ func (c *searchCommand) Run(ctx context.Context) error {
 	var hidden int
 	var printErr error
 	var lesser []node.Result // they wait, since better ones may still come
-	err := search(ctx, strings.Join(c.Words, " "), c.Wait, func(r node.Result) {
+	err = search(ctx, text, c.Wait, func(r node.Result) {
 		switch {
 		case !c.shows(r):
 			hidden++
@@ -72,7 +76,7 @@ func (c *searchCommand) Run(ctx context.Context) error {
 	case errors.Is(err, admin.ErrNoNode):
 		return fmt.Errorf("%w; or search without one, with --connect HOST", err)
 	case errors.Is(err, node.ErrNoNeighbours) && len(c.Connect) == 0:
-		return fmt.Errorf("%w; give the node one with `filbert connect HOST`", err)
+		return whyAlone(ctx, c.client(), err)
 	case err != nil:
 		return err
 	case len(c.numbers) == 0 && hidden > 0:
@@ -93,8 +97,9 @@ func (c *searchCommand) print(r node.Result) error {
 		number = len(c.numbers) + 1
 		c.numbers[r.Group] = number
 	}
+	c.kept.keep(number, r)
 	if c.JSON {
-		return printJSON(r)
+		return printJSON(numberedResult{r, number})
 	}
 	if r.GroupLink != "" && r.Copies > c.joined[number].Copies {
 		c.joined[number] = r

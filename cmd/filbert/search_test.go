@@ -58,6 +58,7 @@ func TestSearchPrintsTheBestFirst(t *testing.T) {
 	must(t, err)
 	defer listener.Close()
 	go answerUnranked(listener)
+	t.Setenv("XDG_STATE_HOME", t.TempDir())
 	defer func(stdout *os.File) { os.Stdout = stdout }(os.Stdout)
 	for json, want := range map[bool]string{
 		false: `(?s)^1\. take 1 red fox \(9 B\).*2\. take 2 fox \(9 B, name lacks 1 of.*3\. take 3 \(9 B, name lacks 2 of`,

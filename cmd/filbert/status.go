@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"github.com/filbert-p2p/filbert/node"
+	"github.com/filbert-p2p/filbert/node/admin"
 )
 
 type statusCommand struct{ nodeFlags }
@@ -89,6 +90,15 @@ func (c *statusCommand) Run(ctx context.Context) error {
 	}
 	t.row("Horizon", fmt.Sprintf("hosts %d, files %d, within %d hops", far.Hosts, far.Files, far.Hops))
 	return t.Flush()
+}
+
+// whyAlone adds the node's own advice to the error of a command that needs a neighbour.
+func whyAlone(ctx context.Context, client *admin.Client, err error) error {
+	status, _ := client.Status(ctx) // the general advice will do
+	if h := status.Health; h.Problem == node.ProblemNoNeighbours {
+		return fmt.Errorf("%w\n%s\n%s", err, h.Cause, h.Remedy)
+	}
+	return fmt.Errorf("%w; give the node one with `filbert connect HOST`", err)
 }
 
 func inAndOut(bytes map[string]uint64) string {
