@@ -135,6 +135,7 @@ func (q *Queue) Add(link filelink.Link) (id int, err error) {
 	if r := q.runs[key]; r != nil {
 		r.Trust(link.Tiger)
 		r.Add(link.Sources...)
+		r.Hurry()
 	}
 	return entries[i].ID, nil
 }
@@ -170,7 +171,7 @@ func (q *Queue) Pause(id int) error {
 	})
 }
 
-// Resume has a paused, waiting or failed download tried at once.
+// Resume has a paused, waiting or failed download tried at once, and an active one the sources that have failed it.
 func (q *Queue) Resume(id int) error {
 	return q.change(id, func(e entry) (*run, error) {
 		switch {
@@ -180,7 +181,11 @@ func (q *Queue) Resume(id int) error {
 			return nil, ErrFull
 		}
 		e.requeue()
-		return nil, q.replace(e)
+		err := q.replace(e)
+		if r := q.runs[e.key]; r != nil && err == nil {
+			r.Hurry()
+		}
+		return nil, err
 	})
 }
 

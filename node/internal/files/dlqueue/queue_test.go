@@ -203,6 +203,39 @@ func TestRetriesBackOffUntilASourceIsAdded(t *testing.T) {
 	})
 }
 
+func TestResumeTriesASourceThatIsBackAtOnce(t *testing.T) {
+	for _, c := range []struct {
+		source string
+		after  time.Duration
+	}{
+		{absent, 1500 * time.Millisecond}, // between two tries
+		{absent, 4 * time.Second},         // given up, and others are sought
+		{lacking, time.Second},
+	} {
+		for _, byAdding := range []bool{false, true} {
+			withQueue(t, func(f *fixture) {
+				var back atomic.Bool
+				f.Network.Dial = func(ctx context.Context, addr string) (net.Conn, error) {
+					if back.Load() {
+						addr = working
+					}
+					return f.dial(ctx, addr)
+				}
+				f.Network.Find = func(ctx context.Context, _ filelink.Link) []filelink.Source { <-ctx.Done(); return nil }
+				f.restart()
+				id := f.add(linkTo(c.source, "a"))
+				f.expect(c.after, Active)
+				if back.Store(true); byAdding {
+					f.add(linkTo(c.source, "a"))
+				} else {
+					f.must(f.Resume(id))
+				}
+				f.expect(1100*time.Millisecond, Finished)
+			})
+		}
+	}
+}
+
 func TestListsAreBounded(t *testing.T) {
 	withQueue(t, func(f *fixture) {
 		f.File = ""

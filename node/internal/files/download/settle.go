@@ -3,9 +3,11 @@ package download
 import (
 	"cmp"
 	"errors"
+	"math"
 	"time"
 
 	"github.com/filbert-p2p/filbert/node/internal/files/download/span"
+	"github.com/filbert-p2p/filbert/node/internal/task"
 )
 
 const (
@@ -18,6 +20,8 @@ const (
 	maxBackOff  = time.Minute
 	// It is tried again this much later, if the others have kept the download going.
 	revival = 5 * time.Minute
+	// One that has refused is asked again only if the user says so.
+	untilHurried = time.Duration(math.MaxInt64)
 )
 
 // settle draws the lesson from an attempt: how long to wait before the next, if there is to be one.
@@ -25,6 +29,10 @@ func (s worker) settle(err error, began time.Time, gained int64) (pause time.Dur
 	s.download.mu.Lock()
 	defer s.download.mu.Unlock()
 	defer s.download.wake()
+	select {
+	case <-s.hurry: // it came as an earlier pause ended
+	default:
+	}
 	if s.fetching = (time.Time{}); err != nil || !s.shortened || s.turn == nil {
 		s.claim, s.offset = span.Span{}, 0
 	}
@@ -58,13 +66,29 @@ func (s worker) settle(err error, began time.Time, gained int64) (pause time.Dur
 	refused := errors.As(err, new(refusal))
 	if refused || s.failures.count >= allowance*maxFailures || time.Since(s.failures.since) >= time.Duration(allowance)*maxFailing {
 		s.state, s.givenUp, s.unfounded = Failed, true, s.hearsay && !s.answered
-		return revival, !refused && !s.unfounded
+		if refused {
+			return untilHurried, !s.unfounded
+		}
+		return revival, !s.unfounded
 	}
 	if s.state = Retrying; gained >= minClaim {
 		pause = idleTick
 	}
 	s.speed.add(0, s.speed.at.Add(pause)) // a source that keeps dropping out is slow, however fast its bursts
 	return pause, true
+}
+
+// Hurry has the sources that wait after a failure tried at once. A busy one keeps to the time that it named.
+func (d *Download) Hurry() {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	for _, s := range d.sources {
+		if (s.state == Retrying || s.state == Failed) && !s.lied && !s.unfounded {
+			s.state, s.givenUp, s.failures = Connecting, false, streak{}
+			task.Signal(s.hurry)
+		}
+	}
+	d.wake()
 }
 
 func (s *source) settleBusy(busy busyError) time.Duration {

@@ -41,6 +41,7 @@ type source struct {
 	position int    // in its queue
 	retryAt  time.Time
 	givenUp  bool
+	hurry    chan struct{} // ends the pause after a failure; never closed
 
 	waitingSince time.Time // for its turn
 
@@ -79,6 +80,7 @@ func newSource(place filelink.Source, hash wire.SHA1) *source {
 		proxies: place.Proxies,
 		targets: []string{place.Target(hash)},
 		state:   Spare,
+		hurry:   make(chan struct{}, 1),
 		size:    partfile.UnknownSize,
 	}
 	if again := place.UnescapedPath(); again != place.Path {
@@ -119,8 +121,11 @@ func (s worker) work(ctx context.Context) {
 		}
 		s.yield()
 		pause, again := s.settle(err, began, s.received-before)
-		if !again || !sleep(ctx, pause, nil) {
+		if !again || !sleep(ctx, pause, s.hurry) {
 			return
+		}
+		if len(s.targets) == 0 {
+			s.targets, s.denial = newSource(s.Source, s.download.link.SHA1).targets, nil
 		}
 	}
 }
