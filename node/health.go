@@ -80,7 +80,7 @@ func (n *Node) Status() Status {
 	load := n.mesh.Load()
 	facts := health.Facts{
 		Hub: config.isHub(), HostCache: config.HostCache, Private: s.Private, Founder: s.Founder, Removed: n.members.Removal() != nil, Uptime: time.Since(n.started), Peers: s.Peers, Load: load,
-		Failures: n.mesh.Failures(), Port: n.Addr().Port(), DialledIn: n.mesh.DialledIn(), NoUDP: n.noUDP, SaveTrouble: n.store.Trouble(), Unreadable: n.store.Unreadable != nil,
+		Failures: n.mesh.Failures(), Port: n.Addr().Port(), DialledIn: n.mesh.DialledIn(), NoUDP: n.noUDP, AsksCaches: config.Public || len(config.Bootstrap) > 0, SaveTrouble: n.store.Trouble(), Unreadable: n.store.Unreadable != nil,
 	}
 	if facts.TCP, facts.UDP = n.reach.States(); n.portmap != nil {
 		facts.Mapping = &n.portmap.Statuses()[0]

@@ -29,6 +29,7 @@ const (
 // Facts is what the rooms know.
 type Facts struct {
 	Hub, HostCache, Private, Founder, Removed bool
+	AsksCaches                                bool
 	Uptime                                    time.Duration
 	Peers                                     int
 	Load                                      mesh.Load
@@ -52,7 +53,7 @@ type Verdict struct {
 
 // Judge names the worst problem.
 func (f Facts) Judge() Verdict {
-	peers, load, shedding := f.Peers, f.Load, f.Load.Shedding
+	peers, load, shedding := f.Peers, f.Load, min(f.Load.Shedding, f.Peers)
 	switch {
 	case f.SaveTrouble != nil:
 		return f.notSaving()
@@ -61,8 +62,8 @@ func (f Facts) Judge() Verdict {
 	case peers == 0:
 		h := Verdict{
 			Summary: "No neighbours, so nothing can be found or relayed.", Problem: NoNeighbours,
-			Cause:  "No host has been tried, and none is linked to us.",
-			Remedy: "Name a host that is up with `filbert connect HOST`, or start with --connect, --hosts-file or --bootstrap.",
+			Cause:  "No host has been tried, and none is connected to us.",
+			Remedy: "Name a host that is up with `filbert connect HOST`, or start with --connect, --hosts-file or --bootstrap; --public joins the public network.",
 		}
 		if f.Founder {
 			h.Remedy = "Invite someone with `filbert invite NAME`, and see that they can reach this node's port."
@@ -70,40 +71,49 @@ func (f Facts) Judge() Verdict {
 			h.Summary, h.Remedy = "Removed from the private network.", "Ask the founder for a new invitation, stop this node, and start it with --join."
 		} else if f.Private {
 			h.Remedy = "See that the founder is running, or name another member that can be reached with --connect."
+		} else if f.AsksCaches {
+			h.Remedy = "Host caches are being asked for hosts; the log has their answers. If none comes, name a host that is up with `filbert connect HOST`."
 		}
 		if tried := f.Failures; len(tried) > 0 {
 			last := tried[len(tried)-1]
 			h.Cause = fmt.Sprintf("%s failed; the last was %s: %s.", plural(len(tried), "host"), last.Target, last.Err)
 		}
 		return h
-	case load.UplinkFull && !load.AtTotalRate:
+	case f.mostShed() && load.UplinkFull && !load.AtTotalRate:
 		return Verdict{
-			Summary: fmt.Sprintf("Our uplink is full: it holds back %d of %s.", min(load.FullPaths, peers), plural(peers, "link")), Problem: UplinkFull,
-			Cause:  "More is offered than our own line carries. Pushes and hits still go first; queries and uploads share the rest.",
-			Remedy: "Nothing need be done. To shed fewer queries, lower --max-peers or --query-rate; to spare other programs, set --total-rate.",
+			Summary: fmt.Sprintf("Our uplink is full, and messages are dropped on %d of %s.", shedding, plural(peers, "connection")), Problem: UplinkFull,
+			Cause:  "More is offered than our own line carries. Results still go first; searches are dropped, and so reach fewer hosts.",
+			Remedy: "Lower --max-peers or --query-rate. To leave room for other programs, set --total-rate.",
 		}
-	case shedding > 0:
+	case f.mostShed():
 		return Verdict{
-			Summary: fmt.Sprintf("Shedding traffic on %d of %s.", min(shedding, peers), plural(peers, "link")), Problem: Shedding,
-			Cause:  "More is offered than the neighbour reads, or than our own rate limits let out. Queries are shed before hits and pushes.",
-			Remedy: "A few slow neighbours do no harm. If most links shed, lower --query-rate or --max-peers, or raise --peer-rate and --total-rate.",
+			Summary: fmt.Sprintf("Shedding traffic on %d of %s.", shedding, plural(peers, "connection")), Problem: Shedding,
+			Cause:  "More is offered than the neighbours read, or than our own rate limits let out. Searches are dropped before results.",
+			Remedy: "Lower --query-rate or --max-peers, or raise --peer-rate and --total-rate. `filbert peers --sort -dropped` shows where it is worst.",
 		}
 	case f.Private: // a member need not be reached
 	case f.Hub && f.TCP == reach.Closed:
 		return Verdict{
-			Summary: fmt.Sprintf("Linked to %s, but others cannot dial us.", plural(peers, "neighbour")), Problem: NoIncoming,
+			Summary: fmt.Sprintf("Connected to %s, but others cannot dial us.", plural(peers, "neighbour")), Problem: NoIncoming,
 			Cause:  "We asked neighbours to connect back, and none got through. A firewall or a NAT is closing our port.",
 			Remedy: f.remedyForNoIncoming(),
 		}
 	case f.Hub && !f.DialledIn && f.TCP != reach.Open && f.Uptime > dialInPatience:
 		return Verdict{
-			Summary: fmt.Sprintf("Linked to %s, but nobody has ever dialled in.", plural(peers, "neighbour")), Problem: NoIncoming,
+			Summary: fmt.Sprintf("Connected to %s, but nobody has ever dialled in.", plural(peers, "neighbour")), Problem: NoIncoming,
 			Cause:  "A firewall or a NAT may be closing our port, or our pongs may name the wrong address.",
 			Remedy: f.remedyForNoIncoming(),
 		}
 	}
-	return Verdict{OK: true, Summary: fmt.Sprintf("Healthy, with %s.", plural(peers, "neighbour"))}
+	summary := "Healthy, with " + plural(peers, "neighbour")
+	if shedding > 0 {
+		summary += fmt.Sprintf("; some messages are dropped for %d that cannot keep up", shedding)
+	}
+	return Verdict{OK: true, Summary: summary + "."}
 }
+
+// A few slow neighbours do no harm, and neither does a full line while most get all their messages.
+func (f Facts) mostShed() bool { return 2*f.Load.Shedding > f.Peers }
 
 func (f Facts) remedyForNoIncoming() string {
 	remedy := fmt.Sprintf("Open or forward TCP and UDP port %d and set --advertise; if that cannot be done, start with --firewalled.", f.Port)
@@ -119,7 +129,7 @@ func (f Facts) remedyForNoIncoming() string {
 func (f Facts) notSaving() Verdict {
 	trouble, peers := f.SaveTrouble, f.Peers
 	h := Verdict{
-		Summary: fmt.Sprintf("Cannot save to disk; linked to %s.", plural(peers, "neighbour")), Problem: NotSaving,
+		Summary: fmt.Sprintf("Cannot save to disk; connected to %s.", plural(peers, "neighbour")), Problem: NotSaving,
 		Cause:  fmt.Sprintf("The last try failed: %v.", trouble),
 		Remedy: fmt.Sprintf("To mend it, %s; the node then saves and downloads again by itself.", datadir.Remedy(trouble)),
 	}
