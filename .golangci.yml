@@ -125,6 +125,11 @@ linters:
           files: ["**/node/internal/files/**"]
           deny: *project
           allow: [*wire, *task, *flowctl, *ratelimit, *store, *udp, *ration, *link, *relay, *discovery, &files "github.com/filbert-p2p/filbert/node/internal/files"]
+        checkup:
+          list-mode: lax
+          files: ["**/node/internal/checkup/**"]
+          deny: *project
+          allow: [*wire, *store, *mesh, *discovery, *files, "github.com/filbert-p2p/filbert/node/internal/members"]
         node:
           list-mode: lax
           files: ["**/node/*.go", "!$test"]

@@ -14,44 +14,56 @@ type completionCommand struct {
 func (*completionCommand) Help() string { return "Example:\n\n\tsource <(filbert completion bash)" }
 
 const bashCompletion = `_filbert() {
-	local word=${COMP_WORDS[COMP_CWORD]} words='%s'
+	local word=${COMP_WORDS[COMP_CWORD]} before=${COMP_WORDS[COMP_CWORD-1]} words='%s --help --version'
 	if ((COMP_CWORD > 1)); then
 		case ${COMP_WORDS[1]} in
 %s		esac
+		case "${COMP_WORDS[1]} $before" in
+%s		*' '-*) [[ -n $word ]] || words= ;; # after another flag, a file's name is more likely
+		esac
 	fi
 	COMPREPLY=($(compgen -W "$words" -- "$word"))
-	# Where neither a flag nor a command is begun, a file's name is more likely.
-	if [[ $COMP_CWORD -gt 1 && -z $word && ${COMP_WORDS[COMP_CWORD-1]} == -* ]]; then COMPREPLY=(); fi
 }
 complete -o default -F _filbert filbert
 `
 
 func (c *completionCommand) Run(call *kong.Context) error {
-	var names []string
-	var cases strings.Builder
+	var fish, commandCases, flagCases strings.Builder
 	for _, command := range call.Model.Children {
-		names = append(names, command.Name)
 		words := strings.Join(wordsAfter(command), " ")
-		if c.Shell == "fish" {
-			fmt.Printf("complete -c filbert -f -n __fish_use_subcommand -a %s -d %q\n", command.Name, command.Help)
-			fmt.Printf("complete -c filbert -n '__fish_seen_subcommand_from %s' -a '%s'\n", command.Name, words)
+		fmt.Fprintf(&commandCases, "\t\t%s) words='%s' ;;\n", command.Name, words)
+		fmt.Fprintf(&fish, "complete -c filbert -f -n __fish_use_subcommand -a %s -d %q\n", command.Name, command.Help)
+		fmt.Fprintf(&fish, "complete -c filbert -n '__fish_seen_subcommand_from %s' -a '%s'\n", command.Name, words)
+		for _, flag := range command.Flags {
+			if values := strings.Join(valuesOf(flag), " "); values != "" {
+				fmt.Fprintf(&flagCases, "\t\t'%s --%s') words='%s' ;;\n", command.Name, flag.Name, values)
+				fmt.Fprintf(&fish, "complete -c filbert -n '__fish_seen_subcommand_from %s' -l %s -x -a '%s'\n", command.Name, flag.Name, values)
+			}
 		}
-		fmt.Fprintf(&cases, "\t\t%s) words='%s' ;;\n", command.Name, words)
 	}
-	if c.Shell == "zsh" {
+	switch c.Shell {
+	case "fish":
+		_, err := fmt.Print(&fish, "complete -c filbert -n __fish_use_subcommand -l version\n")
+		return err
+	case "zsh":
 		fmt.Println("autoload -Uz compinit bashcompinit; (($+functions[compdef])) || compinit; bashcompinit")
 	}
-	if c.Shell == "fish" {
-		return nil
-	}
-	_, err := fmt.Printf(bashCompletion, strings.Join(names, " "), &cases)
+	_, err := fmt.Printf(bashCompletion, strings.Join(commandsOf(call.Model.Node), " "), &commandCases, &flagCases)
 	return err
 }
 
-func wordsAfter(command *kong.Node) (words []string) {
-	for _, child := range command.Children {
-		words = append(words, child.Name)
+func commandsOf(parent *kong.Node) (names []string) {
+	for _, child := range parent.Children {
+		names = append(names, child.Name)
 	}
+	return names
+}
+
+func wordsAfter(command *kong.Node) []string {
+	if command.Name == "help" {
+		return commandsOf(command.Parent)
+	}
+	words := commandsOf(command)
 	for _, argument := range command.Positional {
 		if argument.Enum != "" {
 			words = append(words, argument.EnumSlice()...)
@@ -61,4 +73,17 @@ func wordsAfter(command *kong.Node) (words []string) {
 		words = append(words, "--"+flag.Name)
 	}
 	return append(words, "--help")
+}
+
+// valuesOf returns the choices of a flag that has a fixed set of them.
+func valuesOf(flag *kong.Flag) []string {
+	switch {
+	case flag.Name == sortFlag:
+		return peerKeys()
+	case flag.Enum != "":
+		return flag.EnumSlice()
+	case strings.Contains(flag.PlaceHolder, "|"):
+		return strings.Split(flag.PlaceHolder, "|")
+	}
+	return nil
 }

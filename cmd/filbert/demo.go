@@ -46,12 +46,8 @@ func (c *demoCommand) Run(ctx context.Context) error {
 	if network, err = demo.New(); err != nil {
 		return err
 	}
-	flag := ""
-	if port.Addr().String() != admin.DefaultAddr {
-		flag = " --admin " + port.Addr().String()
-	}
 	fmt.Printf("Open http://%s/\n", port.Addr())
-	fmt.Fprintf(os.Stderr, "Or try `filbert peers --watch%s` and `filbert search hazelnut%[1]s`. Stop with Ctrl-C.\n", flag)
+	fmt.Fprintf(os.Stderr, "Or try `filbert peers --watch%s` and `filbert search hazelnut%[1]s`. Stop with Ctrl-C.\n", adminFlag(port))
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error { return network.Run(ctx) })
 	group.Go(func() error { return port.Run(ctx, network.Hub()) })

@@ -20,19 +20,19 @@ func TestSettingsPageIsTheCode(t *testing.T) {
 	}
 	var groups []string
 	rows := map[string]string{}
-	for _, f := range serveFlags(newParser(new(commands)).Model) {
-		if f.Group == nil {
+	for _, f := range settingFlags(commandNamed(newParser(new(commands)).Model, "serve")) {
+		if f.Tag.Group == "" {
 			continue
 		}
-		if rows[f.Group.Title] == "" {
-			groups = append(groups, f.Group.Title)
+		if rows[f.Tag.Group] == "" {
+			groups = append(groups, f.Tag.Group)
 		}
 		name, live := strings.TrimSpace("--"+f.Name+" "+strings.ReplaceAll(f.PlaceHolder, "|", `\|`)), ""
 		if f.Tag.Has("live") {
 			live = "yes"
 		}
 		help, _, _ := strings.Cut(f.Help, " Default: ")
-		rows[f.Group.Title] += fmt.Sprintf("| `%s` | %s | %s | %s |\n", name, f.Default, live, help)
+		rows[f.Tag.Group] += fmt.Sprintf("| `%s` | %s | %s | %s |\n", name, f.Default, live, help)
 	}
 	want, _, _ := strings.Cut(string(text), marker)
 	want += marker

@@ -35,7 +35,7 @@ func FuzzFiles(f *testing.F) {
 	} {
 		f.Add([]byte(seed))
 	}
-	folder, flags := f.TempDir(), serveFlags(newParser(new(commands)).Model)
+	folder, flags := f.TempDir(), settingFlags(commandNamed(newParser(new(commands)).Model, "serve"))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		checkSize(t, data)
 		checkSettings(t, filepath.Join(folder, "settings"), data, flags)
@@ -70,7 +70,7 @@ func checkSettings(t *testing.T, path string, text []byte, flags []*kong.Flag) {
 	var parsed commands
 	_, err := newParser(&parsed).Parse([]string{"serve", "--config", path})
 	if err == nil {
-		err = parsed.Serve.Node.Validate()
+		err = parsed.Serve.Settings.Node.Validate()
 	}
 	if err != nil && !strings.Contains(err.Error(), "--") {
 		t.Errorf("%q does not name the setting", err)

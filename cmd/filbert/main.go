@@ -24,6 +24,7 @@ const (
 
 type commands struct {
 	Serve serveCommand `cmd:"" group:"Run a node" help:"Run a hub in the foreground."`
+	Check checkCommand `cmd:"" group:"Run a node" help:"Check the settings, lists and folders, and start nothing."`
 	Demo  demoCommand  `cmd:"" group:"Run a node" help:"Watch a hub among a small network of its own, offline."`
 
 	Search    searchCommand    `cmd:"" group:"Find and fetch" help:"Search the network."`
@@ -32,11 +33,12 @@ type commands struct {
 	Downloads downloadsCommand `cmd:"" group:"Find and fetch" help:"List and steer the running node's downloads."`
 
 	Status     statusCommand     `cmd:"" group:"Watch and steer" help:"Say whether the running node is healthy."`
-	Peers      peersCommand      `cmd:"" group:"Watch and steer" help:"List the running node's links, with their bandwidth."`
-	Connect    connectCommand    `cmd:"" group:"Watch and steer" help:"Link the running node to a host."`
-	Disconnect disconnectCommand `cmd:"" group:"Watch and steer" help:"Close a link."`
+	Peers      peersCommand      `cmd:"" group:"Watch and steer" help:"List the running node's neighbours, with their bandwidth."`
+	Connect    connectCommand    `cmd:"" group:"Watch and steer" help:"Connect the running node to a host."`
+	Disconnect disconnectCommand `cmd:"" group:"Watch and steer" help:"Close a connection."`
 	Ban        banCommand        `cmd:"" group:"Watch and steer" help:"Keep addresses out, or list the bans."`
 	Unban      unbanCommand      `cmd:"" group:"Watch and steer" help:"Lift a ban."`
+	Reload     reloadCommand     `cmd:"" group:"Watch and steer" help:"Have the running node read its settings again."`
 	Rescan     rescanCommand     `cmd:"" group:"Watch and steer" help:"Walk the shared folders again."`
 
 	Invite  inviteCommand  `cmd:"" group:"Private network" help:"Print an invitation to the running node's private network."`
@@ -45,7 +47,8 @@ type commands struct {
 	Crawl      crawlCommand      `cmd:"" group:"Tools" help:"Map the network around a host."`
 	Decode     decodeCommand     `cmd:"" group:"Tools" help:"Print a recorded stream, handshake and all."`
 	Completion completionCommand `cmd:"" group:"Tools" help:"Print a shell's completion script."`
-	Version    versionCommand    `cmd:"" group:"Tools" help:"Print the version."`
+	Version    versionCommand    `cmd:"" group:"Tools" help:"Print the version, as --version does."`
+	Help       helpCommand       `cmd:"" group:"Tools" help:"Explain a command, as COMMAND --help does."`
 }
 
 // wrongCall marks an error as the caller's mistake.
@@ -60,11 +63,13 @@ func run(args []string) int {
 
 	if len(args) == 0 {
 		args = []string{"--help"}
+	} else if args[0] == "--version" { // as a flag of kong's it would be listed under every command
+		args = append([]string{"version"}, args[1:]...)
 	}
 	call, err := newParser(new(commands)).Parse(args)
 	if err != nil {
 		complain(err)
-		fmt.Fprintln(os.Stderr, "See `filbert --help`, or `filbert COMMAND --help`.")
+		fmt.Fprintln(os.Stderr, "See `filbert help`, or `filbert help COMMAND`.")
 		return exitWrongCall
 	}
 	call.BindTo(ctx, (*context.Context)(nil))
@@ -81,9 +86,9 @@ func run(args []string) int {
 func newParser(into *commands) *kong.Kong {
 	return kong.Must(into,
 		kong.Name("filbert"),
-		kong.Description("A Gnutella servent and hub. Start with `filbert serve`."),
+		kong.Description("A node for the Gnutella file-sharing network. Start with `filbert demo` or `filbert serve`."),
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true, WrapUpperBound: 120}),
-		kong.Vars{"default_admin": admin.DefaultAddr},
+		kong.Vars{"default_admin": admin.DefaultAddr, "peer_keys": strings.Join(peerKeys(), ", ")},
 		kong.PostBuild(declareSettings),
 		kong.PostBuild(readValuesAsWritten),
 	)

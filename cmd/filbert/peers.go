@@ -4,25 +4,56 @@ import (
 	"context"
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 	"time"
 
+	"golang.org/x/term"
+
 	"github.com/filbert-p2p/filbert/node"
+	"github.com/filbert-p2p/filbert/node/admin"
 )
+
+const peersWidth = 100
 
 type peersCommand struct {
 	nodeFlags
-	Watch bool `help:"Print again every second, until interrupted."`
+	Sort  string `default:"id" placeholder:"KEY" help:"Order by ${peer_keys}. A - before the key puts the largest first."`
+	Wide  bool   `help:"Show every column, and cut nothing."`
+	Watch bool   `help:"Print again every second, until interrupted."`
+
+	order func(a, b *node.Peer) int
 }
 
 func (*peersCommand) Help() string {
-	return `Rates are bytes a second over about the last ten seconds, as in/out. SENT, RECEIVED and DROPPED
-count messages; QUEUE is the bytes waiting to be sent. SPEED is the bytes a second that the path to the
-neighbour carries, shown while more is offered than that; DELAY is how long bytes wait on that path.
+	return `The table fits in 100 columns: long names are cut, and columns that do not fit are left out. --wide shows them all,
+and --json has every figure.
 
-Example:
+	KIND       ultrapeer (a hub), leaf, or neither: cached if it
+	           caches pongs, old if it floods pings
+	UP, RTT    the connection's age, and a ping's round-trip time
+	IN B/s     bytes a second from the neighbour, over about 10 s
+	OUT B/s    bytes a second to it
+	DROPPED    messages dropped on arrival (in) or from our queue (out)
+	QUEUE      bytes that wait to be sent to it
+	SHIELD     whether --shield spares it the flood of queries, or why not
 
-	filbert peers --watch`
+With --wide:
+
+	PING-PUSH  bytes a second for each type of message, in/out
+	MESSAGES   how many have come in and gone out
+	SPEED      bytes a second that the path to it carries, once it is full
+	DELAY      how long our bytes wait on that path
+
+` + example("peers --sort -out --watch")
+}
+
+func (c *peersCommand) Validate() (err error) {
+	c.Sort = strings.ToLower(strings.TrimSpace(c.Sort))
+	if c.order, err = admin.PeerOrder(c.Sort); err != nil {
+		return fmt.Errorf("--sort: %w", err)
+	}
+	return nil
 }
 
 func (c *peersCommand) Run(ctx context.Context) error {
@@ -32,6 +63,7 @@ func (c *peersCommand) Run(ctx context.Context) error {
 			return nil
 		}
 		if err == nil {
+			slices.SortFunc(peers, func(a, b node.Peer) int { return c.order(&a, &b) })
 			err = c.print(peers)
 		}
 		if err != nil || !c.Watch {
@@ -52,36 +84,15 @@ func (c *peersCommand) print(peers []node.Peer) error {
 	case c.JSON:
 		return printJSON(peers...)
 	case len(peers) == 0:
-		fmt.Fprintln(os.Stderr, "The node has no neighbours.")
+		fmt.Fprintln(os.Stderr, "The node has no neighbours; `filbert status` says why, and what to do.")
 		return nil
 	}
-	t := newTable("ID", "PEER", "KIND", "UP", "RTT", "B/s", "PING", "PONG", "QUERY", "HIT", "PUSH", "SENT", "RECEIVED", "DROPPED", "QUEUE", "SPEED", "DELAY", "TLS", "AGENT")
-	for _, p := range peers {
-		rtt, in, out := "-", p.In.ByType, p.Out.ByType
-		if p.RoundTripSeconds > 0 {
-			rtt = fmt.Sprintf("%.1fms", 1000*p.RoundTripSeconds)
-		}
-		tls := "no"
-		if p.TLS {
-			tls = "yes"
-		}
-		t.row(fmt.Sprint(p.ID), strings.TrimSpace(p.Member+" "+p.Addr.String()), p.Kind, span(p.UptimeSeconds), rtt, rates(p.In.Throughput, p.Out.Throughput),
-			rates(in.Ping, out.Ping), rates(in.Pong, out.Pong), rates(in.Query, out.Query), rates(in.Hit, out.Hit), rates(in.Push, out.Push),
-			brief(float64(p.Out.Messages)), brief(float64(p.In.Messages)),
-			brief(float64(p.In.Dropped))+"/"+brief(float64(p.Out.Dropped)), brief(float64(p.Queue.Bytes)),
-			speed(p), fmt.Sprintf("%.0fms", 1000*p.QueueDelaySeconds), tls, string(p.Agent))
+	width := peersWidth
+	if c.Wide {
+		width = 0
+	} else if window, _, err := term.GetSize(int(os.Stdout.Fd())); err == nil && window > 0 {
+		width = min(width, window)
 	}
-	return t.Flush()
-}
-
-// speed leaves out the system's estimate for a path that is not full, which can be far too high.
-func speed(p node.Peer) string {
-	if !p.Paced || p.SpeedBytesPerSecond == 0 {
-		return "-"
-	}
-	return brief(p.SpeedBytesPerSecond)
-}
-
-func rates(in, out node.Throughput) string {
-	return brief(in.BytesPerSecond) + "/" + brief(out.BytesPerSecond)
+	_, err := fmt.Println(strings.Join(peerTable(peers, strings.TrimPrefix(c.Sort, "-"), width), "\n"))
+	return err
 }

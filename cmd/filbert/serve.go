@@ -1,14 +1,14 @@
 package main
 
 import (
-	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"net"
 	"os"
 	"os/signal"
 	"runtime/debug"
-	"strconv"
+	"sync"
 	"syscall"
 
 	"github.com/alecthomas/kong"
@@ -22,32 +22,27 @@ import (
 const gcPercent = 50
 
 type serveCommand struct {
-	Config string       `placeholder:"FILE" help:"A TOML file of these settings. Flags override variables, which override the file."`
-	Node   node.Config  `embed:""`
-	Admin  admin.Config `embed:""`
-	Log    logSettings  `embed:""`
+	Settings settings `embed:""`
+
+	reloading sync.Mutex // so that the file as it was read last is the one in force
 }
 
 func (*serveCommand) Help() string {
-	return `It contacts no one unless it is given hosts or learns of some. SIGINT or SIGTERM stops it; SIGHUP reloads its limits, bans and shares.
+	return `A hub passes on the searches of its neighbours, the nodes that it is connected to, and can share files of its own.
+It contacts no one unless it is given hosts, has saved some, or is told --public. Ctrl-C or SIGTERM stops it;
+"filbert reload" or SIGHUP has it read its settings again.
 
-Example:
+Examples:
 
-	filbert serve --connect hub.example.org --max-peers 2000 --peer-rate 64KiB`
+	filbert serve --share ~/Music --connect hub.example.org
+	filbert serve --private --share ~/Music`
 }
 
-func (*serveCommand) BeforeResolve(call *kong.Context) error { return useSettingsFile(call) }
-
-func (c *serveCommand) nodeConfig() node.Config {
-	config := c.Node
-	config.DataDir = cmp.Or(config.DataDir, defaultDataDir())
-	return config
-}
-
-func (c *serveCommand) Run(ctx context.Context, call *kong.Context) error {
-	c.Node.Log = c.Log.logger()
-	c.Admin.Log = c.Node.Log
-	warnOfBits(c.Node.Log, serveFlags(call.Model))
+func (c *serveCommand) Run(ctx context.Context, call *kong.Context) (err error) {
+	s := &c.Settings
+	log := s.Log.logger()
+	s.Node.Log, s.Admin.Log = log, log
+	warnOfBits(log, settingFlags(call.Selected()))
 	// Go would end a crash with status 2, which tells a service manager of a wrong setting. This ends it by SIGABRT.
 	debug.SetTraceback("crash")
 	if os.Getenv("GOGC") == "" {
@@ -56,88 +51,76 @@ func (c *serveCommand) Run(ctx context.Context, call *kong.Context) error {
 	hangUps := make(chan os.Signal, 1)
 	signal.Notify(hangUps, syscall.SIGHUP)
 	defer signal.Stop(hangUps)
+	var n *node.Node
 	var port *admin.Server
-	if c.Admin.Addr != "" {
-		var err error
-		if port, err = admin.Listen(c.Admin); err != nil {
-			return err
+	s.Admin.Reload = func() (admin.Reloaded, error) { return c.reload(n, call) }
+	if s.Admin.Addr != "" {
+		if port, err = admin.Listen(s.Admin); err != nil {
+			return withOtherPort(err, s.Node.Listen)
 		}
 		defer port.Close()
 	}
-	n, err := node.New(c.nodeConfig())
-	if err != nil {
+	if n, err = node.New(s.nodeConfig()); err != nil {
 		return err
 	}
-	c.announce(n, port)
+	s.announce(n, port)
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error { return n.Run(ctx) })
+	group.Go(func() error { adviseWhileAlone(ctx, log, n.Status); return nil })
 	if port != nil {
 		group.Go(func() error { return port.Run(ctx, n) })
 	}
 	for ctx.Err() == nil {
 		select {
 		case <-hangUps:
-			c.reload(n, call)
+			_, _ = c.reload(n, call) // the log has it
 		case <-ctx.Done():
 		}
 	}
 	err = group.Wait()
-	c.Node.Log.Info().Msg("stopped")
+	log.Info().Msg("stopped")
 	return err
 }
 
-// reload reads the settings as a fresh start would.
-func (c *serveCommand) reload(n *node.Node, started *kong.Context) {
-	var fresh commands
-	var needRestart []string
-	parser := newParser(&fresh)
-	_, err := parser.Parse(started.Args)
+// withOtherPort spares the user of a second node from meeting the clashes one by one.
+func withOtherPort(adminErr error, listen string) error {
+	if !errors.Is(adminErr, admin.ErrAddrInUse) {
+		return adminErr
+	}
+	listener, err := net.Listen("tcp", listen)
 	if err == nil {
-		warnOfBits(c.Node.Log, serveFlags(parser.Model))
-		needRestart, err = n.Reload(fresh.Serve.nodeConfig())
+		listener.Close()
+		return adminErr
 	}
-	for i, flag := range serveFlags(parser.Model) {
-		outsideNode := flag.Group != nil && (flag.Group.Title == "Admin port" || flag.Group.Title == "Log")
-		if outsideNode && fmt.Sprint(flag.Target) != fmt.Sprint(serveFlags(started.Model)[i].Target) {
-			needRestart = append(needRestart, "--"+flag.Name)
-		}
-	}
-	switch log := c.Node.Log; {
-	case err != nil:
-		log.Error().Err(err).Msg("cannot reload; the old settings stay in force")
-	case len(needRestart) > 0:
-		log.Warn().Strs("need_restart", needRestart).Msg("reloaded, but some changes need a restart")
-	default:
-		log.Info().Msg("reloaded")
-	}
+	return errors.Join(adminErr, fmt.Errorf("%w; pick another with --listen, which is the port for other servents", err),
+		errors.New("if a Filbert is running already, `filbert status` shows it; a second one needs its own --data-dir too"))
 }
 
-// announce says where the node listens and what to do next.
-func (c *serveCommand) announce(n *node.Node, port *admin.Server) {
-	listen, reach := n.Addr().String(), n.Addr().String()
-	if n.Addr().Addr().IsUnspecified() {
-		number := strconv.Itoa(int(n.Addr().Port()))
-		listen, reach = ":"+number, net.JoinHostPort("THIS-HOST", number)
+// reload reads the settings as a fresh start would.
+func (c *serveCommand) reload(n *node.Node, started *kong.Context) (done admin.Reloaded, err error) {
+	c.reloading.Lock()
+	defer c.reloading.Unlock()
+	log, fresh := c.Settings.Node.Log, new(commands)
+	call, err := newParser(fresh).Parse(started.Args)
+	if err == nil {
+		warnOfBits(log, settingFlags(call.Selected()))
+		done.NeedRestart, err = n.Reload(fresh.Serve.Settings.nodeConfig())
 	}
-	event, next := c.Node.Log.Info().Str("listen", listen), "link another servent to "+reach+", or add --connect HOST"
-	switch status := n.Status(); {
-	case status.Founder:
-		next = "invite someone with `filbert invite NAME`"
-	case status.Private:
-		next = "find the members' files with `filbert search WORDS`"
+	if err != nil {
+		log.Error().Err(err).Msg("cannot reload; the old settings stay in force")
+		return done, err
 	}
-	if port != nil {
-		peers := "filbert peers"
-		if port.Addr().String() != admin.DefaultAddr {
-			peers += " --admin " + port.Addr().String()
+	before := settingFlags(started.Selected())
+	for i, flag := range settingFlags(call.Selected()) {
+		outsideNode := flag.Tag.Group == "Admin port" || flag.Tag.Group == "Log"
+		if outsideNode && fmt.Sprint(flag.Target) != fmt.Sprint(before[i].Target) {
+			done.NeedRestart = append(done.NeedRestart, "--"+flag.Name)
 		}
-		event = event.Str("admin", port.Addr().String())
-		next += "; watch with `" + peers + "` or http://" + port.Addr().String() + "/"
 	}
-	if !c.Log.forPeople() {
-		event.Str("next", next).Msg("listening")
-		return
+	if done.File = fresh.Serve.Settings.Config; len(done.NeedRestart) > 0 {
+		log.Warn().Strs("need_restart", done.NeedRestart).Msg("reloaded, but some changes need a restart")
+	} else {
+		log.Info().Msg("reloaded")
 	}
-	event.Msg("listening")
-	fmt.Fprintf(os.Stderr, "Next: %s. Stop with Ctrl-C.\n", next)
+	return done, nil
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -15,6 +16,7 @@ import (
 
 	"github.com/filbert-p2p/filbert/cmd/filbert/internal/spelling"
 	"github.com/filbert-p2p/filbert/node"
+	"github.com/filbert-p2p/filbert/node/admin"
 )
 
 const (
@@ -22,25 +24,58 @@ const (
 	maxBadKeys = 20 // that are reported
 )
 
+// The help of serve leads with these.
+var mostUsed = []string{configFlag, "listen", "connect", "public", "private", "join", "share", "data-dir", "admin"}
+
+// settings are those of a node, as serve and check take them.
+type settings struct {
+	Config string       `placeholder:"FILE" help:"A TOML file of these settings, as in max-peers = 2000. Flags override variables, which override the file."`
+	Node   node.Config  `embed:""`
+	Admin  admin.Config `embed:""`
+	Log    logSettings  `embed:""`
+}
+
+func (*settings) BeforeResolve(call *kong.Context) error { return useSettingsFile(call) }
+
+func (s *settings) nodeConfig() node.Config {
+	config := s.Node
+	config.DataDir = cmp.Or(config.DataDir, defaultDataDir())
+	return config
+}
+
 // Settings that are copied from a web page come with no-break spaces, which TOML refuses.
 const noBreakSpace = "\u00A0"
 
 var keyAndEquals = regexp.MustCompile(`(?m)^[\w \xA0-]+=[ \xA0]*`)
 
-// declareSettings makes each flag of `serve` an environment variable too, and shows its default.
+// declareSettings makes each setting an environment variable too, and arranges the help.
 func declareSettings(parser *kong.Kong) error {
-	for _, flag := range serveFlags(parser.Model) {
-		flag.Envs = []string{"FILBERT_" + strings.ToUpper(strings.ReplaceAll(flag.Name, "-", "_"))}
-		flag.Tag.Envs = flag.Envs
-		if flag.Default != "" && flag.PlaceHolder != "" {
-			flag.Help += " Default: " + flag.Default + "."
+	first := &kong.Group{Key: "most used", Title: "Most used"}
+	for _, name := range []string{"serve", "check"} {
+		for _, flag := range settingFlags(commandNamed(parser.Model, name)) {
+			flag.Envs = []string{"FILBERT_" + strings.ToUpper(strings.ReplaceAll(flag.Name, "-", "_"))}
+			flag.Tag.Envs = flag.Envs
+			if flag.Default != "" && flag.PlaceHolder != "" {
+				flag.Help += " Default: " + flag.Default + "."
+			}
+			if slices.Contains(mostUsed, flag.Name) {
+				flag.Group = first
+			}
+			if name == "check" {
+				flag.Group, flag.Hidden = nil, flag.Name != configFlag && flag.Name != "data-dir"
+			}
 		}
 	}
 	return nil
 }
 
-func serveFlags(app *kong.Application) []*kong.Flag {
-	return app.Children[slices.IndexFunc(app.Children, func(n *kong.Node) bool { return n.Name == "serve" })].Flags
+func commandNamed(app *kong.Application, name string) *kong.Node {
+	return app.Children[slices.IndexFunc(app.Children, func(n *kong.Node) bool { return n.Name == name })]
+}
+
+// settingFlags leaves out what is the command's own.
+func settingFlags(command *kong.Node) []*kong.Flag {
+	return slices.DeleteFunc(slices.Clone(command.Flags), func(f *kong.Flag) bool { return f.Tag.Group == "" && f.Name != configFlag })
 }
 
 // settingsFile gives flags the values in the file that --config names.
@@ -51,7 +86,7 @@ type settingsFile struct {
 
 // useSettingsFile reads the file, if one is named, before kong fills in the flags that were not typed.
 func useSettingsFile(call *kong.Context) error {
-	flags := serveFlags(call.Model)
+	flags := settingFlags(call.Selected())
 	path, _ := call.FlagValue(flags[slices.IndexFunc(flags, func(f *kong.Flag) bool { return f.Name == configFlag })]).(string)
 	if path == "" {
 		return nil

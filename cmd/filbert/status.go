@@ -3,21 +3,37 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 
 	"github.com/filbert-p2p/filbert/node"
 	"github.com/filbert-p2p/filbert/node/admin"
 )
 
-type statusCommand struct{ nodeFlags }
+type statusCommand struct {
+	nodeFlags
+	Check bool `help:"Exit with 1 if the node is not healthy, for a script or a monitor."`
+}
 
-func (*statusCommand) Help() string { return example("status") }
+func (*statusCommand) Help() string {
+	return `A node is not healthy if it has no neighbours, cannot save, is a hub that others cannot connect to, or drops
+messages on most of its connections. The cause and the remedy are then printed. A warning leaves it healthy.
+
+` + example("status --check >/dev/null || echo 'the hub needs attention'")
+}
 
 func (c *statusCommand) Run(ctx context.Context) error {
 	status, err := c.client().Status(ctx)
-	if err != nil {
-		return err
+	if err == nil {
+		err = c.print(ctx, status)
 	}
+	if err == nil && c.Check && !status.Health.OK {
+		return errors.New("not healthy: " + status.Health.Summary)
+	}
+	return err
+}
+
+func (c *statusCommand) print(ctx context.Context, status node.Status) error {
 	if c.JSON {
 		return printJSON(status)
 	}
@@ -58,8 +74,8 @@ func (c *statusCommand) Run(ctx context.Context) error {
 			}
 		}
 	}
-	t.row("Links", fmt.Sprintf("%d of %d (ultrapeer %d, leaf %d, cached %d, old %d); known hosts %d, bans %d", status.Peers, status.MaxPeers,
-		s.Peers[node.KindUltrapeer], s.Peers[node.KindLeaf], s.Peers[node.KindCached], s.Peers[node.KindOld], s.KnownHosts, s.Bans))
+	t.row("Neighbours", fmt.Sprintf("%d of %d (ultrapeers %d, leaves %d, others %d); known hosts %d, bans %d", status.Peers, status.MaxPeers,
+		s.Peers[node.KindUltrapeer], s.Peers[node.KindLeaf], s.Peers[node.KindCached]+s.Peers[node.KindOld], s.KnownHosts, s.Bans))
 	if cache := s.HostCache; status.HostCache {
 		t.row("Host cache", fmt.Sprintf("hosts listed %d, being checked %d; answers by pongs %d, by UDP %d, at /gwc %d",
 			cache.Hosts, cache.Waiting, cache.Answers["pongs"], cache.Answers["udp"], cache.Answers["gwc"]))
@@ -69,7 +85,7 @@ func (c *statusCommand) Run(ctx context.Context) error {
 			status.DHT, d.Contacts, d.Population, d.Published, d.Offered, d.Held, d.Found, d.Missed))
 	}
 	if status.UplinkFull {
-		t.row("Uplink", "full: our own line, or --total-rate, holds the links back")
+		t.row("Uplink", "full: our own line, or --total-rate, holds the connections back")
 	}
 	t.row("Messages", inAndOut(s.SocketBytes))
 	t.row("Transfers", inAndOut(s.TransferBytes))

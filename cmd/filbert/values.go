@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"iter"
 	"reflect"
 	"regexp"
 	"strconv"
@@ -15,13 +16,20 @@ import (
 	"github.com/filbert-p2p/filbert/node"
 )
 
-var negativeNumber = regexp.MustCompile(`^-\.?\d`)
+const sortFlag = "sort"
+
+// Values that kong would take for flags.
+var (
+	negativeNumber = regexp.MustCompile(`^-\.?\d`)
+	descendingKey  = regexp.MustCompile(`^-\w\w`)
+)
 
 // valueReader stands before kong's own reader of a value, be it typed, in a variable or in the file.
 type valueReader struct {
 	kong.Mapper
 	respell func(text string) (string, error) // as kong reads it
 	isPath  bool
+	dashed  *regexp.Regexp
 	// maybeBits has the text of each rate that was read as bytes and may have meant bits.
 	maybeBits map[node.Size]string
 }
@@ -39,10 +47,12 @@ func readValuesAsWritten(parser *kong.Kong) error {
 }
 
 func newValueReader(value *kong.Value) *valueReader {
-	r := &valueReader{Mapper: value.Mapper, maybeBits: map[node.Size]string{}}
+	r := &valueReader{Mapper: value.Mapper, dashed: negativeNumber, maybeBits: map[node.Size]string{}}
 	switch kind, holds := value.Target.Type(), value.Tag.PlaceHolder; {
 	case holds == "FILE", holds == "DIR", value.Name == "file":
 		r.isPath = true
+	case value.Name == sortFlag:
+		r.dashed = descendingKey
 	case value.Enum != "", strings.Contains(holds, "|"):
 		r.respell = func(text string) (string, error) { return strings.ToLower(strings.TrimSpace(text)), nil }
 	case kind == reflect.TypeFor[time.Duration]():
@@ -73,7 +83,7 @@ func (r *valueReader) rateIn(unit node.Size, text string) (string, error) {
 
 func (r *valueReader) Decode(call *kong.DecodeContext, target reflect.Value) error {
 	token := call.Scan.Peek()
-	if text, ok := token.Value.(string); ok && (token.IsValue() || negativeNumber.MatchString(text)) {
+	if text, ok := token.Value.(string); ok && (token.IsValue() || r.dashed.MatchString(text)) {
 		if r.respell != nil {
 			var err error
 			if text, err = r.respell(text); err != nil {
@@ -95,13 +105,23 @@ func (r *valueReader) Decode(call *kong.DecodeContext, target reflect.Value) err
 	return err
 }
 
-func warnOfBits(log zerolog.Logger, flags []*kong.Flag) {
-	for _, flag := range flags {
-		if r, ok := flag.Mapper.(*valueReader); ok && flag.Target.CanInt() {
-			if text := strings.TrimSpace(r.maybeBits[node.Size(flag.Target.Int())]); text != "" {
-				log.Warn().Str("setting", "--"+flag.Name).
-					Msg(fmt.Sprintf("%s is read as bytes a second; write %[1]sit for bits, or %sB for bytes", text, strings.TrimSuffix(text, "b")))
+// doubtfulRates yields each flag whose rate was read as bytes and may have meant bits, and what to say of it.
+func doubtfulRates(flags []*kong.Flag) iter.Seq2[string, string] {
+	return func(yield func(flag, doubt string) bool) {
+		for _, flag := range flags {
+			if r, ok := flag.Mapper.(*valueReader); ok && flag.Target.CanInt() {
+				text := strings.TrimSpace(r.maybeBits[node.Size(flag.Target.Int())])
+				doubt := fmt.Sprintf("%s is read as bytes a second; write %[1]sit for bits, or %sB for bytes", text, strings.TrimSuffix(text, "b"))
+				if text != "" && !yield("--"+flag.Name, doubt) {
+					return
+				}
 			}
 		}
+	}
+}
+
+func warnOfBits(log zerolog.Logger, flags []*kong.Flag) {
+	for flag, doubt := range doubtfulRates(flags) {
+		log.Warn().Str("setting", flag).Msg(doubt)
 	}
 }

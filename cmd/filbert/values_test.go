@@ -38,7 +38,7 @@ func TestValuesAsPeopleWriteThem(t *testing.T) {
 				parser := newParser(new(commands))
 				_, err := parser.Parse(append([]string{"serve"}, args...))
 				must(t, err)
-				for _, flag := range serveFlags(parser.Model) {
+				for _, flag := range settingFlags(commandNamed(parser.Model, "serve")) {
 					if got := fmt.Sprint(flag.Target); flag.Name == name && got != want {
 						t.Errorf("%q by %q: got %s, want %s", text, args, got, want)
 					}
@@ -54,12 +54,13 @@ func TestReloadNamesEveryFlagThatNeedsARestart(t *testing.T) {
 	var parsed commands
 	call, err := newParser(&parsed).Parse([]string{"serve", "--config", path, "--listen=127.0.0.1:0", "--data-dir", t.TempDir()})
 	must(t, err)
-	n, err := node.New(parsed.Serve.nodeConfig())
+	n, err := node.New(parsed.Serve.Settings.nodeConfig())
 	must(t, err)
 	var log strings.Builder
-	parsed.Serve.Node.Log = zerolog.New(&log)
+	parsed.Serve.Settings.Node.Log = zerolog.New(&log)
 	must(t, os.WriteFile(path, []byte("total-queue-bytes = 268435457\nadmin-token = 'a'\nlog-level = 'warn'\nmax-peers = 9"), 0o600))
-	parsed.Serve.reload(n, call)
+	_, err = parsed.Serve.reload(n, call)
+	must(t, err)
 	if !strings.Contains(log.String(), `["--total-queue-bytes","--admin-token","--log-level"]`) {
 		t.Errorf("the log is %s", &log)
 	}

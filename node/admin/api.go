@@ -60,6 +60,7 @@ type api struct {
 	history  *history
 	hasToken bool
 	demo     func(*node.Peer) string // nil outside a demo
+	reloader func() (Reloaded, error)
 }
 
 func (a api) routes() map[string]http.Handler {
@@ -81,6 +82,7 @@ func (a api) routes() map[string]http.Handler {
 		"POST invitations":           a.proven(withBody(a.invite)),
 		"GET library":                endpoint(a.library),
 		"POST library/rescan":        value(func() done { n.Rescan(); return done{true} }),
+		"POST reload":                endpoint(a.reload),
 		"GET uploads":                list(n.Uploads),
 		"GET uploads/queue":          list(n.UploadQueue),
 		"GET downloads":              list(n.Downloads),

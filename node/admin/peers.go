@@ -49,13 +49,27 @@ func measuredSpeed(p *node.Peer) float64 {
 	return p.SpeedBytesPerSecond
 }
 
+// PeerOrder returns the comparison for one of the API's sort keys, such as "out", or "-out" for the largest first.
+func PeerOrder(key string) (func(a, b *node.Peer) int, error) {
+	key, descending := strings.CutPrefix(key, "-")
+	order, known := peerOrders[key]
+	if !known {
+		return nil, fmt.Errorf("%q is unknown; allowed are %s", key, strings.Join(sortedKeys(peerOrders), ", "))
+	}
+	return func(a, b *node.Peer) int {
+		if descending {
+			a, b = b, a
+		}
+		return cmp.Or(order(a, b), cmp.Compare(a.ID, b.ID))
+	}, nil
+}
+
 // peers sorts and filters here, so that a page need not fetch 10,000 links to show 50.
 func (a api) peers(r *http.Request) (listPage[listedPeer], error) {
 	query := r.URL.Query()
-	key, descending := strings.CutPrefix(cmp.Or(query.Get("sort"), "id"), "-")
-	order, known := peerOrders[key]
-	if !known {
-		return listPage[listedPeer]{}, badRequest(fmt.Errorf("sort: %q is unknown; allowed are %s", key, strings.Join(sortedKeys(peerOrders), ", ")))
+	order, err := PeerOrder(cmp.Or(query.Get("sort"), "id"))
+	if err != nil {
+		return listPage[listedPeer]{}, badRequest(fmt.Errorf("sort: %w", err))
 	}
 	kind, text := query.Get("kind"), strings.ToLower(query.Get("q"))
 	if kind != "" && !slices.Contains(peerKinds, kind) {
@@ -72,9 +86,6 @@ func (a api) peers(r *http.Request) (listPage[listedPeer], error) {
 			chosen = append(chosen, p)
 		}
 	}
-	slices.SortFunc(chosen, func(a, b listedPeer) int { return cmp.Or(order(a.Peer, b.Peer), cmp.Compare(a.ID, b.ID)) })
-	if descending {
-		slices.Reverse(chosen)
-	}
+	slices.SortFunc(chosen, func(a, b listedPeer) int { return order(a.Peer, b.Peer) })
 	return pageOf(r, chosen)
 }

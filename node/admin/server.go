@@ -34,8 +34,8 @@ const windowsAddrInUse = syscall.Errno(10048)
 
 // Config sets up the admin port. Its tags declare the settings, as those of [node.Config] do.
 type Config struct {
-	Addr        string   `name:"admin" group:"Admin port" default:"127.0.0.1:9346" placeholder:"ADDR" help:"Where to serve the dashboard, the API and metrics; empty for nowhere."`
-	Token       string   `name:"admin-token" group:"Admin port" placeholder:"SECRET" help:"What callers must show; needed off loopback. Best set in the file or the environment."`
+	Addr        string   `name:"admin" group:"Admin port" default:"127.0.0.1:9346" placeholder:"ADDR" help:"The port of the dashboard, the API and /metrics, by which the other commands find this node; empty for none."`
+	Token       string   `name:"admin-token" group:"Admin port" placeholder:"SECRET" help:"A password for the admin port, needed if other machines can reach that. Best set in the file or the environment."`
 	Hosts       []string `name:"admin-host" group:"Admin port" placeholder:"NAME[:PORT]" help:"A further host name by which the admin port is reached, with the port of a proxy that has no TLS. Repeatable."`
 	OpenMetrics bool     `group:"Admin port" help:"Serve /metrics and /healthz without the token."`
 	Pprof       bool     `group:"Admin port" help:"Serve Go's profiles under /debug/pprof/."`
@@ -44,6 +44,34 @@ type Config struct {
 	Log zerolog.Logger `kong:"-"`
 	// Demo, if set, has the dashboard say that this is a demo, and names the part that a neighbour plays in it.
 	Demo func(*node.Peer) string `kong:"-"`
+	// Reload, if set, reads the node's settings again for a caller. After an error nothing may have changed.
+	Reload func() (Reloaded, error) `kong:"-"`
+}
+
+// Validate finds what is wrong with the address, as far as that is known without opening the port.
+func (c *Config) Validate() error {
+	if c.Addr == "" {
+		return nil
+	}
+	host, port, err := net.SplitHostPort(c.Addr)
+	if err == nil {
+		_, err = net.LookupPort("tcp", port)
+	}
+	if err != nil {
+		return fmt.Errorf("--admin: %w; write HOST:PORT, as in %s", err, DefaultAddr)
+	}
+	if ip, err := netip.ParseAddr(host); host == "" || err == nil && !ip.IsLoopback() {
+		return c.checkToken()
+	}
+	return nil
+}
+
+// checkToken is for a port that is not on loopback.
+func (c *Config) checkToken() error {
+	if c.Token != "" {
+		return nil
+	}
+	return fmt.Errorf("%w: --admin %s can be reached from other machines; set --admin-token, or use %s", node.ErrInvalid, c.Addr, DefaultAddr)
 }
 
 // Server serves one node's admin port.
@@ -58,16 +86,16 @@ type Server struct {
 func Listen(config Config) (*Server, error) {
 	listener, err := net.Listen("tcp", config.Addr)
 	if errors.Is(err, syscall.EADDRINUSE) || errors.Is(err, windowsAddrInUse) {
-		return nil, fmt.Errorf("listen on %s: %w; pick another with --admin", config.Addr, ErrAddrInUse)
+		return nil, fmt.Errorf("listen on %s: %w; pick another with --admin, which is the port of the dashboard and the commands", config.Addr, ErrAddrInUse)
 	} else if err != nil {
 		return nil, fmt.Errorf("%w; pick another address with --admin", err)
 	}
 	name, _, _ := net.SplitHostPort(config.Addr)
 	addr, _ := netip.ParseAddrPort(listener.Addr().String())
 	s := &Server{config: config, listener: listener, addr: addr, names: append([]string{"localhost", name}, config.Hosts...)}
-	if !s.addr.Addr().IsLoopback() && config.Token == "" {
+	if err := config.checkToken(); err != nil && !s.addr.Addr().IsLoopback() {
 		listener.Close()
-		return nil, fmt.Errorf("%w: --admin %s can be reached from other machines; set --admin-token, or use %s", node.ErrInvalid, config.Addr, DefaultAddr)
+		return nil, err
 	}
 	return s, nil
 }
@@ -84,7 +112,7 @@ func (s *Server) Run(ctx context.Context, n *node.Node) error {
 	defer recorder.Wait()
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	a := api{node: n, history: new(history), hasToken: s.config.Token != "", demo: s.config.Demo}
+	a := api{node: n, history: new(history), hasToken: s.config.Token != "", demo: s.config.Demo, reloader: s.config.Reload}
 	recorder.Go(func() { a.history.record(ctx, n.Stats) })
 	server := &http.Server{
 		Handler:      s.guard(s.routes(a), n.IsAdminKey),

@@ -12,7 +12,6 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/filbert-p2p/filbert/node/internal/discovery/hosts"
-	"github.com/filbert-p2p/filbert/node/internal/store/textfile"
 	"github.com/filbert-p2p/filbert/node/internal/task"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
@@ -41,29 +40,20 @@ func (d *Discovery) ReadLists(now time.Time, paths []string) error {
 	return nil
 }
 
-func (d *Discovery) readHostList(path string) (listed []string, err error) {
-	data, err := textfile.Read(path, textfile.MaxText)
+func (d *Discovery) readHostList(path string) ([]string, error) {
+	list, err := hosts.ReadList(path)
 	if err != nil {
 		return nil, err
 	}
-	parts, err := textfile.Unpack(path, data, textfile.MaxText)
-	if err != nil {
-		return nil, err
-	}
-	bad := 0
-	for _, part := range parts {
-		found, problems := hosts.Parse(part.Text)
-		for _, problem := range problems[:min(len(problems), max(hosts.MaxProblems-bad, 0))] {
-			d.config.Log.Warn().Str("file", part.Name).Err(problem).Msg("skipping a bad line")
-		}
-		listed, bad = append(listed, found...), bad+len(problems)
+	for _, problem := range list.Problems {
+		d.config.Log.Warn().Str("file", problem.File).Err(problem.Err).Msg("skipping a bad line")
 	}
 	level := zerolog.InfoLevel
-	if len(listed) == 0 {
+	if len(list.Hosts) == 0 {
 		level = zerolog.WarnLevel
 	}
-	d.config.Log.WithLevel(level).Str("file", path).Int("hosts", len(listed)).Int("bad_lines", bad).Msg("read a list of hosts")
-	return listed, nil
+	d.config.Log.WithLevel(level).Str("file", path).Int("hosts", len(list.Hosts)).Int("bad_lines", list.BadLines).Msg("read a list of hosts")
+	return list.Hosts, nil
 }
 
 // lookUpHosts tries the first names that fail again, since a node may start before its network.

@@ -42,8 +42,8 @@ type welcome struct {
 // refusal is the founder's last word on an invitation.
 type refusal struct{ error }
 
-// join returns a member's papers. One who is a member already stays so, whatever becomes of another invitation to that network.
-func (c Config) join(p papers) (papers, error) {
+// invitation returns the one to join by, if it suits these papers.
+func (c Config) invitation(p papers) (charter.Invitation, error) {
 	line := c.Join
 	if line == "" {
 		line = p.Joining.Line
@@ -51,13 +51,20 @@ func (c Config) join(p papers) (papers, error) {
 	invitation, err := charter.ParseInvitation(line)
 	switch {
 	case err != nil:
-		return p, fmt.Errorf("--join: %w", err)
+		err = fmt.Errorf("--join: %w", err)
 	case p.isMember() && !p.Network.Equal(invitation.Network):
-		return p, errors.New("--join: the data folder belongs to another private network; pick another with --data-dir")
+		err = errors.New("--join: the data folder belongs to another private network; pick another with --data-dir")
 	case p.NetworkKey != nil:
-		return p, errors.New("--join: this data folder is the founder's own; use the invitation on another machine, or with another --data-dir")
-	case bytes.Equal(p.JoinedBy, invitation.Secret.Hash()):
-		return p, nil
+		err = errors.New("--join: this data folder is the founder's own; use the invitation on another machine, or with another --data-dir")
+	}
+	return invitation, err
+}
+
+// join returns a member's papers. One who is a member already stays so, whatever becomes of another invitation to that network.
+func (c Config) join(p papers) (papers, error) {
+	invitation, err := c.invitation(p)
+	if err != nil || bytes.Equal(p.JoinedBy, invitation.Secret.Hash()) {
+		return p, err
 	}
 	// Whether or not it works, the shares were meant for members.
 	if err := c.Store.MarkPrivate(); err != nil {

@@ -21,6 +21,8 @@ import (
 
 const founderName = "founder"
 
+var errNoFolder = errors.New("a private network needs a folder for its keys; name one with --data-dir")
+
 // Config says how to become a member, if the data folder is not yet one's.
 type Config struct {
 	Found bool
@@ -46,18 +48,17 @@ func Open(config Config) (*Members, error) {
 	if data.Unreadable != nil {
 		return nil, fmt.Errorf("a private network needs its keys: %w; %s", data.Unreadable, store.UnreadableRemedy)
 	} else if data.Path(store.PrivateFile) == "" {
-		return nil, errors.New("a private network needs a folder for its keys; name one with --data-dir")
+		return nil, errNoFolder
 	}
 	p, err := readPapers(data.Path(store.PrivateFile))
 	switch {
 	case err != nil:
 	case config.Join != "" || p.Joining != nil:
 		p, err = config.join(p)
-	case p.isMember():
-	case config.Found && !exists(data.Path(store.SeenFile)) && !exists(data.Path(store.AdminKeyFile)): // else its keys are lost
-		p, err = config.found()
-	default:
-		err = fmt.Errorf("the data folder is that of a private network, but %s is missing; give an invitation with --join, restore that file if you had joined, or pick another --data-dir", data.Path(store.PrivateFile))
+	case !p.isMember():
+		if err = config.mayFound(data.Path(".")); err == nil {
+			p, err = config.found()
+		}
 	}
 	if err != nil {
 		return nil, err
@@ -107,6 +108,14 @@ func (c Config) save(p papers) error {
 		err = datadir.WriteFile(c.Store.Path(store.PrivateFile), append(text, '\n'))
 	}
 	return err
+}
+
+// mayFound is asked of a folder that has no member's papers.
+func (c Config) mayFound(dataDir string) error {
+	if c.Found && !exists(filepath.Join(dataDir, store.SeenFile)) && !exists(filepath.Join(dataDir, store.AdminKeyFile)) { // else its keys are lost
+		return nil
+	}
+	return fmt.Errorf("the data folder is that of a private network, but %s is missing; give an invitation with --join, restore that file if you had joined, or pick another --data-dir", filepath.Join(dataDir, store.PrivateFile))
 }
 
 func (c Config) found() (p papers, err error) {

@@ -29,7 +29,7 @@ const (
 func Listen(addr string) (net.Listener, error) {
 	listener, err := listenOnBoth(addr)
 	if errors.Is(err, syscall.EADDRINUSE) {
-		return nil, fmt.Errorf("listen on %s: address in use; pick another with --listen", addr)
+		return nil, fmt.Errorf("listen on %s: address in use; pick another with --listen, which is the port for other servents", addr)
 	} else if err != nil {
 		return nil, fmt.Errorf("%w; pick another address with --listen", err)
 	}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/filbert-p2p/filbert/node/internal/files/download"
 	"github.com/filbert-p2p/filbert/node/internal/files/filelink"
+	"github.com/filbert-p2p/filbert/node/internal/store/datadir"
 	"github.com/filbert-p2p/filbert/node/internal/store/textfile"
 	"github.com/filbert-p2p/filbert/node/internal/task"
 	"github.com/filbert-p2p/filbert/node/wire"
@@ -113,6 +114,9 @@ func absolute(path string) string {
 	}
 	return path
 }
+
+// CheckFile returns the first thing that is wrong with a stored queue, and leaves it as it is.
+func CheckFile(path string) error { return (&Queue{file: datadir.StateFile{Path: path}}).read() }
 
 func (q *Queue) load() {
 	if q.file.Path == "" {

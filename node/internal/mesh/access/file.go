@@ -41,6 +41,9 @@ func Open(file string, log zerolog.Logger) *List {
 	return l
 }
 
+// CheckFile returns the first thing that is wrong with a file of bans, and leaves it as it is.
+func CheckFile(file string) error { return new(List).load(file) }
+
 // SaveAfter has claim called before each save, which fails if that does.
 func (l *List) SaveAfter(claim func() error) {
 	l.saving.Lock()

@@ -54,12 +54,9 @@ type Dir struct {
 func Open(path string) (*Dir, error) {
 	d := &Dir{path: path}
 	// The format comes first, so that nothing is written in a folder whose rules are unknown.
-	found, err := readFormat(d.Path(formatFile))
-	if err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return nil, d.named(err)
-	}
-	if found > privateFormat {
-		return nil, d.named(fmt.Errorf("%w (format %d; this one reads up to %d)", ErrNewerFormat, found, privateFormat))
+	err := CheckFormat(path)
+	if err != nil {
+		return nil, err
 	}
 	if d.DamagedFormat, err = d.claim(); errors.Is(err, ErrLocked) {
 		return nil, d.named(err)
@@ -67,6 +64,19 @@ func Open(path string) (*Dir, error) {
 	_, err = os.Lstat(d.Path(lockFile))
 	d.lockless = err != nil
 	return d, nil
+}
+
+// CheckFormat returns why Open would refuse the folder at path, the lock aside. It writes nothing.
+func CheckFormat(path string) error {
+	d := &Dir{path: path}
+	found, err := readFormat(d.Path(formatFile))
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return d.named(err)
+	}
+	if found > privateFormat {
+		return d.named(fmt.Errorf("%w (format %d; this one reads up to %d)", ErrNewerFormat, found, privateFormat))
+	}
+	return nil
 }
 
 // Claim must succeed before anything is written. It does what Open could not, and then costs nothing.
