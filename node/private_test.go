@@ -172,7 +172,8 @@ func TestStrangersGetNothing(t *testing.T) {
 func TestInvitationWorksOnce(t *testing.T) {
 	simulate(t, func(w *world) {
 		founder := w.founder()
-		used, expired, withdrawn, spare := founder.invite("Anna"), founder.invite("Bert"), founder.invite("Cleo"), founder.invite("Dora")
+		used, expired := founder.invite("Anna"), must(founder.node.Invite("Bert", "", time.Minute)).Line
+		withdrawn, spare := founder.invite("Cleo"), founder.invite("Dora")
 		anna := w.memberIn(w.TempDir(), w.newHost(), "--join="+used)
 		must(0, founder.node.RemoveMember("cleo"))
 		says(w, w.failsToStart(w.TempDir(), joining(used)), "has been used; ask the founder")
@@ -189,7 +190,7 @@ func TestInvitationWorksOnce(t *testing.T) {
 			equal(w, "who it is", anna.node.Status().Member, "Anna")
 		}
 		equal(w, "members and invitations", founder.names(), "founder,Anna,Bert,Dora,Eve")
-		time.Sleep(time.Hour)
+		time.Sleep(time.Minute)
 		dir := w.TempDir()
 		says(w, w.failsToStart(dir, joining(expired)), "expired at")
 		says(w, w.failsToStart(dir, func(*node.Config) {}), "that of a private network")
