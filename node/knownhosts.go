@@ -1,6 +1,7 @@
 package node
 
 import (
+	"fmt"
 	"net/netip"
 	"time"
 )
@@ -22,4 +23,12 @@ func (n *Node) Hosts() []Host {
 		known = append(known, Host{h.Addr, h.Heard, h.Worked, h.Failures})
 	}
 	return known
+}
+
+// RemoveHost forgets a known host, until it is heard of again.
+func (n *Node) RemoveHost(addr netip.AddrPort) error {
+	if !n.hosts.Forget(addr) {
+		return classified{fmt.Errorf("%s is not a known host", addr), ErrNotFound}
+	}
+	return nil
 }

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
+	"net/netip"
 	"strconv"
 	"time"
 
@@ -74,6 +75,7 @@ func (a api) routes() map[string]http.Handler {
 		"DELETE peers/{id}":          byID(func(id int) error { return n.Disconnect(uint32(id)) }),
 		"GET disconnections":         list(n.Disconnections),
 		"GET hosts":                  list(n.Hosts),
+		"DELETE hosts/{addr}":        endpoint(a.removeHost),
 		"GET bans":                   list(n.Bans),
 		"POST bans":                  withBody(a.ban),
 		"DELETE bans/{range...}":     endpoint(func(r *http.Request) (done, error) { return done{true}, n.Unban(r.PathValue("range")) }),
@@ -142,6 +144,14 @@ func (a api) ban(_ context.Context, b banRequest) (node.Ban, error) {
 		return node.Ban{}, err
 	}
 	return a.node.Ban(b.Range, length, b.Reason)
+}
+
+func (a api) removeHost(r *http.Request) (done, error) {
+	addr, err := netip.ParseAddrPort(r.PathValue("addr"))
+	if err != nil {
+		return done{}, badRequest(fmt.Errorf("%q is not an ADDRESS:PORT", r.PathValue("addr")))
+	}
+	return done{true}, a.node.RemoveHost(addr)
 }
 
 func (a api) library(r *http.Request) (listPage[node.SharedFile], error) {

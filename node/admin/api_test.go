@@ -49,6 +49,8 @@ func TestErrorsHaveOneShape(t *testing.T) {
 		{400, "after", "GET /api/v1/history?after=yesterday"},
 		{400, "not an id", "DELETE /api/v1/peers/first"},
 		{404, "7", "DELETE /api/v1/peers/7"},
+		{400, "ADDRESS:PORT", "DELETE /api/v1/hosts/127.0.0.9"},
+		{404, "[::1]:9 is not a known host", "DELETE /api/v1/hosts/%5B::1%5D:9"},
 		{404, "7", "POST /api/v1/downloads/7/pause"},
 		{400, "JSON", "POST /api/v1/bans range=127.0.0.9"},
 		{400, "minutes", `POST /api/v1/bans {"range":"127.0.0.9","minutes":1}`},

@@ -128,6 +128,17 @@ func (l *List) Failed(now time.Time, addr netip.AddrPort) {
 	h.retryAt = now.Add(wait)
 }
 
+// Forget drops addr, even if it is a favourite, and reports whether it was known.
+func (l *List) Forget(addr netip.AddrPort) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	h, known := l.find(addr)
+	l.listed = slices.DeleteFunc(l.listed, func(listed *Host) bool { return listed == h })
+	l.heard.Remove(addr)
+	l.proven.Remove(addr)
+	return known
+}
+
 // Pick returns the best hosts that are due a dial and are not skipped, up to count of them.
 // It will not return them again at once.
 func (l *List) Pick(now time.Time, count int, skip func(netip.AddrPort) bool) []netip.AddrPort {
