@@ -111,9 +111,14 @@ func (b browser) press(selector, text, label string) {
 // enter replaces what is in a field, and presses Enter.
 func (b browser) enter(selector, text string) {
 	b.t.Helper()
+	b.selectAll(selector)
+	b.do(chromedp.KeyEvent(text + kb.Enter))
+}
+
+func (b browser) selectAll(selector string) {
+	b.t.Helper()
 	b.see(selector, "")
 	eval[bool](b, `((field) => (field.focus(), field.select(), true))(document.querySelector(%s))`, selector)
-	b.do(chromedp.KeyEvent(text + kb.Enter))
 }
 
 func (b browser) open(view string) {

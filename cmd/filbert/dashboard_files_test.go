@@ -27,11 +27,11 @@ func browseAndDownload(b browser, demo runningDemo) {
 	b.enter("input[name=text]", "quince")
 	b.see("tr", "quince")
 	b.tryOnAPhone("A result")
-	b.press("td.wide", "FILB", "Browse")
+	b.press("td.wide", "Filbert", "Browse")
 	b.see(".listed", "shares 3 files")
 	b.seeAsText("td", asShown)
 	b.tryOnAPhone("The list")
-	b.enter("input[name=words]", "QUÍNCE")
+	b.enter(".listed input", "QUÍNCE")
 	b.seeNo("tbody tr:nth-child(2)", "")
 	b.press("tr", "quince", "Download")
 	b.press("tr", "quince", "In transfers")
@@ -54,7 +54,7 @@ func browseAndDownload(b browser, demo runningDemo) {
 
 	b.open("Search")
 	b.enter("input[name=text]", "squirrels")
-	b.press("td.wide", "by push", "Browse")
+	b.press("td.wide", "firewalled", "Browse")
 	b.see(".listed", "shares 1 file")
 }
 

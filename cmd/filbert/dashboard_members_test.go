@@ -12,7 +12,7 @@ import (
 	"github.com/filbert-p2p/filbert/node/admin"
 )
 
-func runPrivate(t *testing.T, change func(*node.Config)) (n *node.Node, url, dataDir string) {
+func runWithDashboard(t *testing.T, change func(*node.Config)) (n *node.Node, url, dataDir string) {
 	config := node.DefaultConfig()
 	config.Listen, config.DataDir = "127.0.0.1:0", t.TempDir()
 	change(&config)
@@ -31,7 +31,7 @@ func runPrivate(t *testing.T, change func(*node.Config)) (n *node.Node, url, dat
 func TestDashboardInvitesAndRemoves(t *testing.T) {
 	t.Parallel()
 	chromium := findChromium(t)
-	founder, url, dataDir := runPrivate(t, func(c *node.Config) { c.Private = true })
+	founder, url, dataDir := runWithDashboard(t, func(c *node.Config) { c.Private = true })
 	key, err := os.ReadFile(filepath.Join(dataDir, admin.KeyFile))
 	must(t, err)
 	b := openBrowser(t, chromium, url)
@@ -42,7 +42,7 @@ func TestDashboardInvitesAndRemoves(t *testing.T) {
 	b.enter("dialog [name=name]", "Zoë")
 	b.see("td", "invited")
 	line := strings.Fields(eval[string](b, `document.querySelector(".invitation").textContent`))[3]
-	runPrivate(t, func(c *node.Config) { c.Join = line })
+	runWithDashboard(t, func(c *node.Config) { c.Join = line })
 	b.see("tr:has(.tag.good)", "Zoë")
 	if over := eval[int](b, `((e) => e.scrollWidth - e.clientWidth)(document.querySelector(".invitation"))`); over > 0 {
 		t.Errorf("the invitation juts out by %d pixels", over)

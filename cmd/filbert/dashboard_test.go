@@ -34,12 +34,14 @@ func TestDashboard(t *testing.T) {
 		{"figures move", figuresMove},
 		{"search and download", searchAndDownload},
 		{"the best results come first", bestResultsComeFirst},
+		{"results sort, filter and page", resultsSortFilterAndPage},
+		{"links are copied", linksAreCopied},
 		{"a neighbour's text stays text", textStaysText},
 		{"browse and download", browseAndDownload},
 		{"the upload queue", queueIsShown},
 		{"ban", banTakesEffect},
 		{"paths and a full uplink", pathsAndAFullUplink},
-		{"the DHT", dhtIsShown},
+		{"what is switched on", servicesAreShown},
 		{"every view fits a phone", fitsAPhone},
 		{"polls only what is seen", pollsOnlyWhatIsSeen},
 	} {
@@ -52,6 +54,7 @@ func TestDashboard(t *testing.T) {
 func figuresMove(b browser, _ runningDemo) {
 	b.see("#demo", "This is a demo")
 	b.see(".cap", "131 B/s")
+	b.see(".tile", "2\u00a0leaves, 2\u00a0old\u00a0clients")
 	b.see(".chart path.query", "")
 	b.see("td", "rate limit")
 	for _, figure := range []string{`document.querySelector(".tile:nth-child(2)").textContent`, `document.querySelector(".chart path.query").getAttribute("d")`} {
@@ -178,6 +181,10 @@ func joinAsHostile(t *testing.T, demo runningDemo) hostileNeighbour {
 				n.send(m.GUID(), wire.TypeHit, hit.Payloads(4096)[0])
 			} else if m.Type() == wire.TypeQuery && strings.HasPrefix(longSearch, string(query.Text)) {
 				n.send(m.GUID(), wire.TypeHit, unranked(hit.Addr))
+			} else if m.Type() == wire.TypeQuery && query.Text == "chestnut" {
+				for _, payload := range chestnuts(hit.Addr) {
+					n.send(m.GUID(), wire.TypeHit, payload)
+				}
 			}
 		}
 	})
@@ -251,9 +258,9 @@ func pathsAndAFullUplink(b browser, _ runningDemo) {
 		};
 		window.paced = false;
 	}`)
-	b.see(".health.warn", "uplink is full")
+	b.see(".health.info", "uplink is full")
 
-	const speed, delay = "7.7\u00a0MB/s", "1,234\u00a0ms"
+	const speed, delay = "7.3\u00a0MiB/s", "1,234\u00a0ms"
 	b.open("Connections")
 	b.press("tr", "0.4, caches pongs", "0.4, caches pongs")
 	b.see(".detail", speed+", an estimate")
@@ -266,23 +273,42 @@ func pathsAndAFullUplink(b browser, _ runningDemo) {
 	b.see(".detail", speed+", measured")
 }
 
-// The demo takes no part, so its status is made to say that it does.
-func dhtIsShown(b browser, _ runningDemo) {
+// The demo has none of these, so its answers are made to say that it has.
+func servicesAreShown(b browser, _ runningDemo) {
 	b.open("Overview")
-	b.see(".health", "")
-	b.seeNo("h2", "DHT")
+	b.see("h2", "Reachability")
+	for _, card := range []string{"DHT", "Host cache", "Gateway"} {
+		b.seeNo("h2", card)
+	}
 	eval[bool](b, `{
 		const realFetch = fetch;
-		const change = (key, value) => value?.health ? { ...value, dht: "active" } : key === "dht" ? { ...value, contacts: 41, population: 1234 } : value;
+		const status = {
+			dht: "active", host_cache: true,
+			reachable: { tcp: "closed", udp: "open", proxies: ["[2001:db8::7]:6346"] },
+			port_mappings: [{ state: "failed", summary: "The router forwards no port.", cause: "It refused.", remedy: "Ask it nicely." }],
+			blocklists: { files: [{ file: "/etc/filbert/level1.p2p", ranges: 0, bad_lines: 7 }] },
+		};
+		const figures = { dht: { contacts: 41, population: 1234 }, gateway: { on: true, cache_files: 2, cache_bytes: 1536, cache_limit: 2 ** 30 } };
+		const change = (key, value) => value?.health ? { ...value, ...status } : figures[key] && value instanceof Object ? { ...value, ...figures[key] } : value;
 		window.fetch = async (url, options) => {
 			const answer = await realFetch(url, options);
 			return new Response(JSON.stringify(JSON.parse(await answer.text(), change)), answer);
 		};
 		true;
 	}`)
-	b.see("dd", "41 of about 1,234")
-	b.see("dd", "active; holds 0")
+	for _, fact := range []string{
+		"41 of about 1,234", "active; we hold 0", "0 more being checked", "others do not get through", "[2001:db8::7]:6346",
+		"2 files, taking " + shownSize(1536) + " of " + shownSize(node.GiB),
+	} {
+		b.see("dd", fact)
+	}
+	b.see(".health.warn", "Ask it nicely.")
+	b.open("Bans")
+	b.see("tr", "level1.p2p keeps no one out")
 }
+
+// shownSize is a size as the commands print it, which the page must match.
+func shownSize(size node.Size) string { return strings.ReplaceAll(size.String(), " ", "\u00a0") }
 
 func fitsAPhone(b browser, _ runningDemo) {
 	b.do(chromedp.EmulateViewport(360, 740))

@@ -19,7 +19,7 @@ import * as search from "./views/search.js";
 import * as transfers from "./views/transfers.js";
 
 const views = new Map(Object.entries({ overview, connections, search, browse, transfers, library, hosts, members, bans, monitor }));
-// Listing links costs a hub in proportion to their number, so a large one is asked less often.
+// Listing connections costs a hub in proportion to their number, so a large one is asked less often.
 const largeHub = 2000;
 
 const $ = (selector) => document.querySelector(selector);
@@ -49,7 +49,7 @@ function draw() {
   $("#demo").hidden = !status.demo;
   drawNav();
   patch($("main"), h("div", { class: "view", "data-key": name }, h("h1", { class: "unseen" }, view.title), view.render(data, status)));
-  patch($("footer"), `Filbert ${status.version} · ${status.role} at ${status.listen} · ${count(status.peers)} of ${count(status.max_peers)} links · `,
+  patch($("footer"), `Filbert ${status.version} · ${status.role} at ${status.listen} · ${count(status.peers)} of ${count(status.max_peers)} connections · `,
     h("a", { href: "metrics" }, "metrics"));
 }
 

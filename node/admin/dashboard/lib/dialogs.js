@@ -31,17 +31,17 @@ export function ask({ title, about, verb, tone = "primary", fields }, submit) {
 
 export function askToConnect(host = "") {
   ask({
-    title: "Connect to a host", verb: "Connect", about: "The link is not made again if it closes.",
+    title: "Connect to a host", verb: "Connect", about: "The connection is not made again if it closes.",
     fields: field("Host, and port if it is not 6346", input({ name: "host", required: true, value: host, placeholder: "hub.example.org:6346" })),
-  }, async ({ host }) => `Linked to ${(await send("POST", "peers", { host: host.trim() })).addr}.`);
+  }, async ({ host }) => `Connected to ${(await send("POST", "peers", { host: host.trim() })).addr}.`);
 }
 
 export function askToBan(range = "") {
   const lengths = [[600, "10 minutes"], [3600, "An hour"], [86400, "A day"], [604800, "A week"], [0, "For good"]];
   ask({
-    title: "Ban addresses", verb: "Ban", tone: "danger", about: "Their links and transfers close at once, and their pongs and hits are dropped.",
+    title: "Ban addresses", verb: "Ban", tone: "danger", about: "Their connections and transfers close at once, and their addresses and search results are not passed on.",
     fields: [
-      field("Address or range", input({ name: "range", required: true, value: range, placeholder: "192.0.2.0/24 or 192.0.2.1-192.0.2.9" })),
+      field("An address, ADDRESS/BITS or FIRST-LAST", input({ name: "range", required: true, value: range, placeholder: "192.0.2.7 or 192.0.2.0/24" })),
       field("How long", select({ name: "seconds" }, lengths, 3600)),
       field("Reason, if you want to note one", input({ name: "reason" })),
     ],

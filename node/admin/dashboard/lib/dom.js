@@ -60,6 +60,7 @@ function update(old, fresh) {
     if (old.getAttribute(name) === value) continue;
     if (name === "style") old.style.cssText = value;
     else old.setAttribute(name, value);
+    if (name === "selected") old.selected = true; // once it has been used, a menu ignores the attribute
   }
   for (const name of handlers) old[name] = fresh[name];
   patchChildren(old, [...fresh.childNodes]);

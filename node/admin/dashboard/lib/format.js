@@ -5,15 +5,16 @@ const tenths = new Intl.NumberFormat("en", { maximumFractionDigits: 1 });
 
 export const count = whole.format;
 export const amount = (value) => (value < 10 ? tenths : whole).format(value);
-export const plural = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
+export const plural = (number, noun, nouns = `${noun}s`) => `${count(number)} ${number === 1 ? noun : nouns}`;
 export const sum = (values) => values.reduce((total, value) => total + value, 0);
 export const percent = (part, all) => `${(all > 0 ? Math.min(100 * part / all, 100) : 0).toFixed(1)}%`;
 
+// size rounds as the commands do.
 export function size(bytes) {
-  const units = ["B", "kB", "MB", "GB", "TB", "PB", "EB"];
+  const units = ["B", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB"];
   let unit = 0;
-  for (; bytes >= 999.5 && unit < units.length - 1; unit++) bytes /= 1000;
-  return `${(unit > 0 && bytes < 100 ? tenths : whole).format(bytes)}\u00a0${units[unit]}`;
+  for (; bytes >= 1024 && unit < units.length - 1; unit++) bytes /= 1024;
+  return `${Number(bytes.toFixed(unit > 0 ? 1 : 0))}\u00a0${units[unit]}`;
 }
 
 export const rate = (bytes) => `${size(bytes)}/s`;

@@ -22,6 +22,9 @@ export const address = (addr) => h("span", { class: "address" }, addr);
 export const below = (...text) => h("small", null, text);
 export const facts = (pairs) => h("dl", null, Object.entries(pairs).map(([name, value]) => value && h("div", null, h("dt", null, name), h("dd", null, value))));
 
+// withCode sets the commands and flags in the node's own text as code.
+export const withCode = (text) => text.split(/(`[^`]+`|--[a-z-]+)/).map((piece, i) => i % 2 ? h("code", null, piece.replaceAll("`", "")) : piece);
+
 // foreign holds text that someone else chose, of any length and direction.
 export const foreign = (text) => h("bdi", null, text);
 

@@ -4,13 +4,14 @@ import { get } from "./api.js";
 import { h } from "./dom.js";
 import { count } from "./format.js";
 import { live } from "./live.js";
-import { button, input } from "./parts.js";
+import { button, input, select } from "./parts.js";
 
 // A column has a title and cell(row), and may have a sort key and a class: "number" is set right,
 // "wide" is left out on a phone and "widest" in a small window too, "fill" takes the spare width,
 // and "actions" holds buttons.
-// detail(row) may return what to show beneath a row.
-export function table(columns, rows, { key, detail, list } = {}) {
+// A first press on a heading sorts downwards if the column is a number, or says descending.
+// detail(row) may return what to show beneath a row. On a phone, a stacked table has each row's buttons beneath it.
+export function table(columns, rows, { key, detail, list, stacked } = {}) {
   const line = (row) => {
     const more = detail?.(row);
     return [
@@ -18,34 +19,30 @@ export function table(columns, rows, { key, detail, list } = {}) {
       more && h("tr", { "data-key": `${key(row)} detail`, class: "detail" }, h("td", { colspan: columns.length }, more)),
     ];
   };
-  return h("div", { class: "table" }, h("table", null,
+  return h("div", { class: stacked ? "table stacked" : "table" }, h("table", null,
     h("thead", null, h("tr", null, columns.map((column) => heading(column, list)))),
     h("tbody", null, rows.map(line))));
 }
 
-function heading({ title, sort, class: kind = "" }, list) {
+function heading({ title, sort, class: kind = "", descending = kind.includes("number") }, list) {
   if (!sort) return h("th", { class: kind, scope: "col" }, h("span", { class: kind.includes("actions") && "unseen" }, title));
   const order = { [sort]: "ascending", [`-${sort}`]: "descending" }[list.query.sort];
-  const descend = order ? order === "ascending" : kind.includes("number");
+  const descend = order ? order === "ascending" : descending;
   return h("th", { class: kind, scope: "col", "aria-sort": order }, button(title, () => list.ask({ sort: descend ? `-${sort}` : sort })));
 }
 
-// List is the part of one of the API's lists that the operator is looking at.
-export class List {
-  #path;
+// ListWindow is the part of a long list that the operator is looking at, and the controls that move it.
+export class ListWindow {
   #typing;
 
-  constructor(path, query) {
-    this.#path = path;
+  constructor(query) {
     this.query = { offset: 0, limit: 50, ...query };
   }
 
-  async load() {
-    const page = await get(this.#path, this.query);
-    if (page.items.length > 0 || page.offset === 0) return page;
-    // The list has shrunk to before this page.
-    this.query.offset = Math.max(Math.ceil(page.total / this.query.limit) - 1, 0) * this.query.limit;
-    return get(this.#path, this.query);
+  // stayWithin turns back to the last page of a list that has shrunk.
+  stayWithin(total) {
+    const { offset, limit } = this.query;
+    this.query.offset = Math.min(offset, Math.max(Math.ceil(total / limit) - 1, 0) * limit);
   }
 
   ask(query) {
@@ -61,6 +58,10 @@ export class List {
     return input({ type: "search", "aria-label": label, placeholder: label, value: this.query.q, oninput });
   }
 
+  menu(key, label, options, attributes) {
+    return select({ "aria-label": label, onchange: ({ target }) => this.ask({ [key]: target.value }), ...attributes }, options, this.query[key]);
+  }
+
   pager({ offset, total, items }) {
     const { limit } = this.query;
     const turn = (by) => ({ target }) => {
@@ -72,5 +73,22 @@ export class List {
       h("span", { class: "muted" }, `${count(offset + 1)}–${count(offset + items.length)} of ${count(total)}`),
       button("Previous", turn(-limit), { disabled: offset === 0 }),
       button("Next", turn(limit), { disabled: offset + limit >= total }));
+  }
+}
+
+// List is a window on one of the API's lists.
+export class List extends ListWindow {
+  #path;
+
+  constructor(path, query) {
+    super(query);
+    this.#path = path;
+  }
+
+  async load() {
+    const page = await get(this.#path, this.query);
+    if (page.items.length > 0 || page.offset === 0) return page;
+    this.stayWithin(page.total);
+    return get(this.#path, this.query);
   }
 }

@@ -1,9 +1,9 @@
 import { send } from "../lib/api.js";
 import { askToBan } from "../lib/dialogs.js";
 import { h } from "../lib/dom.js";
-import { ago, until } from "../lib/format.js";
+import { ago, count, until } from "../lib/format.js";
 import { act } from "../lib/live.js";
-import { address, button, card, empty, foreign, tag } from "../lib/parts.js";
+import { address, below, button, card, empty, foreign, tag } from "../lib/parts.js";
 import { List, table } from "../lib/table.js";
 
 export const title = "Bans";
@@ -13,12 +13,14 @@ const bans = new List("bans");
 export const load = () => bans.load();
 
 const lift = ({ range }) => act(send("DELETE", `bans/${encodeURIComponent(range)}`), `Lifted the ban of ${range}.`);
-const reason = (ban) => [ban.automatic && [tag("automatic", "warn"), " "], foreign(ban.reason)];
+const reason = (ban) => [ban.automatic && [tag("automatic", "warn"), " "], foreign(ban.reason), ban.origin && below("Shared by ", foreign(ban.origin))];
 
-export function render(page) {
+export const render = (page, status) => [bansCard(page), status.blocklists && blocklistsCard(status.blocklists.files)];
+
+function bansCard(page) {
   return card({
     title: "Bans",
-    about: "Yours are kept across restarts; the node’s own are not. Blocklists are not listed here.",
+    about: "Addresses that are kept out. Your bans outlast a restart; the automatic ones do not.",
     tools: button("Ban…", () => askToBan(), { class: "primary" }),
   }, page.total === 0 ? empty("No one is banned.") : [
     table([
@@ -30,4 +32,12 @@ export function render(page) {
     ], page.items, { key: (ban) => ban.range }),
     bans.pager(page),
   ]);
+}
+
+function blocklistsCard(files) {
+  return card({ title: "Blocklists", about: "Files of addresses that are kept out too." }, table([
+    { title: "File", class: "fill", cell: (list) => [foreign(list.file), list.ranges === 0 && [" ", tag("keeps no one out", "warn")]] },
+    { title: "Ranges", class: "number", cell: (list) => count(list.ranges) },
+    { title: "Bad lines", class: "number", cell: (list) => count(list.bad_lines) },
+  ], files));
 }

@@ -1,10 +1,9 @@
 import { stream } from "../lib/api.js";
 import { h } from "../lib/dom.js";
-import { count, plural, size } from "../lib/format.js";
-import { downloadButton, mostShown } from "../lib/found.js";
+import { plural, size } from "../lib/format.js";
+import { byNameAndSize, FoundFiles } from "../lib/found.js";
 import { live } from "../lib/live.js";
-import { address, button, card, empty, foreign, form, input, note } from "../lib/parts.js";
-import { table } from "../lib/table.js";
+import { address, button, card, empty, foreign, form, input } from "../lib/parts.js";
 
 export const title = "Browse";
 
@@ -16,14 +15,13 @@ export const browseLink = (host, way = host) => h("a", { href: "#browse", onclic
 
 async function start(host, way) {
   list?.stopper.abort();
-  const own = list = { host, way, files: [], bytes: 0, words: "", queued: new Set(), stopper: new AbortController(), running: true };
-  for (const field of document.querySelectorAll("main input[name=words]")) field.value = "";
+  const own = list = { host, way, found: new FoundFiles(), bytes: 0, stopper: new AbortController(), running: true };
   live.draw();
   try {
     let drawn = 0;
     for await (const results of stream("browse", { host: way }, own.stopper.signal)) {
-      for (const { group, name, size, link } of results) {
-        own.files.push({ group, name, size, link, folded: fold(name) });
+      for (const { group, name, size, link, missing_words } of results) {
+        own.found.put({ group, name, size, link, missing_words });
         own.bytes += size;
       }
       // A long list comes in thousands of batches.
@@ -39,38 +37,27 @@ async function start(host, way) {
   live.draw();
 }
 
-const fold = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
-
 export function render(_, status) {
   const submit = ({ host }) => start(host.trim(), host === list?.host ? list.way : host.trim());
-  return card({ title: "Browse a host", about: "All the files of a servent that allows it." },
+  return card({ title: "Browse a host", about: "List all the files that another host shares, if it allows that." },
     form({ class: "tools search" }, submit,
       input({ name: "host", required: true, value: list?.host, "aria-label": "Host, and port if it is not 6346", placeholder: "Host, and port if it is not 6346" }),
       h("button", { class: "primary" }, "Browse"),
       list?.running && button("Stop", () => list.stopper.abort())),
-    list ? listed() : empty(status.demo ? ["Open a link in ", h("a", { href: "#connections" }, "Connections"), ", and press Browse."] : "Its files appear here as they arrive."));
+    list ? listed() : empty(status.demo ? ["Open a neighbour in ", h("a", { href: "#connections" }, "Connections"), ", and press Browse."] : "Its files appear here as they arrive."));
 }
 
 function listed() {
-  const { host, files, bytes, words, running, problem, queued } = list;
-  if (problem && files.length === 0) return h("p", { class: "empty problem", role: "alert" }, foreign(problem));
-  if (files.length === 0) return empty(running ? "Asking for its list…" : "It shares no files.");
-  const wanted = fold(words).split(" ");
-  const matching = files.filter((file) => wanted.every((word) => file.folded.includes(word)));
-  const oninput = ({ target }) => {
-    list.words = target.value;
-    live.draw();
-  };
-  return [
-    h("div", { class: "card-head listed" },
-      h("p", null, address(host), ` shares ${plural(files.length, "file")}, ${size(bytes)}`, running ? " so far…" : "."),
-      h("div", { class: "tools" }, input({ type: "search", name: "words", value: words, "aria-label": "Filter by name", placeholder: "Filter by name", oninput }))),
-    problem && h("p", { class: "problem", role: "alert" }, foreign(problem)),
-    matching.length === 0 ? empty("No name has these words.") : table([
-      { title: "Name", class: "fill", cell: (file) => [foreign(file.name), h("small", { class: "narrow" }, size(file.size))] },
-      { title: "Size", class: "wide number", cell: (file) => size(file.size) },
-      { title: "Actions", class: "actions", cell: (file) => downloadButton(file, queued) },
-    ], matching.slice(0, mostShown), { key: (file) => file.group }),
-    matching.length > mostShown && note(`The first ${mostShown} of ${count(matching.length)} are shown; filter to see others.`),
-  ];
+  const { host, found, bytes, running, problem } = list;
+  if (problem && found.files.size === 0) return h("p", { class: "empty problem", role: "alert" }, foreign(problem));
+  if (found.files.size === 0) return empty(running ? "Asking for its list…" : "It shares no files.");
+  return found.render({
+    summary: [address(host), ` shares ${plural(found.files.size, "file")}, ${size(bytes)}`, running ? " so far…" : "."], problem,
+    orders: [["", "As it lists them"], ...byNameAndSize],
+    columns: [
+      { title: "Name", sort: "name", class: "fill", cell: (file) => [foreign(file.name), h("small", { class: "narrow" }, size(file.size))] },
+      { title: "Size", sort: "size", class: "wide number", cell: (file) => size(file.size) },
+      { title: "Actions", class: "actions", cell: (file) => found.actions(file) },
+    ],
+  });
 }

@@ -1,4 +1,5 @@
 import { send } from "../lib/api.js";
+import { copyButton } from "../lib/clipboard.js";
 import { ask, field } from "../lib/dialogs.js";
 import { h } from "../lib/dom.js";
 import { ago, until } from "../lib/format.js";
@@ -48,7 +49,7 @@ function askToRemove({ name }) {
 
 function lastSeen(member) {
   if (member.self) return tag("this node");
-  if (member.linked) return tag("now", "good");
+  if (member.linked) return tag("connected", "good");
   if (member.invited_until) return `invited; ends ${until(member.invited_until)}`;
   return member.last_seen ? ago(member.last_seen) : "not yet";
 }
@@ -56,7 +57,7 @@ function lastSeen(member) {
 export function render(page, status) {
   if (!status.private || !page) return card({ title }, empty("This node is not in a private network."));
   return [
-    card({ title, about: !status.founder && "Only the founder can invite and remove.", tools: status.founder && button("Invite…", askToInvite, { class: "primary" }) }, [
+    card({ title, about: ["Those who belong to this private network.", !status.founder && " Only the founder can invite and remove."], tools: status.founder && button("Invite…", askToInvite, { class: "primary" }) }, [
       table([
         { title: "Name", class: "fill", cell: (member) => foreign(member.name) },
         { title: "Last seen", class: "number", cell: lastSeen },
@@ -64,7 +65,13 @@ export function render(page, status) {
       ], page.items, { key: (member) => member.name }),
       members.pager(page),
     ]),
-    invitation && card({ title: `For ${invitation.name}`, about: `To run while this node is up at ${invitation.hub}. It is not shown again.` },
-      h("p", { class: "invitation" }, h("code", null, `filbert serve --join ${invitation.line} --share DIR`))),
+    invitation && invitationCard(invitation),
   ];
+}
+
+function invitationCard({ name, hub, line }) {
+  const command = `filbert serve --join ${line} --share DIR`;
+  return card({
+    title: `For ${name}`, about: `Send them this command, to run while this node is up at ${hub}. It is not shown again.`, tools: copyButton("Copy", command),
+  }, h("p", { class: "invitation" }, h("code", null, command)));
 }

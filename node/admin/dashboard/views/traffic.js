@@ -4,7 +4,7 @@ import { get } from "../lib/api.js";
 import { h } from "../lib/dom.js";
 import { clock, rate, span, sum } from "../lib/format.js";
 import { live } from "../lib/live.js";
-import { button, card, messageTypes, swatch } from "../lib/parts.js";
+import { button, card, messageTypes, note, swatch } from "../lib/parts.js";
 
 const shortest = 30, longest = 300; // seconds
 // Pongs come in bursts, one a period, which a mean over that period levels.
@@ -33,14 +33,15 @@ export function traffic(history) {
     return { at: sample.at, x: 1 - (end - sample.time) / seconds, in: levelled("in"), out: levelled("out") };
   });
   const chosen = points.find((point) => point.x >= (pointer ?? 1)) ?? points.at(-1);
-  return card({ title: "Traffic by message type", about: `Before compression, as a ${smoothing} s mean. Press a type to hide it.` },
-    h("div", { class: "columns" }, chart("Received", "in", points, chosen, seconds), chart("Sent", "out", points, chosen, seconds)));
+  return card({ title: "Traffic by message type", about: `Bytes before compression, averaged over ${smoothing} s. Press a type to hide it.` },
+    h("div", { class: "columns" }, chart("Received", "in", points, chosen, seconds), chart("Sent", "out", points, chosen, seconds)),
+    note("A ping asks for hosts, and a pong names one. A query is a search, and a hit its answer. A push asks a firewalled host to call back."));
 }
 
-// roundUp returns a top for the axis whose half is a round figure too.
+// roundUp returns a top for the axis whose half is a round figure too, in the unit in which it is shown.
 function roundUp(value) {
-  const power = 10 ** Math.floor(Math.log10(value));
-  return power * [1, 1.2, 1.6, 2, 3, 4, 5, 6, 8, 10].find((step) => step * power >= value);
+  const unit = 1024 ** Math.floor(Math.log2(value) / 10), power = unit * 10 ** Math.floor(Math.log10(value / unit));
+  return Math.min(power * [1, 1.2, 1.6, 2, 3, 4, 5, 6, 8, 10].find((step) => step * power >= value), 1024 * unit);
 }
 
 function chart(name, way, points, chosen, seconds) {

@@ -31,7 +31,7 @@ const waited = (waiter) => span((Date.now() - Date.parse(waiter.since)) / 1000);
 const queueColumns = [
   { title: "Place", class: "number", cell: (waiter) => count(waiter.position) },
   { title: "File", class: "fill", cell: (waiter) => [
-    foreign(waiter.name), waiter.small && [" ", tag("small")], waiter.called && [" ", tag("slot kept for it", "good")],
+    foreign(waiter.name), waiter.small && [" ", tag("small file")], waiter.called && [" ", tag("its turn has come", "good")],
     h("small", { class: "narrow" }, address(waiter.addr), " ", foreign(waiter.agent)),
   ] },
   { title: "Size", class: "wide number", cell: (waiter) => size(waiter.size) },
@@ -45,15 +45,15 @@ function download(file) {
   const steer = (label, verb, done) => button(label, () => act(send("POST", `downloads/${id}/${verb}`), `${done} ${name}.`));
   const pace = state === "active" && file.bytes_per_second > 0 &&
     [` · ${rate(file.bytes_per_second)}`, file.size > 0 && ` · ${span((file.size - file.done) / file.bytes_per_second)} left`];
-  const source = (from) => below(address(from.host), from.partial && " (has parts)", from.gateway && [" through the gateway ", address(from.gateway)], ` ${from.state}`, from.bytes_per_second > 0 && ` at ${rate(from.bytes_per_second)}`, from.error && [": ", foreign(from.error)]);
+  const source = (from) => below(address(from.host), from.partial && " (has only parts of the file)", from.gateway && [" through the gateway ", address(from.gateway)], ` ${from.state}`, from.bytes_per_second > 0 && ` at ${rate(from.bytes_per_second)}`, from.error && [": ", foreign(from.error)]);
   return h("li", { class: "transfer", "data-key": id },
     h("div", null,
       h("p", null, foreign(name), " ", tag(state, tones[state])),
       meter([[finished ? "hit" : state === "active" ? "query" : "other", file.done]], file.size),
       finished ? below(`${size(file.size)}, saved as `, foreign(file.path))
         : below(size(file.done), file.size > 0 && ` of ${size(file.size)}`, pace, file.retry_at && ` · next try ${until(file.retry_at)}`),
-      state === "active" && file.tree && below(`${size(file.checked ?? 0)} checked by ${file.tree === "link" ? "the link's" : "a source's"} Tiger tree`,
-        file.offered && " and offered to others", file.refetched > 0 && ` · ${size(file.refetched)} failed, and are fetched again`),
+      state === "active" && file.tree && below(`${size(file.checked ?? 0)} checked against ${file.tree === "link" ? "the link’s" : "a source’s"} hashes`,
+        file.offered && ", and already shared with others", file.refetched > 0 && ` · ${size(file.refetched)} failed, and are fetched again`),
       file.error && h("small", { class: "problem" }, foreign(file.error)),
       state === "active" && file.sources?.map(source)),
     h("div", { class: "tools" },
@@ -67,6 +67,6 @@ function upload(file) {
   return h("li", { class: "transfer" }, h("div", null,
     h("p", null, foreign(file.name)),
     meter([["push", file.sent]], file.length),
-    below(`${size(file.sent)} of the ${size(file.length)} asked for ${ago(file.since)} by `, address(file.addr), " ", foreign(file.agent)),
-    file.from && below(file.cached ? "Sent from the gateway's cache, with the leave of " : "Carried by the gateway from ", address(file.from))));
+    below(`${size(file.sent)} of ${size(file.length)} sent to `, address(file.addr), file.agent && [" (", foreign(file.agent), ")"], `, which asked ${ago(file.since)}`),
+    file.from && below(file.cached ? "Sent from the gateway’s cache, for the source " : "Carried by the gateway from ", address(file.from))));
 }

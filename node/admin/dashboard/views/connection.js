@@ -1,9 +1,10 @@
-// One link's figures and actions, beneath its row in the connections.
+// One connection's figures and actions, beneath its row.
 
 import { send } from "../lib/api.js";
 import { askToBan } from "../lib/dialogs.js";
 import { h } from "../lib/dom.js";
 import { count, milliseconds, rate, size, span, withoutPort } from "../lib/format.js";
+import { kindInFull } from "../lib/kinds.js";
 import { act } from "../lib/live.js";
 import { address, button, facts, foreign, messageTypes, meter, swatch } from "../lib/parts.js";
 import { table } from "../lib/table.js";
@@ -12,9 +13,14 @@ import { browseLink } from "./browse.js";
 // In the order in which they are sent.
 const queueClasses = ["control", "push", "hit", "query", "pong", "ping"];
 
-export function linkDetail(peer) {
+const shieldStates = {
+  listing: "we are learning what it shares",
+  shielded: "it gets only the queries that its files can match",
+};
+
+export function connectionDetail(peer) {
   const carried = (flow, lost) => `${count(flow.messages)} messages, ${size(flow.bytes)}; ${count(flow.dropped)} ${lost}`;
-  return h("div", { class: "link" },
+  return h("div", { class: "connection" },
     table([
       { title: "Type", cell: (type) => [swatch(type), type] },
       { title: "In", class: "number", cell: (type) => rate(peer.in.by_type[type].bytes_per_second) },
@@ -27,16 +33,18 @@ export function linkDetail(peer) {
     ], queueClasses),
     h("div", null,
       facts({
-        Link: `${peer.kind}, ${peer.protocol}, ${peer.dialled ? "we dialled" : "dialled in"} ${span(peer.uptime_seconds)} ago`,
-        Agent: peer.agent && foreign(peer.agent),
-        Listens: peer.listens && [address(peer.listens), " ", browseLink(peer.listens)],
+        Kind: `${kindInFull(peer.kind)}; Gnutella ${peer.protocol}`,
+        Opened: `by ${peer.dialled ? "us" : "the neighbour"}, ${span(peer.uptime_seconds)} ago`,
+        Shield: peer.shield && (shieldStates[peer.shield] ?? `none, so it gets every query: ${peer.shield}`),
+        Program: peer.agent && foreign(peer.agent),
+        "Listens at": peer.listens && [address(peer.listens), " ", browseLink(peer.listens)],
         "Round trip": peer.round_trip_seconds > 0 && milliseconds(peer.round_trip_seconds),
         Speed: peer.speed_bytes_per_second > 0 && `${rate(peer.speed_bytes_per_second)}, ${peer.paced ? "measured: the path is full" : "an estimate that may be far too high"}`,
         Delay: `${milliseconds(peer.queue_delay_seconds)} of queueing on the path`,
         Received: carried(peer.in, "dropped"),
-        Sent: carried(peer.out, "shed"),
-        TLS: peer.tls ? "yes; it proves no identity" : "no",
-        Deflated: peer.compressed && `to ${size(peer.in.socket_bytes)} in, ${size(peer.out.socket_bytes)} out`,
+        Sent: carried(peer.out, "dropped from the queue"),
+        TLS: peer.tls ? `encrypted${peer.member ? ", and the member has proved its name" : ", which does not prove who the neighbour is"}` : "not encrypted",
+        Compressed: peer.compressed && `to ${size(peer.in.socket_bytes)} received and ${size(peer.out.socket_bytes)} sent`,
       }),
       h("div", { class: "tools" },
         button("Disconnect", () => act(send("DELETE", `peers/${peer.id}`), `Disconnected ${peer.addr}.`)),
