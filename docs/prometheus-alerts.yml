@@ -36,7 +36,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} sheds hits and pushes, which are the last to go."
-          description: Searches lose results. Find the links with full queues in `filbert peers`, or raise the rate limits.
+          description: Searches lose results. Find the full queues with `filbert peers --sort -queue`, or raise the rate limits.
 
       - alert: FilbertRepliesWait
         expr: histogram_quantile(0.9, rate(filbert_queue_wait_seconds_bucket{class=~"hit|push"}[5m])) > 2
@@ -44,7 +44,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "On {{ $labels.instance }}, one {{ $labels.class }} in ten waits over 2 s to be sent."
-          description: Replies alone fill some links. Check the uplink, --peer-rate and --total-rate.
+          description: Replies alone fill some connections. Check the uplink, --peer-rate and --total-rate.
 
       - alert: FilbertLinksFail
         expr: |
@@ -53,15 +53,68 @@ groups:
         for: 10m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.instance }} keeps losing links as clogged or silent."
+          summary: "{{ $labels.instance }} keeps losing connections as clogged or silent."
           description: When so many fail, the fault is likely at this end. Check the uplink.
 
       - alert: FilbertPanicked
-        expr: increase(filbert_disconnects_total{reason="panic"}[15m]) > 0
+        expr: increase(filbert_panics_total[15m]) > 0
         labels: {severity: warning}
         annotations:
-          summary: "An internal error closed a connection of {{ $labels.instance }}."
+          summary: "{{ $labels.instance }} survived an internal error in its {{ $labels.in }} work."
           description: This is a bug in Filbert. The log has the stack.
+
+      - alert: FilbertWithholdsDatagrams
+        expr: |
+          sum without (outcome) (rate(filbert_datagrams_total{outcome="withheld"}[10m]))
+            > clamp_min(sum without (outcome) (rate(filbert_datagrams_total{outcome="sent"}[10m])), 1)
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} holds back most of the UDP datagrams that it would send."
+          description: The machine has no route for them, --total-rate is too low, or someone sends requests in another's name to have that host flooded with our answers.
+
+      - alert: FilbertDHTAlone
+        expr: filbert_dht_contacts == 0 and max_over_time(filbert_dht_contacts[1d]) > 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has lost all its contacts in the DHT."
+          description: Files are neither published nor found by their hash. Run `filbert status` to see whether UDP reaches the node.
+
+      - alert: FilbertHostCacheEmpty
+        expr: filbert_host_cache_hosts == 0 and sum without (outcome) (increase(filbert_host_cache_checks_total{outcome="failed"}[1h])) > 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "The host cache on {{ $labels.instance }} has no host to offer."
+          description: No host that it calls accepts a connection. See that this machine can dial out, or name a host that is up with --connect.
+
+      - alert: FilbertUploadQueueStuck
+        expr: |
+          filbert_upload_queue_length > 0
+            unless sum without (outcome) (increase(filbert_upload_queue_exits_total{outcome="served"}[1h])) > 0
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "On {{ $labels.instance }}, clients have waited an hour for an upload slot, and none has got one."
+          description: Slow uploads hold every slot. Raise --upload-slots or --upload-rate.
+
+      - alert: FilbertBadBlocks
+        expr: increase(filbert_bad_blocks_total[1h]) > 100
+        labels: {severity: warning}
+        annotations:
+          summary: "On {{ $labels.instance }}, over 100 downloaded blocks failed their hash within an hour."
+          description: They are fetched again, which wastes bandwidth. If it happens with many sources, check this machine's disk and memory.
+
+      - alert: FilbertGatewayTurnsAway
+        expr: |
+          sum without (outcome) (increase(filbert_gateway_requests_total{outcome=~"busy|no_answer"}[30m]))
+            > clamp_min(sum without (outcome) (increase(filbert_gateway_requests_total{outcome="opened"}[30m])), 10)
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "The gateway on {{ $labels.instance }} fails most of the downloaders who ask it."
+          description: It is full, or the sources cannot connect to it. Run `filbert status` to see whether others reach this node's port.
 
       - alert: FilbertFileLimit
         expr: process_open_fds{job="filbert"} / process_max_fds{job="filbert"} > 0.9
