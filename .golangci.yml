@@ -100,6 +100,11 @@ linters:
           files: ["**/node/internal/relay/**"]
           deny: *project
           allow: [*wire, *vmsg, *task, *flowctl, *ratelimit, *link, *hitcache, &relay "github.com/filbert-p2p/filbert/node/internal/relay"]
+        shield:
+          list-mode: lax
+          files: ["**/node/internal/shield/**"]
+          deny: *project
+          allow: [*wire, *flowctl, *link, *relay]
         favours:
           list-mode: lax
           files: ["**/node/internal/reach/**", "**/node/internal/pushproxy/**", "**/node/internal/oob/**"]

@@ -13,6 +13,7 @@ import (
 	"github.com/filbert-p2p/filbert/node/internal/mesh"
 	"github.com/filbert-p2p/filbert/node/internal/pushproxy"
 	"github.com/filbert-p2p/filbert/node/internal/relay"
+	"github.com/filbert-p2p/filbert/node/internal/shield"
 	"github.com/filbert-p2p/filbert/node/internal/vmsg"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
@@ -22,12 +23,18 @@ import (
 // neighbour is one link's part in each room.
 type neighbour struct {
 	*discovery.Peer
-	relay *relay.Peer // nil for a visitor
-	node  *Node
+	relay  *relay.Peer  // nil for a visitor
+	shield *shield.Peer // nil for all but an old client
+	node   *Node
 }
 
 // Handle gives each message to the room that knows its type.
 func (nb *neighbour) Handle(read *link.Read, m wire.Message, unread []byte) (taken int, err error) {
+	if nb.shield.On() {
+		if unread = nb.shield.Screen(read, unread); unread == nil {
+			return len(m), nil
+		}
+	}
 	outcome := link.Handled
 	switch t := m.Type(); {
 	case t == wire.TypePing:
@@ -64,6 +71,7 @@ func (nb *neighbour) Leave() {
 		nb.node.members.Leave(time.Now(), nb.Link)
 	}
 	if nb.Peer.Leave(); !nb.Visitor {
+		nb.shield.Leave()
 		nb.relay.Leave()
 		nb.node.noteDeparture(nb.Link)
 	}
@@ -76,6 +84,7 @@ func (g guests) Join(p *mesh.Peer) mesh.Guest {
 	nb := &neighbour{node: g.Node}
 	if !p.Visitor {
 		nb.relay = g.relay.Join(p.Link, p)
+		nb.shield = g.shield.Join(time.Now(), nb.relay)
 	}
 	if nb.Peer = g.discovery.Join(p.Link, p); !p.Visitor && p.TakesVendor {
 		p.SendVendor(time.Now(), (g.spoken() | nb.relay.Spoken()).List())

@@ -23,6 +23,7 @@ import (
 	"github.com/filbert-p2p/filbert/node/internal/pushproxy"
 	"github.com/filbert-p2p/filbert/node/internal/reach"
 	"github.com/filbert-p2p/filbert/node/internal/relay"
+	"github.com/filbert-p2p/filbert/node/internal/shield"
 	"github.com/filbert-p2p/filbert/node/internal/store"
 	"github.com/filbert-p2p/filbert/node/internal/task"
 	"github.com/filbert-p2p/filbert/node/internal/udp"
@@ -48,6 +49,7 @@ type Node struct {
 	udp       *udp.Port
 	mesh      *mesh.Mesh
 	relay     *relay.Relay
+	shield    *shield.Shield
 	reach     *reach.Reach
 	proxies   *pushproxy.Proxies
 	oob       *oob.Hits

@@ -106,7 +106,7 @@ func (n *Node) describe(now time.Time, l *link.Link) Peer {
 		ID: uint32(l.ID), Addr: l.Remote, Listens: n.mesh.ListenAddr(l), Kind: l.Kind(), Protocol: l.Handshake.String(), Agent: l.Agent, Member: n.members.Name(l.Member),
 		Compressed: l.DeflateIn || l.DeflateOut, TLS: l.TLS, Dialled: l.Origin != link.Accepted,
 		UptimeSeconds: now.Sub(l.Since).Seconds(), RoundTripSeconds: figures.RoundTrip.Seconds(), In: flowOf(figures.In), Out: flowOf(figures.Out),
-		SpeedBytesPerSecond: math.Round(figures.Path.BytesPerSecond), QueueDelaySeconds: figures.Path.Queueing.Seconds(), Paced: figures.Path.Full,
+		SpeedBytesPerSecond: math.Round(figures.Path.BytesPerSecond), QueueDelaySeconds: figures.Path.Queueing.Seconds(), Paced: figures.Path.Full, Shield: n.shield.State(l),
 		Queue: Backlog{
 			Control: queued[flowctl.Control], Push: queued[flowctl.Push], Hit: queued[flowctl.Hit],
 			Query: queued[flowctl.OwnQuery] + queued[flowctl.Query], Pong: queued[flowctl.Pong], Ping: queued[flowctl.Ping],

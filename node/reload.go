@@ -31,6 +31,7 @@ func (n *Node) Reload(config Config) (needRestart []string, err error) {
 	n.limits.Set(next.limits())
 	n.links.Set(next.linkSettings())
 	n.relay.SetPushRate(next.QueryRate)
+	n.shield.Set(next.Shield)
 	n.mesh.Set(next.meshSettings())
 	n.mesh.Expel()
 	return needRestart, nil

@@ -15,6 +15,7 @@ import (
 	"github.com/filbert-p2p/filbert/node/internal/mesh"
 	"github.com/filbert-p2p/filbert/node/internal/mesh/access"
 	"github.com/filbert-p2p/filbert/node/internal/relay"
+	"github.com/filbert-p2p/filbert/node/internal/shield"
 	"github.com/filbert-p2p/filbert/node/internal/store"
 	"github.com/filbert-p2p/filbert/node/wire"
 	"github.com/filbert-p2p/filbert/pongcache"
@@ -63,6 +64,7 @@ func (n *Node) openNetwork(c *Config) error {
 		Hub: c.isHub(), Servent: n.servent, Local: local{n}, Shuns: n.mesh.Shuns, MaxRound: n.links.ReadLimit, QueueLimit: n.links.QueueLimit, Panics: n.panics,
 	})
 	n.relay.SetPushRate(c.QueryRate)
+	n.shield = shield.New(shield.Config{Hub: c.isHub(), CachesPongs: c.PingScheme == PingCached, OwnAddr: n.mesh.OwnAddr}, c.Shield)
 	return nil
 }
 

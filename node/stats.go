@@ -24,6 +24,8 @@ type Stats struct {
 	Disconnects map[string]uint64 `json:"disconnects"`
 	// Peers counts the links that are up, by kind.
 	Peers map[string]int `json:"peers"`
+	// Shield counts the old clients by their [Peer.Shield].
+	Shield map[string]int `json:"shield"`
 
 	QueueBytes int `json:"queue_bytes"`
 	// QueueWait is how long messages waited to be sent, by class.
@@ -124,6 +126,7 @@ func (n *Node) Stats() Stats {
 		Dropped:       map[string]map[string]uint64{},
 		Disconnects:   n.mesh.Disconnects(),
 		Peers:         map[string]int{KindOld: 0, KindCached: 0, KindUltrapeer: 0, KindLeaf: 0},
+		Shield:        n.shield.Counts(),
 		QueueBytes:    n.links.QueuedBytes(),
 		QueueWait:     map[string]Histogram{},
 		CacheHits:     pongs.Hits.Load(),

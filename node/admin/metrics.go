@@ -35,6 +35,7 @@ func metricTable(s node.Stats) []metric {
 		{"filbert_dropped_total", counter, "Gnutella messages dropped on arrival or from a send queue, by type and reason.", per("type", s.Dropped, perReason)},
 		{"filbert_disconnects_total", counter, "Connections that ended, in the handshake or after it, by reason.", per("reason", s.Disconnects, one)},
 		{"filbert_peers", gauge, "Neighbours connected to this node, by kind.", per("kind", s.Peers, one)},
+		{"filbert_shield_clients", gauge, "Old clients by whether they are spared the flood of queries, or why not.", per("state", s.Shield, one)},
 		{"filbert_queue_bytes", gauge, "Bytes of messages that wait to be sent, to all neighbours together.", one(s.QueueBytes)},
 		{"filbert_queue_wait_seconds", histogram, "Time that messages waited in a send queue, by class of priority.", per("class", s.QueueWait, distribution)},
 		{"filbert_pong_cache_hits_total", counter, "Pings (requests for hosts) that were answered in full at once from cached pongs.", one(s.CacheHits)},

@@ -32,8 +32,9 @@ func (p *Peer) maxTTL() uint8 {
 
 // peers lists the links that queries flood to: all but leaves, which get only what their tables match.
 type peers struct {
-	hubs  link.Set[*Peer]
-	stale atomic.Bool // a form has changed, and the next tick is soon enough
+	hubs   link.Set[*Peer]
+	sifted link.Set[*Peer] // those of them that have a sieve, and are left out of the flood
+	stale  atomic.Bool     // a form has changed, and the next tick is soon enough
 
 	mu     task.Mutex // orders outdating and sorting
 	sorted atomic.Pointer[map[form][]*Peer]
@@ -69,8 +70,9 @@ func (s *peers) byForm() map[form][]*Peer {
 	defer s.mu.Unlock()
 	sorted := map[form][]*Peer{}
 	for _, p := range s.hubs.All() {
-		form := p.form()
-		sorted[form] = append(sorted[form], p)
+		if form := p.form(); p.sieve.Load() == nil {
+			sorted[form] = append(sorted[form], p)
+		}
 	}
 	s.sorted.Store(&sorted)
 	return sorted

@@ -241,6 +241,7 @@ func (r *round) run() {
 	}
 	r.planMarked()
 	r.chooseByTables()
+	r.chooseBySieves()
 	for form, peers := range r.relay.peers.byForm() {
 		if form.seated {
 			r.passMarked(form, peers)

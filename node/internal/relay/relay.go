@@ -4,7 +4,7 @@
 // our own, goes link by link (spread.go). Hits and pushes follow the routes that it left (hit.go, push.go).
 // Hubs are told our own table (publish.go). Neighbours steer what they get (guidance.go), and some
 // hits and pushes come by no link (stray.go). Hubs that trust each other skip those that
-// have a query already (circle.go).
+// have a query already (circle.go), and an old client may get only what passes its sieve (sieve.go).
 //
 // It needs links, and a [Local] for what concerns this servent itself.
 package relay
@@ -103,8 +103,9 @@ type Peer struct {
 	ours       bool      // a hub that may join the circle
 	seat       *kin.Seat // nil until it has; its reader sets it, under the circle's lock
 	hasTable   atomic.Bool
-	hopsSpared atomic.Uint32 // below noHopsLimit
-	proxied    *wire.GUID    // the servent whose push proxy we are; guarded by the routes' lock
+	sieve      atomic.Pointer[Sieve] // changed under the circle's lock
+	hopsSpared atomic.Uint32         // below noHopsLimit
+	proxied    *wire.GUID            // the servent whose push proxy we are; guarded by the routes' lock
 
 	// The reader's.
 	// Vetoes is true for a leaf that wants its queries spread as they are.

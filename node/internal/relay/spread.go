@@ -236,6 +236,9 @@ func (s *spread) send(now time.Time, p *Peer, class flowctl.Class, ttl uint8, ma
 	if p.Dialect == wire.V04 && s.query04 != nil {
 		query = s.query04
 	}
+	if p.spared(query) {
+		return time.Millisecond
+	}
 	p.Send(now, class, bridge.AppendQuery(nil, query, wire.V06, p.Dialect, ttl, mark.On(s.query.Hops())), 1)
 	p.Flush(now)
 	return min(minStep+2*time.Duration(ttl)*p.RoundTrip(), maxStep)
