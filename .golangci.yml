@@ -115,6 +115,11 @@ linters:
           files: ["**/node/internal/members/**"]
           deny: *project
           allow: [*wire, *ggep, *vmsg, *task, *ration, *store, *link, "github.com/filbert-p2p/filbert/node/internal/members"]
+        banshare:
+          list-mode: lax
+          files: ["**/node/internal/banshare/**"]
+          deny: *project
+          allow: [*wire, *vmsg, *task, *store, *link, "github.com/filbert-p2p/filbert/node/internal/mesh/access", "github.com/filbert-p2p/filbert/node/internal/banshare"]
         health:
           list-mode: lax
           files: ["**/node/internal/health/**"]

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/filbert-p2p/filbert/node/internal/banshare"
 	"github.com/filbert-p2p/filbert/node/internal/mesh/access"
 	"github.com/filbert-p2p/filbert/node/internal/store"
 )
@@ -20,13 +21,40 @@ type Ban struct {
 	Automatic bool `json:"automatic"`
 	// Origin names the hub or the member on which a shared ban was made. It is empty for a ban made here.
 	Origin string `json:"origin,omitempty"`
+	// Shared is true if our other hubs are given it. SparesHubs is true if its range holds some of those, which it lets in.
+	Shared     bool `json:"shared,omitempty"`
+	SparesHubs bool `json:"spares_hubs,omitempty"`
+}
+
+// SharedBanStats is all zeros without [Config.ShareBans].
+type SharedBanStats struct {
+	// Bans and Liftings count the records that are kept, and Neighbours those with whom they are exchanged.
+	Bans       int `json:"bans"`
+	Liftings   int `json:"liftings"`
+	Neighbours int `json:"neighbours"`
+	// NewsSent and SummariesSent count messages.
+	NewsSent      uint64 `json:"news_sent"`
+	SummariesSent uint64 `json:"summaries_sent"`
+	// New, Known and Refused count the records that neighbours sent.
+	New     uint64 `json:"new"`
+	Known   uint64 `json:"known"`
+	Refused uint64 `json:"refused"`
+}
+
+func (n *Node) openBans(c *Config) error {
+	config := banshare.Config{On: c.ShareBans, Access: n.access, Mesh: n.mesh, Store: n.store, Log: c.Log}
+	if config.Trust, _ = access.ParseRanges(c.Trust); n.members != nil {
+		config.Members = n.members
+	}
+	n.bans = banshare.Open(time.Now(), config)
+	return nil
 }
 
 // Bans returns the bans in force, by address.
 func (n *Node) Bans() []Ban {
 	var bans []Ban
-	for _, b := range n.access.Bans() {
-		bans = append(bans, Ban{b.Range.String(), b.Since, b.Until, b.Reason, b.Automatic, b.Origin})
+	for _, b := range n.bans.List() {
+		bans = append(bans, Ban{b.Range.String(), b.Since, b.Until, b.Reason, b.Automatic, b.Origin, b.Shared, b.SparesHubs})
 	}
 	return bans
 }
@@ -45,7 +73,8 @@ func (n *Node) Ban(addresses string, duration time.Duration, reason string) (Ban
 		ban.Until = ban.Since.Add(duration)
 	}
 	defer n.mesh.Expel()
-	return ban, n.banError(n.access.Ban(ban.Since, r, ban.Until, reason, false))
+	ban.Shared, ban.SparesHubs, err = n.bans.Ban(ban.Since, r, ban.Until, reason)
+	return ban, n.banError(err)
 }
 
 // Unban lifts the ban of exactly these addresses.
@@ -54,7 +83,7 @@ func (n *Node) Unban(addresses string) error {
 	if err != nil {
 		return invalid(err)
 	}
-	found, err := n.access.Unban(r)
+	found, err := n.bans.Unban(time.Now(), r)
 	if err == nil && !found {
 		return classified{fmt.Errorf("there is no ban of exactly %s", r), ErrNotFound}
 	}

@@ -69,6 +69,7 @@ type Config struct {
 	Allow     []string      `live:"" group:"Who gets in" placeholder:"RANGE" help:"Let in only these addresses or ranges, such as 192.168.0.0/16. Repeatable."`
 	Blocklist []string      `live:"" group:"Who gets in" sep:"none" placeholder:"FILE" help:"Keep out the ranges in this file: CIDR, PeerGuardian or eMule text; plain, gzipped or zipped. Repeatable."`
 	Trust     []string      `group:"Who gets in" placeholder:"RANGE" help:"The addresses of your other hubs. They are exempt from --query-rate and --auto-ban, and get in when we are full. Repeatable."`
+	ShareBans bool          `group:"Who gets in" help:"Give bans to, and take them from, the hubs in --trust, or the members that the founder chooses."`
 	AutoBan   time.Duration `live:"" group:"Who gets in" default:"15m" range:"0s..8760h" placeholder:"TIME" help:"How long to ban a neighbour that floods or sends rubbish for a minute; 0 bans no one."`
 
 	PingScheme   string        `group:"Pings" default:"cached" placeholder:"cached|broadcast" help:"Nodes ask for hosts with a ping, and get addresses in pongs. cached answers from the pongs lately seen; broadcast floods every ping, as the first servents did."`

@@ -25,6 +25,8 @@ type Member struct {
 	LastSeen time.Time `json:"last_seen,omitzero"`
 	// InvitedUntil is set for one who has yet to join. Only the founder knows of those.
 	InvitedUntil time.Time `json:"invited_until,omitzero"`
+	// SharesBans is true for the founder and those whom it has chosen: their bans hold on every member with [Config.ShareBans].
+	SharesBans bool `json:"shares_bans"`
 }
 
 // Invitation lets one newcomer join, by [Config.Join].
@@ -80,6 +82,14 @@ func (n *Node) RemoveMember(name string) error {
 		return errOpen
 	}
 	return membersError(n.members.Remove(time.Now(), name), "it will be saved; it holds meanwhile")
+}
+
+// ShareMemberBans is for the founder. It sets [Member.SharesBans]; with false, the others drop that member's bans.
+func (n *Node) ShareMemberBans(name string, on bool) error {
+	if n.members == nil {
+		return errOpen
+	}
+	return membersError(n.members.ShareBans(time.Now(), name, on), "it will be saved; it holds meanwhile")
 }
 
 // IsAdminKey reports whether this is the key in the founder's data folder, which proves the right to invite and remove.

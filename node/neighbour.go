@@ -67,7 +67,7 @@ func (nb *neighbour) Handle(read *link.Read, m wire.Message, unread []byte) (tak
 }
 
 func (nb *neighbour) Leave() {
-	if nb.Member != 0 {
+	if nb.node.bans.Leave(nb.Link); nb.Member != 0 {
 		nb.node.members.Leave(time.Now(), nb.Link)
 	}
 	if nb.Peer.Leave(); !nb.Visitor {
@@ -87,7 +87,7 @@ func (g guests) Join(p *mesh.Peer) mesh.Guest {
 		nb.shield = g.shield.Join(time.Now(), nb.relay)
 	}
 	if nb.Peer = g.discovery.Join(p.Link, p); !p.Visitor && p.TakesVendor {
-		p.SendVendor(time.Now(), (g.spoken() | nb.relay.Spoken()).List())
+		p.SendVendor(time.Now(), (g.spoken() | nb.relay.Spoken() | g.bans.Spoken(p.Link)).List())
 		if g.config().Browse {
 			p.SendVendor(time.Now(), vmsg.AnswersWhatIsNew())
 		}

@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/filbert-p2p/filbert/node/internal/banshare"
 	"github.com/filbert-p2p/filbert/node/internal/dht"
 	"github.com/filbert-p2p/filbert/node/internal/discovery"
 	"github.com/filbert-p2p/filbert/node/internal/discovery/hosts"
@@ -48,6 +49,7 @@ type Node struct {
 	members   *members.Members // nil on an open network
 	udp       *udp.Port
 	mesh      *mesh.Mesh
+	bans      *banshare.Bans
 	relay     *relay.Relay
 	shield    *shield.Shield
 	reach     *reach.Reach
@@ -81,7 +83,7 @@ func newMember(config Config, lent *members.Members) (*Node, error) {
 	n := &Node{started: time.Now(), listener: config.Listener, packets: config.PacketConn, members: lent, limits: ratelimit.New(config.limits()), panics: task.NewPanics(config.Log)}
 	n.settings.Store(&config)
 	for _, open := range []func(*Config) error{
-		n.listen, n.openStore, n.openAccess, n.openMembers, n.openUDP, n.openDHT, n.openNetwork, n.openReach, n.openDiscovery, n.openFiles, n.openPortMapping,
+		n.listen, n.openStore, n.openAccess, n.openMembers, n.openUDP, n.openDHT, n.openNetwork, n.openReach, n.openDiscovery, n.openFiles, n.openBans, n.openPortMapping,
 	} {
 		if err := open(&config); err != nil {
 			n.release()
@@ -123,7 +125,7 @@ func (n *Node) Run(ctx context.Context) error {
 	var rooms, relaying sync.WaitGroup
 	relayLife, endRelay := context.WithCancel(context.WithoutCancel(ctx))
 	relaying.Go(func() { n.relay.Run(relayLife) })
-	for _, run := range []func(context.Context){n.udp.Run, n.mesh.Run, n.reach.Run, n.proxies.Run, n.oob.Run, n.discovery.Run, n.files.Run, n.dht.Run, n.store.Run, n.mapPorts} {
+	for _, run := range []func(context.Context){n.udp.Run, n.mesh.Run, n.bans.Run, n.reach.Run, n.proxies.Run, n.oob.Run, n.discovery.Run, n.files.Run, n.dht.Run, n.store.Run, n.mapPorts} {
 		rooms.Go(func() { run(ctx) })
 	}
 	n.keepTime(ctx)

@@ -1,6 +1,10 @@
 package node
 
-import "github.com/filbert-p2p/filbert/node/internal/tags"
+import (
+	"time"
+
+	"github.com/filbert-p2p/filbert/node/internal/tags"
+)
 
 // Reload takes the settings whose fields are tagged `live`, and reads the blocklists and the bans
 // again. It drops no link but those that are now kept out, and after an error nothing has changed.
@@ -18,7 +22,7 @@ func (n *Node) Reload(config Config) (needRestart []string, err error) {
 		err = n.files.Set(next.filesSettings())
 	}
 	if err == nil {
-		err = n.access.Reload()
+		err = n.bans.Reload(time.Now())
 		if err != nil {
 			_ = n.files.Set(n.config().filesSettings()) // they were good a moment ago
 		}

@@ -48,6 +48,7 @@ type Stats struct {
 	Datagrams     map[string]uint64 `json:"datagrams"`
 	DatagramBytes map[string]uint64 `json:"datagram_bytes"`
 	Bans          int               `json:"bans"`
+	SharedBans    SharedBanStats    `json:"shared_bans"`
 	Horizon       []Reach           `json:"horizon"`
 
 	Library LibraryStats `json:"library"`
@@ -139,6 +140,7 @@ func (n *Node) Stats() Stats {
 		HostCache:     HostCacheStats(n.discovery.HostCache.Stats()),
 		SocketBytes:   map[string]uint64{"in": links.In.Socket.Load(), "out": links.Out.Socket.Load()},
 		Bans:          n.access.Len(),
+		SharedBans:    SharedBanStats(n.bans.Stats()),
 		Library:       LibraryStats(n.files.Library.Stats()),
 		LocalQueries:  map[string]uint64{"answered": files.Answered.Load(), "unmatched": files.Unmatched.Load(), "skipped": files.Skipped.Load()},
 		TransferBytes: map[string]uint64{"in": files.Downloaded.Load(), "out": files.Uploaded.Load()},

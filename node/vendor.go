@@ -34,6 +34,9 @@ func (nb *neighbour) vendor(now time.Time, message wire.Message) link.Drop {
 	case m.Kind == vmsg.Supported:
 		nb.SetSpoken(m.Listed())
 		nb.relay.Greet(now)
+		n.bans.Greet(nb.Link)
+	case n.bans.Spoken(nb.Link).Has(m.Kind):
+		return n.bans.Told(now, nb.Link, m)
 	case nb.relay.Spoken().Has(m.Kind):
 		return nb.relay.Confer(now, m)
 	case m.Kind == vmsg.Features: // the handshake has said all that we act on

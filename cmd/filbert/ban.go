@@ -1,9 +1,11 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"os"
+	"slices"
 	"time"
 
 	"github.com/filbert-p2p/filbert/node"
@@ -26,7 +28,7 @@ func (c *banCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	return report(c.nodeFlags, ban, fmt.Sprintf("%s is banned %s.", ban.Range, lasting(ban)))
+	return report(c.nodeFlags, ban, fmt.Sprintf("%s is banned %s.%s", ban.Range, lasting(ban), banSharing(ban)))
 }
 
 func (c *banCommand) list(ctx context.Context) error {
@@ -40,11 +42,35 @@ func (c *banCommand) list(ctx context.Context) error {
 		fmt.Fprintln(os.Stderr, "No one is banned.")
 		return nil
 	}
-	t := newTable("RANGE", "BANNED", "REASON")
+	shared := slices.ContainsFunc(bans, func(ban node.Ban) bool { return ban.Shared })
+	columns := func(addresses, lasting, origin, reason string) []string {
+		if shared {
+			return []string{addresses, lasting, origin, reason}
+		}
+		return []string{addresses, lasting, reason}
+	}
+	t := newTable(columns("RANGE", "BANNED", "ORIGIN", "REASON")...)
 	for _, ban := range bans {
-		t.row(ban.Range, lasting(ban), ban.Reason)
+		t.row(columns(ban.Range, lasting(ban), banOrigin(ban), ban.Reason)...)
 	}
 	return t.Flush()
+}
+
+func banOrigin(ban node.Ban) string {
+	if !ban.Shared {
+		return "here only"
+	}
+	return cmp.Or(ban.Origin, "here")
+}
+
+func banSharing(ban node.Ban) (sentences string) {
+	if ban.Shared {
+		sentences = " The ban is shared with your other hubs."
+	}
+	if ban.SparesHubs {
+		sentences += " It does not keep out the trusted hubs in that range."
+	}
+	return sentences
 }
 
 func lasting(ban node.Ban) string {

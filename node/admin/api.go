@@ -81,6 +81,8 @@ func (a api) routes() map[string]http.Handler {
 		"DELETE bans/{range...}":     endpoint(func(r *http.Request) (done, error) { return done{true}, n.Unban(r.PathValue("range")) }),
 		"GET members":                endpoint(a.members),
 		"DELETE members/{name}":      a.proven(endpoint(a.removeMember)),
+		"PUT members/{name}/bans":    a.proven(a.shareBans(true)),
+		"DELETE members/{name}/bans": a.proven(a.shareBans(false)),
 		"POST invitations":           a.proven(withBody(a.invite)),
 		"GET library":                endpoint(a.library),
 		"POST library/rescan":        value(func() done { n.Rescan(); return done{true} }),

@@ -61,6 +61,12 @@ func (a api) removeMember(r *http.Request) (done, error) {
 	return done{true}, a.node.RemoveMember(r.PathValue("name"))
 }
 
+func (a api) shareBans(on bool) http.Handler {
+	return endpoint(func(r *http.Request) (done, error) {
+		return done{true}, a.node.ShareMemberBans(r.PathValue("name"), on)
+	})
+}
+
 // Members lists those of the node's private network.
 func (c *Client) Members(ctx context.Context) ([]node.Member, error) {
 	return getAll[node.Member](ctx, c, "members")
@@ -74,4 +80,13 @@ func (c *Client) Invite(ctx context.Context, name, hub string, valid time.Durati
 // RemoveMember needs the same.
 func (c *Client) RemoveMember(ctx context.Context, name string) error {
 	return c.do(ctx, http.MethodDelete, "members/"+url.PathEscape(name))
+}
+
+// ShareMemberBans calls [node.Node.ShareMemberBans], and needs the same.
+func (c *Client) ShareMemberBans(ctx context.Context, name string, on bool) error {
+	method := http.MethodDelete
+	if on {
+		method = http.MethodPut
+	}
+	return c.do(ctx, method, "members/"+url.PathEscape(name)+"/bans")
 }

@@ -31,7 +31,7 @@ func TestInvitingAndRemovingNeedTheTokenOrTheKey(t *testing.T) {
 		for secret, proves := range map[string]bool{"": false, "a guess": false, "a token": token != "", strings.TrimSpace(string(key)): true} {
 			client := admin.NewClient(port.Addr().String(), secret)
 			_, inviteErr := client.Invite(ctx, "Anna B", "", 0)
-			for _, err := range []error{inviteErr, client.RemoveMember(ctx, "Anna B")} {
+			for _, err := range []error{inviteErr, client.RemoveMember(ctx, "Anna B"), client.ShareMemberBans(ctx, "founder", true)} {
 				if refusal, _ := errors.AsType[*admin.Error](err); proves && err != nil || !proves && (refusal == nil || refusal.Status != http.StatusForbidden && refusal.Status != http.StatusUnauthorized) {
 					t.Errorf("token %q, and a secret of %d bytes: %v", token, len(secret), err)
 				}

@@ -20,3 +20,10 @@ func (l *Link) SendVendor(now time.Time, m vmsg.Message) {
 		l.Flush(now)
 	}
 }
+
+// ControlWaits reports whether vendor messages, or others of their lane, are waiting in the queue.
+func (l *Link) ControlWaits() bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.queue.ClassBytes(flowctl.Control) > 0
+}

@@ -3,7 +3,7 @@
 //
 // A node founds a network or joins one (open.go, join.go), and keeps its papers in the data folder
 // (papers.go). The founder invites and removes (founder.go), and all pass the roster on (gossip.go).
-// Connections show certificates (door.go), and hits are signed (hits.go).
+// Connections show certificates (door.go), and hits and shared bans are signed (hits.go, bans.go).
 //
 // It needs the data folder, a way to dial, and the links.
 package members
@@ -82,6 +82,7 @@ type Entry struct {
 	Founder, Self, Linked bool
 	LastSeen              time.Time
 	InvitedUntil          time.Time
+	SharesBans            bool
 }
 
 // List returns them in the order in which they came.
@@ -89,6 +90,7 @@ func (m *Members) List(now time.Time) (all []Entry) {
 	linked := m.linked()
 	for _, member := range m.roster.Load().Members {
 		e := Entry{Name: member.Name, Founder: member.Number == charter.Founder, Self: member.Number == m.number, Linked: linked[member.Number]}
+		e.SharesBans = m.SharesBans(uint32(member.Number))
 		if e.LastSeen = m.seen.at(member.Number); e.Self || e.Linked {
 			e.LastSeen = now
 		}

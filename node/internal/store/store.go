@@ -20,6 +20,7 @@ const (
 	LibraryFile      = "library.db"
 	TreesFile        = "trees.db"
 	BansFile         = "bans.json"
+	SharedBansFile   = "shared-bans.json"
 	CachesFile       = "webcaches.txt"
 	LearnedFile      = "learned-caches.txt"
 	DHTFile          = "dht.json"

@@ -36,6 +36,8 @@ const (
 	Report
 	Roster
 	Seen
+	BanSummary
+	BanNews
 	kinds
 )
 
@@ -69,6 +71,8 @@ var catalogue = [kinds]struct {
 	Report:         {"FILB", 13, 1, []int{8}},
 	Roster:         {"FILB", 1, 1, []int{0}},
 	Seen:           {"FILB", 2, 1, []int{8}},
+	BanSummary:     {"FILB", 20, 1, []int{512}},
+	BanNews:        {"FILB", 21, 1, []int{0}},
 }
 
 // ErrUnknown is returned for a kind or a version that is not in the catalogue.

@@ -33,6 +33,8 @@ type Roster struct {
 	Version int64    `json:"version"`
 	Highest Number   `json:"highest"` // of the numbers given so far
 	Members []Member `json:"members"`
+	// BanSharers are the members whose bans count, beside the founder.
+	BanSharers []Number `json:"share_bans,omitempty"`
 	// Signed is the signature, and then all of the above as it was signed.
 	Signed []byte `json:"-"`
 }
@@ -52,7 +54,7 @@ func (r *Roster) Follows(earlier *Roster) bool {
 func (r *Roster) Merged(now time.Time, network ed25519.PrivateKey, other *Roster) *Roster {
 	members := slices.DeleteFunc(slices.Concat(r.Members, other.Members), func(m Member) bool { return !r.Admits(m) || !other.Admits(m) })
 	slices.SortStableFunc(members, func(a, b Member) int { return cmp.Compare(a.Number, b.Number) })
-	later := Roster{Version: max(r.Version, other.Version)}
+	later := Roster{Version: max(r.Version, other.Version), BanSharers: slices.DeleteFunc(slices.Clone(r.BanSharers), func(n Number) bool { return !other.SharesBans(n) })}
 	return later.next(now, network, max(r.Highest, other.Highest), slices.CompactFunc(members, func(a, b Member) bool { return a.Number == b.Number }))
 }
 
@@ -84,9 +86,28 @@ func (r *Roster) Without(now time.Time, network ed25519.PrivateKey, number Numbe
 	return r.next(now, network, r.Highest, slices.DeleteFunc(slices.Clone(r.Members), func(m Member) bool { return m.Number == number }))
 }
 
+// SharesBans reports whether a member's bans count.
+func (r *Roster) SharesBans(number Number) bool {
+	return number == Founder || slices.Contains(r.BanSharers, number)
+}
+
+// WithBans returns the next roster, in which a member's bans count, or do not.
+func (r *Roster) WithBans(now time.Time, network ed25519.PrivateKey, number Number, count bool) *Roster {
+	changed := Roster{Version: r.Version, BanSharers: slices.DeleteFunc(slices.Clone(r.BanSharers), func(n Number) bool { return n == number })}
+	if count {
+		changed.BanSharers = append(changed.BanSharers, number)
+	}
+	return changed.next(now, network, r.Highest, r.Members)
+}
+
 // next takes its version from the clock too, so that a founder that has lost a change does not sign two rosters of one version.
 func (r *Roster) next(now time.Time, network ed25519.PrivateKey, highest Number, members []Member) *Roster {
 	next := &Roster{Version: max(r.Version+1, now.UnixMilli()), Highest: highest, Members: members}
+	for _, number := range r.BanSharers {
+		if next.Numbered(number).Number != 0 {
+			next.BanSharers = append(next.BanSharers, number)
+		}
+	}
 	text, _ := json.Marshal(next) // it has only numbers and strings
 	next.Signed = append(ed25519.Sign(network, append([]byte(rosterContext), text...)), text...)
 	return next

@@ -32,7 +32,7 @@ func Open(file string, log zerolog.Logger) *List {
 	}
 	damage := l.load(file)
 	l.publish()
-	if damage == nil || l.file.Spare(damage) {
+	if l.whole = damage == nil; l.whole || l.file.Spare(damage) {
 		return l
 	}
 	aside, _ := l.file.SetAside() // the save fails for the same cause
@@ -43,6 +43,9 @@ func Open(file string, log zerolog.Logger) *List {
 
 // CheckFile returns the first thing that is wrong with a file of bans, and leaves it as it is.
 func CheckFile(file string) error { return new(List).load(file) }
+
+// ReadWhole reports whether Open found the file, and could read all of it.
+func (l *List) ReadWhole() bool { return l.whole }
 
 // SaveAfter has claim called before each save, which fails if that does.
 func (l *List) SaveAfter(claim func() error) {
@@ -87,8 +90,7 @@ func (l *List) load(file string) (damage error) {
 
 // save needs l.saving held from before the change, or a Reload in between would undo that.
 func (l *List) save() error {
-	bans := slices.DeleteFunc(l.Bans(), func(ban Ban) bool { return ban.Automatic })
-	data, err := json.MarshalIndent(saved{savedVersion, append([]Ban{}, bans...)}, "", "  ")
+	data, err := json.MarshalIndent(saved{savedVersion, append([]Ban{}, l.Own()...)}, "", "  ")
 	if err == nil {
 		err = l.file.Save(append(data, '\n'))
 	}

@@ -36,17 +36,19 @@ type List struct {
 
 	saving  sync.Mutex // taken before mu, which is thus never held while the disk is waited for
 	file    datadir.StateFile
+	whole   bool           // the file was there at the start, and all of it could be read
 	unsaved map[Range]bool // banned or lifted since the last save that worked
 
 	mu      sync.Mutex
 	rules   *Rules
-	bans    []Ban     // in the order of compareRange, one to a range
+	bans    []Ban // in the order of compareRange, one to a range
+	shared  Shared
 	nextEnd time.Time // zero if no ban ends
 	expired time.Time // when Expire last ran
 }
 
 // filter is all that a lookup reads. It is replaced, never changed.
-type filter struct{ allowed, blocked, banned set }
+type filter struct{ allowed, blocked, banned, shared, spared set }
 
 // Allows reports whether addr gets in. It takes no lock.
 func (l *List) Allows(addr netip.Addr) bool {
@@ -55,7 +57,8 @@ func (l *List) Allows(addr netip.Addr) bool {
 }
 
 func (f *filter) allows(addr netip.Addr) bool {
-	return (f.allowed.empty() || f.allowed.contains(addr)) && !f.banned.contains(addr) && !f.blocked.contains(addr)
+	return (f.allowed.empty() || f.allowed.contains(addr)) && !f.banned.contains(addr) && !f.blocked.contains(addr) &&
+		(!f.shared.contains(addr) || f.spared.contains(addr))
 }
 
 // SetRules replaces the rules; nil lifts them. The bans stay.
@@ -162,31 +165,46 @@ func (l *List) Expire(now time.Time) {
 	}
 }
 
-// Bans returns the bans in the order of their addresses.
+// Bans returns the bans in the order of their addresses, one to a range.
 func (l *List) Bans() []Ban {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return slices.Clone(l.bans)
+	return l.withShared()
 }
 
 // Len returns how many bans are in force.
 func (l *List) Len() int {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return len(l.bans)
+	if len(l.shared.Bans) == 0 {
+		return len(l.bans)
+	}
+	return len(l.withShared())
 }
 
 func (l *List) publish() {
 	f := &filter{allowed: l.rules.allowed, blocked: l.rules.blocked}
 	l.nextEnd = time.Time{}
 	for _, ban := range l.bans {
-		f.banned.add(ban.Range)
+		if l.isShared(ban) {
+			f.shared.add(ban.Range)
+		} else {
+			f.banned.add(ban.Range)
+		}
 		if l.nextEnd.IsZero() || ban.over(l.nextEnd) {
 			l.nextEnd = ban.Until
 		}
 	}
+	for _, ban := range l.shared.Bans {
+		f.shared.add(ban.Range)
+	}
+	for _, r := range l.shared.Spared {
+		f.spared.add(r)
+	}
 	f.banned.seal()
-	if f.allowed.empty() && f.blocked.empty() && f.banned.empty() {
+	f.shared.seal()
+	f.spared.seal()
+	if f.allowed.empty() && f.blocked.empty() && f.banned.empty() && f.shared.empty() {
 		f = nil
 	}
 	l.inForce.Store(f)
