@@ -110,6 +110,11 @@ linters:
           files: ["**/node/internal/reach/**", "**/node/internal/pushproxy/**", "**/node/internal/oob/**"]
           deny: *project
           allow: [*wire, *ggep, *vmsg, *task, *ration, *udp, *link]
+        spam:
+          list-mode: lax
+          files: ["**/node/internal/spam/**"]
+          deny: *project
+          allow: [*wire, *task, *store, *link, *relay]
         members:
           list-mode: lax
           files: ["**/node/internal/members/**"]

@@ -27,6 +27,13 @@ const (
 	TLSOff  = "off"
 )
 
+// The settings of the spam filter.
+const (
+	SpamOff      = "off"
+	SpamMarkOnly = "mark"
+	SpamOn       = "on"
+)
+
 // The kinds of send queue.
 const (
 	FlowPriority = "priority"
@@ -71,6 +78,9 @@ type Config struct {
 	Trust     []string      `group:"Who gets in" placeholder:"RANGE" help:"The addresses of your other hubs. They are exempt from --query-rate and --auto-ban, and get in when we are full. Repeatable."`
 	ShareBans bool          `group:"Who gets in" help:"Give bans to, and take them from, the hubs in --trust, or the members that the founder chooses."`
 	AutoBan   time.Duration `live:"" group:"Who gets in" default:"15m" range:"0s..8760h" placeholder:"TIME" help:"How long to ban a neighbour that floods or sends rubbish for a minute; 0 bans no one."`
+
+	SpamFilter string        `live:"" group:"Searches" default:"mark" placeholder:"off|mark|on" help:"mark flags spam among the results of your own searches; on also stops relaying it to others."`
+	HitCache   time.Duration `group:"Searches" default:"0s" range:"0s..24h" placeholder:"TIME" help:"Keep the results that pass through this hub for so long, and answer repeated searches from them; 0 keeps none."`
 
 	PingScheme   string        `group:"Pings" default:"cached" placeholder:"cached|broadcast" help:"Nodes ask for hosts with a ping, and get addresses in pongs. cached answers from the pongs lately seen; broadcast floods every ping, as the first servents did."`
 	PingInterval time.Duration `live:"" group:"Pings" default:"0s" range:"0s..24h" placeholder:"TIME" help:"Also ping for hosts this often; 0 pings only when hosts are needed."`

@@ -122,16 +122,16 @@ func (l local) Asked(now time.Time, from *link.Link, queries []byte) {
 	l.monitor.see(now, from, queries)
 }
 
-func (l local) Found(from wire.Scope, via *link.Link, hit wire.Message) link.Drop {
+func (l local) Found(from link.Sender, hit wire.Message) link.Drop {
 	if origin, known := l.oob.Origin(hit.GUID()); known && origin != hit.GUID() {
 		copy(hit, origin[:])
 		return l.relay.Deliver(time.Now(), from, hit)
 	}
-	return l.files.Found(from, via, hit)
+	return l.files.Found(from, hit)
 }
 
 func (l local) Proxy(now time.Time, leaf *link.Link, query wire.Message) func() wire.Message {
-	if l.isGateway(l.config()) {
+	if c := l.config(); l.isGateway(c) || c.HitCache > 0 {
 		return nil // a hit by UDP would leave us no route to its servent
 	}
 	return l.oob.Proxy(now, leaf, query)

@@ -25,6 +25,7 @@ import (
 	"github.com/filbert-p2p/filbert/node/internal/reach"
 	"github.com/filbert-p2p/filbert/node/internal/relay"
 	"github.com/filbert-p2p/filbert/node/internal/shield"
+	"github.com/filbert-p2p/filbert/node/internal/spam"
 	"github.com/filbert-p2p/filbert/node/internal/store"
 	"github.com/filbert-p2p/filbert/node/internal/task"
 	"github.com/filbert-p2p/filbert/node/internal/udp"
@@ -52,6 +53,7 @@ type Node struct {
 	bans      *banshare.Bans
 	relay     *relay.Relay
 	shield    *shield.Shield
+	spam      *spam.Filter
 	reach     *reach.Reach
 	proxies   *pushproxy.Proxies
 	oob       *oob.Hits

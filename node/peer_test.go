@@ -40,6 +40,8 @@ type peer struct {
 	mute     bool // answers nothing
 	encrypts bool // starts with TLS
 	supply   int  // hosts that it names in answer to a ping for some
+	// respond, if set, answers each query.
+	respond func(query wire.Message) []wire.Message
 
 	mu       sync.Mutex
 	received []arrival
@@ -139,6 +141,9 @@ func (p *peer) take(m wire.Message) {
 	p.mu.Lock()
 	p.received = append(p.received, arrival{m, time.Now()})
 	p.mu.Unlock()
+	if m.Type() == wire.TypeQuery && p.respond != nil {
+		p.send(p.respond(m)...)
+	}
 	if m.Type() != wire.TypePing || p.mute {
 		return
 	}

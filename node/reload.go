@@ -36,6 +36,7 @@ func (n *Node) Reload(config Config) (needRestart []string, err error) {
 	n.links.Set(next.linkSettings())
 	n.relay.SetPushRate(next.QueryRate)
 	n.shield.Set(next.Shield)
+	n.setSpamFilter(&next)
 	n.mesh.Set(next.meshSettings())
 	n.mesh.Expel()
 	return needRestart, nil

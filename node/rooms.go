@@ -16,6 +16,7 @@ import (
 	"github.com/filbert-p2p/filbert/node/internal/mesh/access"
 	"github.com/filbert-p2p/filbert/node/internal/relay"
 	"github.com/filbert-p2p/filbert/node/internal/shield"
+	"github.com/filbert-p2p/filbert/node/internal/spam"
 	"github.com/filbert-p2p/filbert/node/internal/store"
 	"github.com/filbert-p2p/filbert/node/wire"
 	"github.com/filbert-p2p/filbert/pongcache"
@@ -61,10 +62,12 @@ func (n *Node) openNetwork(c *Config) error {
 	}, n.limits, n.panics)
 	n.mesh = mesh.New(n.meshConfig(c), c.meshSettings())
 	n.relay = relay.New(n.started, relay.Config{
-		Hub: c.isHub(), Servent: n.servent, Local: local{n}, Shuns: n.mesh.Shuns, MaxRound: n.links.ReadLimit, QueueLimit: n.links.QueueLimit, Panics: n.panics,
+		Hub: c.isHub(), Servent: n.servent, Local: local{n}, Shuns: n.mesh.Shuns, MaxRound: n.links.ReadLimit, QueueLimit: n.links.QueueLimit, HitCache: c.HitCache, Panics: n.panics,
 	})
 	n.relay.SetPushRate(c.QueryRate)
 	n.shield = shield.New(shield.Config{Hub: c.isHub(), CachesPongs: c.PingScheme == PingCached, OwnAddr: n.mesh.OwnAddr}, c.Shield)
+	n.spam = spam.New(spam.Config{Store: n.store, Signed: n.members != nil, Ask: n.relay.AskOne, Identify: files.Identify})
+	n.setSpamFilter(c)
 	return nil
 }
 
@@ -115,7 +118,7 @@ func (n *Node) openFiles(c *Config) (err error) {
 		Members: vouching,
 		Servent: n.servent, Agent: userAgent(), Hub: c.isHub(), Firewalled: c.Firewalled,
 		DataDir: c.DataDir, DownloadDir: c.DownloadDir, MaxDownloads: c.MaxDownloads, Unwatched: c.NoWatch, Gateway: n.isGateway(c), CacheBytes: int64(c.CacheBytes),
-		Mesh: n.mesh, Relay: n.relay, Reach: n.reach, Proxies: n.proxies, OutOfBand: n.oob, TLS: n.tls, Store: n.store, Limits: n.limits, Allows: n.access.Allows, Log: c.Log, Panics: n.panics,
+		Mesh: n.mesh, Relay: n.relay, Reach: n.reach, Proxies: n.proxies, OutOfBand: n.oob, Spam: n.spam, TLS: n.tls, Store: n.store, Limits: n.limits, Allows: n.access.Allows, Log: c.Log, Panics: n.panics,
 		Uplink:      func() (int, time.Duration) { return n.mesh.Load().FullPaths, n.links.SharedQueue() },
 		LookUp:      n.lookUp,
 		DroppedPush: func() { n.links.Counters.Drop(wire.KindPush, link.DropRateLimit, 1) },

@@ -40,6 +40,8 @@ type Result struct {
 	// MissingWords ranks the result, 0 being best. A long search reaches some servents without all its
 	// words; this is how many of those left out are not in the name. They may be in a folder's.
 	MissingWords int `json:"missing_words"`
+	// Spam says why the result is taken for spam. Show such results last.
+	Spam string `json:"spam,omitempty"`
 
 	// Group is the same for copies of one file: by hash, or else by name and size. It counts from 1.
 	Group int `json:"group"`

@@ -64,6 +64,8 @@ type Stats struct {
 	UploadQueue      int               `json:"upload_queue"`
 	UploadQueueExits map[string]uint64 `json:"upload_queue_exits"`
 	Gateway          GatewayStats      `json:"gateway"`
+	Spam             SpamStats         `json:"spam"`
+	HitCache         HitCacheStats     `json:"hit_cache"`
 	// Panics counts the internal errors that cost only what they touched, by the kind of work.
 	Panics map[string]uint64 `json:"panics"`
 }
@@ -86,6 +88,23 @@ type HostCacheStats struct {
 	Answers map[string]uint64 `json:"answers"`
 	// Checks counts our calls to hosts, as accepted or failed.
 	Checks map[string]uint64 `json:"checks"`
+}
+
+// SpamStats counts results: those of our own searches that were flagged, and those of others' that were not relayed.
+type SpamStats struct {
+	Flagged uint64 `json:"flagged"`
+	Dropped uint64 `json:"dropped"`
+	// Decoys counts the made-up searches that suspects were sent; Marks, the files that are marked by hand.
+	Decoys uint64 `json:"decoys"`
+	Marks  int    `json:"marks"`
+}
+
+// HitCacheStats counts queries: those that had enough from [Config.HitCache] to go no further, some, and nothing.
+type HitCacheStats struct {
+	Spared uint64 `json:"spared"`
+	Helped uint64 `json:"helped"`
+	Missed uint64 `json:"missed"`
+	Bytes  int    `json:"bytes"`
 }
 
 // Reach is what lies within a number of hops, this node aside. It is exact on a tree; cycles make it high.
@@ -147,6 +166,8 @@ func (n *Node) Stats() Stats {
 		BadBlocks:     files.BadBlocks.Load(),
 		UploadReplies: map[string]uint64{},
 		Gateway:       GatewayStats(n.files.Gateway.Stats()),
+		Spam:          SpamStats(n.spam.Stats()),
+		HitCache:      HitCacheStats(n.relay.HitCache()),
 		Panics:        n.panics.Counts(),
 	}
 	in, out := n.udp.Bytes()

@@ -17,7 +17,7 @@ import (
 // Validate names every setting that is out of range, with what is allowed.
 func (c *Config) Validate() error {
 	tagged := *c
-	tagged.TLS = cmp.Or(c.TLS, TLSAuto) // a Config need not name it
+	tagged.TLS, tagged.SpamFilter = cmp.Or(c.TLS, TLSAuto), cmp.Or(c.SpamFilter, SpamMarkOnly) // a Config need not name them
 	errs := tags.Check(&tagged)
 	if c.Listener == nil {
 		errs = append(errs, named("listen", mesh.CheckListen(c.Listen)))
@@ -47,6 +47,9 @@ func (c *Config) Validate() error {
 }
 
 func (c *Config) checkPrivate() error {
+	if c.HitCache > 0 {
+		return errors.New("in a private network each result is signed for one search, and cannot answer another; leave out --hit-cache")
+	}
 	var open []string
 	for flag, set := range map[string]bool{
 		"--public": c.Public, "--bootstrap": len(c.Bootstrap) > 0, "--host-cache": c.HostCache, "--dht": c.DHT && !c.NoDHT, "--tls off": c.TLS == TLSOff, "--protocol 0.4": c.Protocol == "0.4",

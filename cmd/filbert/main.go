@@ -30,6 +30,7 @@ type commands struct {
 	Search    searchCommand    `cmd:"" group:"Find and fetch" help:"Search the network."`
 	Browse    browseCommand    `cmd:"" group:"Find and fetch" help:"List another servent's files."`
 	Get       getCommand       `cmd:"" group:"Find and fetch" help:"Fetch a result of the last search, or a link."`
+	Spam      spamCommand      `cmd:"" group:"Find and fetch" help:"Mark a result as spam, or list the marks."`
 	Downloads downloadsCommand `cmd:"" group:"Find and fetch" help:"List and steer the running node's downloads."`
 
 	Status     statusCommand     `cmd:"" group:"Watch and steer" help:"Say whether the running node is healthy."`

@@ -55,6 +55,9 @@ func printResult(number int, r node.Result, isCopy bool) error {
 	if r.MissingWords > 0 {
 		about += fmt.Sprintf(", name lacks %d of the words", r.MissingWords)
 	}
+	if r.Spam != "" {
+		about += ", SPAM: " + r.Spam
+	}
 	_, err := fmt.Printf("%d. %s (%s)\n   %s\n", number, r.Name.Printable(), about, r.Link)
 	return err
 }

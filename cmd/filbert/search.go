@@ -30,7 +30,7 @@ type searchCommand struct {
 func (*searchCommand) Help() string {
 	return `Results are printed as they arrive, each with a number: "filbert get 3" then fetches the third. Copies of one file
 share a number; if they have a hash, a link to all of them at once follows at the end. Some servents are sent only
-part of a long search; results whose names lack the other words come last.
+part of a long search; results whose names lack the other words come later, and those that look like spam last.
 
 Example:
 
@@ -60,13 +60,13 @@ func (c *searchCommand) Run(ctx context.Context) (err error) {
 		switch {
 		case !c.shows(r):
 			hidden++
-		case r.MissingWords > 0:
+		case rankOf(r) > 0:
 			lesser = append(lesser, r)
 		case printErr == nil:
 			printErr = c.print(r)
 		}
 	})
-	slices.SortStableFunc(lesser, func(a, b node.Result) int { return a.MissingWords - b.MissingWords })
+	slices.SortStableFunc(lesser, func(a, b node.Result) int { return rankOf(a) - rankOf(b) })
 	for _, r := range lesser {
 		if printErr == nil {
 			printErr = c.print(r)
@@ -89,6 +89,15 @@ func (c *searchCommand) Run(ctx context.Context) (err error) {
 		fmt.Printf("%d. %s, from all %d copies at once\n   %s\n", number, r.Name.Printable(), r.Copies, r.GroupLink)
 	}
 	return printErr
+}
+
+// rankOf is 0 for the best results.
+func rankOf(r node.Result) int {
+	const belowAll = 1000 // a search has fewer words
+	if r.Spam != "" {
+		return belowAll + r.MissingWords
+	}
+	return r.MissingWords
 }
 
 func (c *searchCommand) print(r node.Result) error {

@@ -28,7 +28,7 @@ type (
 		Seconds float64 `json:"seconds"`
 		Reason  string  `json:"reason"`
 	}
-	downloadRequest struct {
+	linkRequest struct {
 		Link string `json:"link"`
 	}
 	searchRequest struct {
@@ -79,6 +79,9 @@ func (a api) routes() map[string]http.Handler {
 		"GET bans":                   list(n.Bans),
 		"POST bans":                  withBody(a.ban),
 		"DELETE bans/{range...}":     endpoint(func(r *http.Request) (done, error) { return done{true}, n.Unban(r.PathValue("range")) }),
+		"GET spam":                   list(n.SpamMarks),
+		"POST spam":                  withBody(func(_ context.Context, r linkRequest) (node.SpamMark, error) { return n.MarkSpam(r.Link) }),
+		"DELETE spam":                endpoint(func(r *http.Request) (done, error) { return done{true}, n.UnmarkSpam(r.URL.Query().Get("file")) }),
 		"GET members":                endpoint(a.members),
 		"DELETE members/{name}":      a.proven(endpoint(a.removeMember)),
 		"PUT members/{name}/bans":    a.proven(a.shareBans(true)),
@@ -165,7 +168,7 @@ func (a api) library(r *http.Request) (listPage[node.SharedFile], error) {
 	return listPage[node.SharedFile]{total, offset, append([]node.SharedFile{}, files...)}, nil
 }
 
-func (a api) download(_ context.Context, d downloadRequest) (node.Added, error) {
+func (a api) download(_ context.Context, d linkRequest) (node.Added, error) {
 	return a.node.AddLink(d.Link)
 }
 

@@ -81,7 +81,7 @@ func (c *Client) AddDownload(ctx context.Context, link string) (node.Download, e
 
 // AddLink calls [node.Node.AddLink].
 func (c *Client) AddLink(ctx context.Context, link string) (node.Added, error) {
-	return post[node.Added](ctx, c, "downloads", downloadRequest{link})
+	return post[node.Added](ctx, c, "downloads", linkRequest{link})
 }
 
 // PauseDownload calls [node.Node.PauseDownload].
@@ -137,4 +137,19 @@ func results[Request any](ctx context.Context, c *Client, path string, request R
 		}
 		found(line.Result)
 	}
+}
+
+// SpamMarks calls [node.Node.SpamMarks].
+func (c *Client) SpamMarks(ctx context.Context) ([]node.SpamMark, error) {
+	return getAll[node.SpamMark](ctx, c, "spam")
+}
+
+// MarkSpam calls [node.Node.MarkSpam].
+func (c *Client) MarkSpam(ctx context.Context, link string) (node.SpamMark, error) {
+	return post[node.SpamMark](ctx, c, "spam", linkRequest{link})
+}
+
+// UnmarkSpam calls [node.Node.UnmarkSpam].
+func (c *Client) UnmarkSpam(ctx context.Context, file string) error {
+	return c.do(ctx, http.MethodDelete, "spam?file="+url.QueryEscape(file))
 }

@@ -92,6 +92,13 @@ type Members interface {
 	Author(search wire.GUID, payload []byte) string
 }
 
+// Spam judges the results of our searches.
+type Spam interface {
+	Searching(now time.Time, guid wire.GUID, query wire.Query)
+	// Judge returns why each result of a hit is spam, or "" where it is not.
+	Judge(now time.Time, from link.Sender, hit wire.Message) []string
+}
+
 // Config is fixed for the life of a Files.
 type Config struct {
 	Servent              wire.GUID
@@ -108,6 +115,7 @@ type Config struct {
 	Reach     Reach
 	Proxies   Proxies
 	OutOfBand OutOfBand
+	Spam      Spam
 	Members   Members          // nil on an open network
 	TLS       *secure.Endpoint // nil if it is off
 	Store     *store.Store

@@ -44,6 +44,8 @@ func (below) Firewalled() bool                                 { return false }
 func (below) Ours(wire.Scope) wire.Proxies                     { return wire.Proxies{} }
 func (below) Offer(*link.Link, wire.Message, []byte, int) bool { return false }
 
+func (below) Searching(time.Time, wire.GUID, wire.Query)          {}
+func (below) Judge(time.Time, link.Sender, wire.Message) []string { return nil }
 func (below) Begin(context.Context) (wire.GUID, func(wire.Query) wire.Query) {
 	return wire.NewGUID(), nil
 }
@@ -76,7 +78,7 @@ func start(t *testing.T, names ...string) *rig {
 		t.Fatal(err)
 	}
 	b := below{answers: r.answers}
-	r.Files, err = New(Config{Mesh: b, Relay: b, Reach: b, Proxies: b, OutOfBand: b, Store: data, Limits: ratelimit.New(ratelimit.Limits{}), Panics: task.NewPanics(zerolog.New(&r.log))},
+	r.Files, err = New(Config{Mesh: b, Relay: b, Reach: b, Proxies: b, OutOfBand: b, Spam: b, Store: data, Limits: ratelimit.New(ratelimit.Limits{}), Panics: task.NewPanics(zerolog.New(&r.log))},
 		Settings{Share: []string{folder}, MaxResults: 10, Speed: 100})
 	if err != nil {
 		t.Fatal(err)

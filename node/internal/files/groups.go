@@ -91,3 +91,9 @@ func (r Result) source() filelink.Source {
 	}
 	return s
 }
+
+// Identify returns what the link of one file says of it.
+func Identify(text string) (name wire.Text, size int64, hash wire.SHA1, err error) {
+	link, err := filelink.Parse(text)
+	return link.Name, link.Size, link.SHA1, err
+}

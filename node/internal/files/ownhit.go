@@ -10,20 +10,20 @@ import (
 
 // ownHit is a hit for a search of ours. It waits unparsed, since its results take twenty times the room.
 type ownHit struct {
-	payload []byte
-	scope   wire.Scope     // of the host that brought it
-	addr    netip.AddrPort // to dial, or the zero value
-	hub     netip.AddrPort
+	wire.Message
+	from link.Sender
+	addr netip.AddrPort // to dial, or the zero value
+	hub  netip.AddrPort
 }
 
-// Found hands a hit, from a host in that scope, to the search that asked for it. via is nil if it came by UDP.
-func (f *Files) Found(from wire.Scope, via *link.Link, m wire.Message) link.Drop {
+// Found hands a hit to the search that asked for it.
+func (f *Files) Found(from link.Sender, m wire.Message) link.Drop {
 	search := f.searches.find(m.GUID())
 	if search == nil {
 		return link.DropNoRoute
 	}
 	select {
-	case search <- ownHit{bytes.Clone(m.Payload()), from, f.sourceAddr(from, via, m), f.pushHub(via, m.Hops())}:
+	case search <- ownHit{bytes.Clone(m), from, f.sourceAddr(from.Scope, from.Link, m), f.pushHub(from.Link, m.Hops())}:
 		return link.Handled
 	default:
 		return link.DropReplyLimit
@@ -44,11 +44,11 @@ func (f *Files) pushHub(l *link.Link, hops uint8) netip.AddrPort {
 }
 
 func (h ownHit) results() (all []Result, takesTLS bool) {
-	hit, _ := wire.ParseHit(h.payload)
+	hit, _ := wire.ParseHit(h.Payload())
 	trailer, _ := wire.ParseTrailer(hit.Trailer)
 	result := Result{Addr: h.addr, Servent: hit.Servent, Speed: hit.Speed, Vendor: wire.Text(trailer.Vendor), Browsable: trailer.Browsable, Hub: h.hub}
 	if result.Firewalled = trailer.Firewalled || !result.Addr.IsValid(); result.Firewalled {
-		result.Proxies = trailer.Proxies.Within(h.scope)
+		result.Proxies = trailer.Proxies.Within(h.from.Scope)
 	}
 	for _, file := range hit.Results {
 		result.Name, result.Index = file.Name, file.Index

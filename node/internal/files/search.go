@@ -42,6 +42,7 @@ type Result struct {
 	Member        string
 	Link          string
 	MissingWords  int
+	Spam          string
 	Group, Copies int
 	GroupLink     string
 }
@@ -78,6 +79,7 @@ func (f *Files) Search(ctx context.Context, q question.Question, wait time.Durat
 	if q = q.WithStack(stack); !f.config.Hub {
 		flags |= wire.QueryGuided
 	}
+	f.config.Spam.Searching(time.Now(), guid, q.Query(wire.V06, flags))
 	asking := f.config.Relay.Search(time.Now(), ctx.Done(), guid, func(to wire.Dialect) wire.Query {
 		if to == wire.V04 {
 			return q.Query(to, flags)
@@ -105,7 +107,7 @@ func (f *Files) Search(ctx context.Context, q question.Question, wait time.Durat
 		case hit := <-hits:
 			var member string
 			if f.config.Members != nil {
-				if member = f.config.Members.Author(guid, hit.payload); member == "" {
+				if member = f.config.Members.Author(guid, hit.Payload()); member == "" {
 					continue
 				}
 			}
@@ -113,13 +115,14 @@ func (f *Files) Search(ctx context.Context, q question.Question, wait time.Durat
 			if takesTLS && len(results) > 0 {
 				f.config.TLS.Announced(results[0].Addr)
 			}
-			for _, result := range results {
+			spam := f.config.Spam.Judge(time.Now(), hit.from, hit.Message)
+			for i, result := range results {
 				if member != "" && result.SHA1.IsZero() {
 					continue // a hub could send other bytes under that member's name
 				}
 				// A hub that proxies our query gives it a GUID under which another may bring it to us.
 				if result.Servent != f.config.Servent && (!sifts || !result.Firewalled) && files.place(&result) {
-					result.MissingWords, result.Member = q.Missing(result.Name), member
+					result.MissingWords, result.Member, result.Spam = q.Missing(result.Name), member, spam[i]
 					found(result)
 					quiet.Reset(wait)
 				}

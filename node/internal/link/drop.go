@@ -18,6 +18,7 @@ var (
 	DropTooLarge   = drop("too_large")
 	DropScope      = drop("scope")
 	DropBlocked    = drop("blocked")
+	DropSpam       = drop("spam")
 	DropReplyLimit = drop("reply_limit")
 	DropUnasked    = drop("unasked")
 	DropDeclined   = drop("declined") // a favour that we do not, or not so often, do

@@ -86,10 +86,10 @@ func (h *Hits) Hit(now time.Time, d udp.Datagram) udp.Outcome {
 		return udp.Unasked
 	}
 	copy(d.Message, origin[:])
-	switch h.config.Relay.Deliver(now, wire.ScopeOf(d.From.Addr()), d.Message) {
+	switch h.config.Relay.Deliver(now, link.Sender{Scope: wire.ScopeOf(d.From.Addr()), Host: d.From.Addr()}, d.Message) {
 	case link.Handled:
 		return udp.Handled
-	case link.DropBlocked:
+	case link.DropBlocked, link.DropSpam:
 		return udp.Blocked
 	case link.DropReplyLimit:
 		return udp.Throttled

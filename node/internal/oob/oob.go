@@ -26,8 +26,8 @@ import (
 type Relay interface {
 	// Answer sends hits of our own, which hold so many results, to the link that brought their query.
 	Answer(now time.Time, to *link.Link, hits []byte, results int)
-	// Deliver takes a hit from a host in this scope to whoever asked.
-	Deliver(now time.Time, from wire.Scope, hit wire.Message) link.Drop
+	// Deliver takes a hit to whoever asked.
+	Deliver(now time.Time, from link.Sender, hit wire.Message) link.Drop
 }
 
 // Reach knows whether datagrams reach us.

@@ -21,6 +21,7 @@ type hit struct {
 	wire.Message
 	wire.HitOutline
 	outcome link.Drop
+	sifted  int32 // the bytes that it has lost to the filter
 	to      *Peer
 	query   route.Route
 }
@@ -66,6 +67,9 @@ func (p *Peer) Hits(read *link.Read, unread []byte) (length int) {
 			}
 			s.hits, length = append(s.hits, hit{Message: m}), length+len(m)
 			s.check(p, &s.hits[len(s.hits)-1])
+		}
+		if filter := p.relay.filter.Load(); filter != nil {
+			p.filterHits(read.Now, *filter, s.hits)
 		}
 		p.relay.routes.followHits(p, s.hits)
 		for i := range s.hits {
@@ -123,14 +127,16 @@ func (s *sorting) sort(read *link.Read, from *Peer, h *hit) {
 			from.named.Catch(read.Now, from.Choose(h.Addr, h.IPv6))
 		}
 		if h.to == nil {
-			h.outcome = from.relay.config.Local.Found(from.Scope, from.Link, h.Message)
+			h.outcome = from.relay.config.Local.Found(from.Sender(), h.Message)
+		} else if cache := from.relay.repeats; cache != nil && cache.keep(read.Now, from, h.Message) {
+			h.outcome = link.DropDuplicate
 		}
 	}
-	if read.Count(h.Message, h.outcome); h.outcome != link.Handled || h.to == nil {
+	if read.Count(h.Message[:len(h.Message)+int(h.sifted)], h.outcome); h.outcome != link.Handled || h.to == nil {
 		return
 	}
 	if h.IPv6.IsValid() || h.Addr.Addr().Is6() {
-		h.fitAddrs(from)
+		h.Message = from.relay.fitHit(h.Message, h.HitOutline, from.Scope, h.to)
 	} else if s.scope != wire.Public && (s.scope == wire.Unusable || !h.to.Scope.Admits(h.Addr)) {
 		bridge.HideAddr(h.Message)
 	}
@@ -141,15 +147,15 @@ func (s *sorting) sort(read *link.Read, from *Peer, h *hit) {
 	parcel.count += count(parcel.data[before:])
 }
 
-// fitAddrs leaves a hit that names an IPv6 address with those that may be passed on.
-func (h *hit) fitAddrs(from *Peer) {
-	var fits bool
-	h.Message, fits = bridge.FitAddrs(h.Message, h.Addr, h.IPv6, h.to.Stack, func(host netip.AddrPort) bool {
-		return from.mayName(host) && h.to.Scope.Admits(host)
+// fitHit leaves a hit, from a host in that scope, with the addresses that may be passed on. It may write over m.
+func (r *Relay) fitHit(m wire.Message, outline wire.HitOutline, from wire.Scope, to *Peer) wire.Message {
+	m, fits := bridge.FitAddrs(m, outline.Addr, outline.IPv6, to.Stack, func(host netip.AddrPort) bool {
+		return from.Admits(host) && to.Scope.Admits(host) && !r.config.Shuns(host)
 	})
 	if !fits {
-		bridge.HideAddr(h.Message)
+		bridge.HideAddr(m)
 	}
+	return m
 }
 
 // mayName reports whether a host is believed from this neighbour.

@@ -34,6 +34,12 @@ func (p *Peer) Queries(read *link.Read, unread []byte) int {
 		unread, claim = p.seat.Unmark(unread)
 	}
 	fresh, again, length := p.admit(read, unread)
+	if filter := r.filter.Load(); filter != nil {
+		(*filter).Asked(read.Now, fresh)
+	}
+	if r.repeats != nil {
+		fresh, again = p.answerRepeats(read, fresh, true), p.answerRepeats(read, again, false)
+	}
 	if len(fresh) > 0 {
 		if r.config.Hub {
 			r.fanout.gather(p, audience{hubs: p.Role != link.Leaf, leaves: true, claim: claim}, fresh)

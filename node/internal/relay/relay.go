@@ -5,12 +5,15 @@
 // Hubs are told our own table (publish.go). Neighbours steer what they get (guidance.go), and some
 // hits and pushes come by no link (stray.go). Hubs that trust each other skip those that
 // have a query already (circle.go), and an old client may get only what passes its sieve (sieve.go).
+// If the operator asks for it, hits are judged (filter.go), and
+// kept to answer the same query again (repeats.go).
 //
 // It needs links, and a [Local] for what concerns this servent itself.
 package relay
 
 import (
 	"context"
+	"hash/maphash"
 	"iter"
 	"net/netip"
 	"sync/atomic"
@@ -18,6 +21,7 @@ import (
 
 	"golang.org/x/time/rate"
 
+	"github.com/filbert-p2p/filbert/node/hitcache"
 	"github.com/filbert-p2p/filbert/node/internal/link"
 	"github.com/filbert-p2p/filbert/node/internal/relay/kin"
 	"github.com/filbert-p2p/filbert/node/internal/relay/qrp"
@@ -29,9 +33,8 @@ import (
 type Local interface {
 	// Asked is shown each new query once. It must not keep the bytes.
 	Asked(now time.Time, from *link.Link, queries []byte)
-	// Found takes a hit, from a host in that scope, for a search that was given to [Relay.Search] or
-	// came of Proxy. via is nil if it came by UDP.
-	Found(from wire.Scope, via *link.Link, hit wire.Message) link.Drop
+	// Found takes a hit for a search that was given to [Relay.Search] or came of Proxy.
+	Found(from link.Sender, hit wire.Message) link.Drop
 	// Proxy may return a function that gives a query to spread in the place of a leaf's, or else nil. That may take a moment.
 	Proxy(now time.Time, leaf *link.Link, query wire.Message) (rewrite func() wire.Message)
 	// Pushed takes a push that names us.
@@ -52,7 +55,9 @@ type Config struct {
 	MaxRound func() int
 	// QueueLimit is the bytes that a link's queue takes. No more are held for a hub, since all may be due at once.
 	QueueLimit func() int
-	Panics     *task.Panics
+	// HitCache is how long a hub keeps hits to answer with, or 0.
+	HitCache time.Duration
+	Panics   *task.Panics
 }
 
 // Relay is safe for concurrent use.
@@ -66,6 +71,8 @@ type Relay struct {
 	tables  tables
 	fanout  fanout
 	circle  circle
+	filter  atomic.Pointer[Filter]
+	repeats *repeats            // nil without a hit cache
 	guiding link.Set[wire.GUID] // the running searches of our own, if we are a leaf
 }
 
@@ -76,6 +83,9 @@ func New(now time.Time, config Config) *Relay {
 	r.tables.init()
 	r.fanout.init(r)
 	r.circle.Circle = kin.NewCircle(config.QueueLimit)
+	if config.Hub && config.HitCache > 0 {
+		r.repeats = &repeats{seed: maphash.MakeSeed(), cache: hitcache.New(config.HitCache)}
+	}
 	return r
 }
 
@@ -87,7 +97,9 @@ func (r *Relay) Run(ctx context.Context) { r.tasks.Run(ctx, func() {}, r.publish
 
 // Tick is called once a second.
 func (r *Relay) Tick(now time.Time) {
-	r.routes.expire(now)
+	if r.routes.expire(now); r.repeats != nil {
+		r.repeats.tick(now)
+	}
 	r.circle.locked(func() { r.circle.Tick(now) })
 	task.Signal(r.tables.woken)
 	if r.peers.stale.Swap(false) {

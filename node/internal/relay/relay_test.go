@@ -25,7 +25,7 @@ import (
 type bare struct{}
 
 func (bare) Asked(time.Time, *link.Link, []byte)                           {}
-func (bare) Found(wire.Scope, *link.Link, wire.Message) link.Drop          { return link.DropNoRoute }
+func (bare) Found(link.Sender, wire.Message) link.Drop                     { return link.DropNoRoute }
 func (bare) Proxy(time.Time, *link.Link, wire.Message) func() wire.Message { return nil }
 func (bare) Pushed(wire.Push) link.Drop                                    { return link.Handled }
 func (bare) Keywords() (uint64, iter.Seq[string])                          { return 0, slices.Values([]string{}) }

@@ -154,6 +154,23 @@ func (r *routes) noteServent(servent wire.GUID, way route.Route) {
 	}
 }
 
+// renewServent returns the link of that way, or nil if it has closed.
+func (r *routes) renewServent(servent wire.GUID, way route.Route) *Peer {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.peers[way.Link] != nil {
+		r.noteServent(servent, way)
+	}
+	return r.peers[way.Link]
+}
+
+// peer returns nil for a link that has closed.
+func (r *routes) peer(id route.LinkID) *Peer {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.peers[id]
+}
+
 // followPush returns no peer for a push that names us. from is nil for one that came by no link.
 func (r *routes) followPush(config *Config, from *Peer, guid, servent wire.GUID) (to *Peer, way route.Route, outcome link.Drop) {
 	r.mu.Lock()

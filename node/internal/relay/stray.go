@@ -1,7 +1,6 @@
 package relay
 
 import (
-	"net/netip"
 	"time"
 
 	"github.com/filbert-p2p/filbert/flowctl"
@@ -13,14 +12,20 @@ import (
 
 // Hits and pushes that join their route part of the way along: by UDP, or through us as a push proxy.
 
-// Deliver takes a hit from a host in this scope to whoever asked: ourselves, or a leaf. It writes over m.
-func (r *Relay) Deliver(now time.Time, from wire.Scope, m wire.Message) link.Drop {
+// Deliver takes a hit to whoever asked: ourselves, or a leaf. It writes over m.
+func (r *Relay) Deliver(now time.Time, from link.Sender, m wire.Message) link.Drop {
 	outline, err := wire.OutlineHit(m.Payload())
 	switch {
 	case err != nil:
 		return link.DropMalformed
 	case r.config.Shuns(outline.Addr):
 		return link.DropBlocked
+	}
+	if filter := r.filter.Load(); filter != nil {
+		if m = (*filter).Sift(now, from, m); m == nil {
+			return link.DropSpam
+		}
+		outline, _ = wire.OutlineHit(m.Payload())
 	}
 	to, query, outcome := r.routes.followStray(m, outline.Results)
 	switch {
@@ -30,14 +35,9 @@ func (r *Relay) Deliver(now time.Time, from wire.Scope, m wire.Message) link.Dro
 		if !r.config.Hub && int(query.Results)%statusStep < outline.Results && query.Results < route.MostResults {
 			r.tellHubs(now, m.GUID())
 		}
-		return r.config.Local.Found(from, nil, m)
+		return r.config.Local.Found(from, m)
 	}
-	m, fits := bridge.FitAddrs(m, outline.Addr, outline.IPv6, to.Stack, func(host netip.AddrPort) bool {
-		return from.Admits(host) && to.Scope.Admits(host) && !r.config.Shuns(host)
-	})
-	if !fits {
-		bridge.HideAddr(m)
-	}
+	m = r.fitHit(m, outline, from.Scope, to)
 	query.PassBack(m)
 	if data := bridge.AppendHit(nil, m, outline.Plain, wire.V06, to.Dialect); len(data) > 0 {
 		to.SendHits(now, data, count(data), rank(query.ReplyBytes))

@@ -24,6 +24,7 @@ const (
 	CachesFile       = "webcaches.txt"
 	LearnedFile      = "learned-caches.txt"
 	DHTFile          = "dht.json"
+	SpamFile         = "spam.json"
 	QueueFile        = "downloads.json"
 	FoldersFile      = "folders.json"
 	PrivateFile      = "private.json"

@@ -5,6 +5,7 @@ import (
 	"encoding"
 	"fmt"
 	"reflect"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -44,8 +45,9 @@ func flagsOf[Settings any](c *Settings) []*kong.Flag {
 const minByteRate = 100
 
 func checkField(tags reflect.StructTag, value reflect.Value) error {
-	if first, second, ok := strings.Cut(tags.Get("placeholder"), "|"); ok && value.String() != first && value.String() != second {
-		return fmt.Errorf("%q is unknown; allowed are %s and %s", value, first, second)
+	if choices := strings.Split(tags.Get("placeholder"), "|"); len(choices) > 1 && !slices.Contains(choices, value.String()) {
+		last := len(choices) - 1
+		return fmt.Errorf("%q is unknown; allowed are %s and %s", value, strings.Join(choices[:last], ", "), choices[last])
 	}
 	if _, ok := tags.Lookup("rate"); ok && value.Int() != 0 && value.Int() < minByteRate {
 		return fmt.Errorf("%d is out of range; allowed are 0, and %d bytes a second or more", value.Int(), minByteRate)

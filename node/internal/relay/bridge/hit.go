@@ -56,14 +56,30 @@ func appendModernised(dst []byte, hit wire.Message) []byte {
 	case !isVendorCode(trailer.Vendor):
 		parsed.Trailer = []byte(oldVendor + noFlags)
 	case len(parsed.Results) < count:
-		// The rest of a trailer may describe the results by their places.
-		trailer.Vendor = oldVendor
-		parsed.Trailer = trailer.Bytes()
+		parsed.Trailer = unplaced(trailer)
 	case trailer.Vendor == "GTKG" || trailer.Vendor == "LIME":
 		// Under these names, a hit that lacks what their later versions add is taken for a forgery.
 		parsed.Trailer = slices.Concat([]byte(oldVendor), parsed.Trailer[len(oldVendor):])
 	}
 	return appendPayloads(dst, hit.Header(), parsed, MaxHitPayload)
+}
+
+// WithResults returns a shorter hit with only these of its results, or nil if it would be no shorter.
+func WithResults(m wire.Message, hit wire.Hit, results []wire.Result) wire.Message {
+	if hit.Results = results; len(hit.Trailer) > 0 {
+		trailer, _ := wire.ParseTrailer(hit.Trailer)
+		hit.Trailer = unplaced(trailer)
+	}
+	if left := appendPayloads(nil, m.Header(), hit, MaxHitPayload); len(left) < len(m) {
+		return left
+	}
+	return nil
+}
+
+// unplaced returns a trailer for a hit that has lost results. The rest of the old one may describe them by their places.
+func unplaced(trailer wire.Trailer) []byte {
+	trailer.Vendor = oldVendor
+	return trailer.Bytes()
 }
 
 // withoutRepeats keeps the first result of each index and each hash.
