@@ -124,7 +124,7 @@ linters:
           list-mode: lax
           files: ["**/node/internal/banshare/**"]
           deny: *project
-          allow: [*wire, *vmsg, *task, *store, *link, "github.com/filbert-p2p/filbert/node/internal/mesh/access", "github.com/filbert-p2p/filbert/node/internal/banshare"]
+          allow: [*wire, *vmsg, *task, *store, *link, "github.com/filbert-p2p/filbert/node/internal/mesh/access", &banshare "github.com/filbert-p2p/filbert/node/internal/banshare"]
         health:
           list-mode: lax
           files: ["**/node/internal/health/**"]
@@ -144,7 +144,7 @@ linters:
           list-mode: lax
           files: ["**/node/internal/checkup/**"]
           deny: *project
-          allow: [*wire, *store, *mesh, *discovery, *files, "github.com/filbert-p2p/filbert/node/internal/members"]
+          allow: [*wire, *store, *mesh, *discovery, *files, *banshare, "github.com/filbert-p2p/filbert/node/internal/members"]
         node:
           list-mode: lax
           files: ["**/node/*.go", "!$test"]

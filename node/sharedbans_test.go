@@ -198,6 +198,23 @@ func TestSharedBansFollowTheOperatorsFile(t *testing.T) {
 	})
 }
 
+func TestSpoiledRecordCostsNoOtherSharedBan(t *testing.T) {
+	simulate(t, func(w *world) {
+		a := w.sharer()
+		b := w.sharer(a)
+		a.ban("127.6.0.1")
+		a.ban("127.6.0.2")
+		w.bansSoon("127.6.0.1 127.6.0.2", b)
+		b.stop()
+		path := filepath.Join(b.dir, "shared-bans.json")
+		must(0, os.WriteFile(path, []byte(strings.Replace(string(must(os.ReadFile(path))), "127.6.0.1", "127.6.0", 1)), 0o600))
+		b = b.restart(sharing()...)
+		b.bansAre("127.6.0.2")
+		says(w, b.log.String(), "shared-bans.json.damaged")
+		w.bansSoon("127.6.0.1 127.6.0.2", b.restart(sharing(a)...))
+	})
+}
+
 // A kill leaves each file old or new. Here the lifting is in shared-bans.json, and bans.json is still the old one.
 func TestKillBetweenTheTwoFilesOfBansUndoesNoLifting(t *testing.T) {
 	simulate(t, func(w *world) {

@@ -32,30 +32,40 @@ type file struct {
 // load keeps what can be read of a damaged file, which the store sets aside. The neighbours have the rest.
 func (b *Bans) load() {
 	b.file.write = b.config.Store.Keep(store.SharedBansFile, func(text string) (damage error) {
-		var s struct {
-			saved
-			Records []json.RawMessage `json:"records"`
-		}
-		if err := json.Unmarshal([]byte(text), &s); err != nil {
-			return err
-		}
-		if s.Version != savedVersion {
-			return fmt.Errorf("version %d, where %d is known", s.Version, savedVersion)
-		}
-		b.homes.byMember = s.Homes
-		for i, entry := range s.Records {
-			var r ledger.Record
-			err := json.Unmarshal(entry, &r)
-			if err == nil {
-				err = b.ledger.Restore(r)
-			}
-			if err != nil {
-				damage = cmp.Or(damage, fmt.Errorf("record %d: %w", i+1, err))
-			}
-		}
+		b.homes.byMember, damage = restore(b.ledger, text)
 		return damage
 	})
 	b.config.Store.Watch(&b.file)
+}
+
+// CheckText returns the first thing that is wrong with the text of the file, signatures aside.
+func CheckText(text string) error {
+	_, damage := restore(ledger.New(ledger.Unsigned{}, nil), text)
+	return damage
+}
+
+func restore(into *ledger.Ledger, text string) (homes map[uint32][]netip.Addr, damage error) {
+	var s struct {
+		saved
+		Records []json.RawMessage `json:"records"`
+	}
+	if err := json.Unmarshal([]byte(text), &s); err != nil {
+		return nil, err
+	}
+	if s.Version != savedVersion {
+		return nil, fmt.Errorf("version %d, where %d is known", s.Version, savedVersion)
+	}
+	for i, entry := range s.Records {
+		var r ledger.Record
+		err := json.Unmarshal(entry, &r)
+		if err == nil {
+			err = into.Restore(r)
+		}
+		if err != nil {
+			damage = cmp.Or(damage, fmt.Errorf("record %d: %w", i+1, err))
+		}
+	}
+	return s.Homes, damage
 }
 
 func (f *file) save(content saved) error {

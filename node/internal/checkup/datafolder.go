@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/filbert-p2p/filbert/node/internal/banshare"
 	"github.com/filbert-p2p/filbert/node/internal/discovery/hosts"
 	"github.com/filbert-p2p/filbert/node/internal/files/dlqueue"
 	"github.com/filbert-p2p/filbert/node/internal/members"
@@ -38,6 +39,7 @@ func (c *checkup) dataFolder() {
 		read func(path string) error
 	}{
 		{store.BansFile, access.CheckFile},
+		{store.SharedBansFile, asText(banshare.CheckText)},
 		{store.QueueFile, dlqueue.CheckFile},
 		{store.HostsFile, asText(hosts.New().Load)},
 		{store.FoldersFile, asText(c.folders.Load)},
