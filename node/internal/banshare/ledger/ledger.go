@@ -148,6 +148,8 @@ func (l *Ledger) Tick(now time.Time) {
 			l.lift(now, r)
 		case r.Own == "" && (r.over(now) || !l.counts(r)):
 			l.forget(r)
+		case r.Own != "" && r.Author != l.authors.Number(): // we have joined anew, and Follow signs it under the new number
+			l.forget(r)
 		}
 	}
 }

@@ -274,6 +274,17 @@ func TestLiftingOutlastsItsAuthorsStanding(t *testing.T) {
 	expect(t, "", founder, bert)
 }
 
+func TestMemberWhoJoinsAnewSharesItsBansAgain(t *testing.T) {
+	counts := map[uint32]bool{1: true, 2: true}
+	founder, anna, _ := members(counts)
+	anna.ban(1, 0)
+	counts[2], counts[4], anna.authors = false, true, chosen{4, counts}
+	anna.settle()
+	connect(anna, founder)
+	talk(t, anna, founder)
+	expect(t, "127.9.0.1", founder)
+}
+
 func TestRecordsAreBounded(t *testing.T) {
 	a, b := newHub(1, Unsigned{}), newHub(2, Unsigned{})
 	a.ban(0, 0)
