@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"testing"
 	"time"
 
 	"github.com/chromedp/chromedp"
@@ -14,10 +15,14 @@ import (
 	"github.com/filbert-p2p/filbert/node"
 )
 
+// share puts a file in the folder of the demo's node with this number. The hub is 1.
+func (demo runningDemo) share(t *testing.T, number, name string) {
+	shared, err := filepath.Glob(filepath.Join(demo.temp, "*", number, "shared"))
+	must(t, err)
+	must(t, os.WriteFile(filepath.Join(shared[0], name), []byte("text"), 0o600))
+}
+
 func browseAndDownload(b browser, demo runningDemo) {
-	shared, err := filepath.Glob(filepath.Join(demo.temp, "*", "2", "shared"))
-	must(b.t, err)
-	must(b.t, os.WriteFile(filepath.Join(shared[0], "quince "+hostile), []byte("text"), 0o600))
 	b.open("Search")
 	b.until("the ultrapeer to share it", func() bool {
 		found := false

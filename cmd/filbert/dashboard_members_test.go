@@ -4,6 +4,7 @@ import (
 	"context"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -50,6 +51,18 @@ func TestDashboardInvitesAndRemoves(t *testing.T) {
 	b.open("Connections")
 	b.see(".opener", "Zoë")
 	b.open("Members")
+	for _, try := range []struct {
+		button, verb string
+		counts       bool
+	}{{"Count bans", "Let them count", true}, {"Ignore bans", "Ignore", false}} {
+		b.press("tr", "Zoë", try.button)
+		b.press("dialog", "", try.verb)
+		b.seeNo("dialog", "")
+		members, _ := founder.Members()
+		if !slices.ContainsFunc(members, func(m node.Member) bool { return m.Name == "Zoë" && m.SharesBans == try.counts }) {
+			t.Errorf("after %q: %+v", try.button, members)
+		}
+	}
 	b.press("tr", "Zoë", "Remove")
 	b.press("dialog", "", "Remove")
 	b.seeNo("td", "Zoë")

@@ -67,6 +67,41 @@ func linksAreCopied(b browser, _ runningDemo) {
 	}
 }
 
+func spamIsFlaggedAndLast(b browser, demo runningDemo) {
+	const lastRow, bait, largest = ".stacked tbody tr:last-child", "FREE DOWNLOAD", "Hazelnut harvest"
+	b.until("the hub to know the spammer", func() bool {
+		stats, err := demo.Stats(b.t.Context())
+		must(b.t, err)
+		return stats.Spam.Flagged > 0
+	})
+	search := func() {
+		b.enter("input[name=text]", "hazelnut")
+		b.see(".listed", "Found 5 files")
+		b.choose("Order", "-size")
+	}
+	b.open("Search")
+	search()
+	b.see(firstRow, largest)
+	b.choose("Order", "size") // the bait is the smallest
+	b.see(firstRow, "praline")
+	b.see(lastRow, bait+".txtspam one file under many names")
+	b.tryOnAPhone("Spam")
+
+	b.press("tr", largest, "Mark spam")
+	b.see(lastRow, largest+" figures.txtspam marked by hand")
+	search() // the node has the mark
+	b.see(".listed", "Spam comes last: 2 files")
+	b.see(firstRow, "squirrels")
+	b.press(".stacked tr", largest, "Unmark")
+	b.see(firstRow, largest)
+	b.seeNo("h2", "Marked as spam")
+
+	b.press("tr", "varieties", "Mark spam") // it has no hash
+	b.press("[data-key='Marked as spam'] tr", "varieties", "Unmark")
+	b.seeNo("h2", "Marked as spam")
+	b.see(".listed", "Spam comes last: 1 file")
+}
+
 // paste replaces what is in a field by what is on the clipboard, and returns that.
 func (b browser) paste(selector string) string {
 	const control = 2

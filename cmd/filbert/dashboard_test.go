@@ -9,7 +9,6 @@ import (
 	"net"
 	"net/netip"
 	"os"
-	"path/filepath"
 	"runtime"
 	"slices"
 	"strings"
@@ -26,6 +25,7 @@ func TestDashboard(t *testing.T) {
 	t.Parallel()
 	chromium := findChromium(t)
 	demo := startDemo(t)
+	demo.share(t, "2", "quince "+hostile) // early, since a new file takes seconds to be found
 	b := openBrowser(t, chromium, demo.url)
 	for _, step := range []struct {
 		name string
@@ -38,6 +38,7 @@ func TestDashboard(t *testing.T) {
 		{"links are copied", linksAreCopied},
 		{"a neighbour's text stays text", textStaysText},
 		{"browse and download", browseAndDownload},
+		{"spam", spamIsFlaggedAndLast},
 		{"the upload queue", queueIsShown},
 		{"ban", banTakesEffect},
 		{"paths and a full uplink", pathsAndAFullUplink},
@@ -132,9 +133,7 @@ func textStaysText(b browser, demo runningDemo) {
 	neighbour.send(wire.NewGUID(), wire.TypeBye, wire.Bye{Code: 200, Reason: "leaving " + markup}.Append(nil))
 	b.seeAsText("td", "leaving "+markup)
 
-	shared, err := filepath.Glob(filepath.Join(demo.temp, "*", "1", "shared"))
-	must(b.t, err)
-	must(b.t, os.WriteFile(filepath.Join(shared[0], markup+".txt"), []byte("text"), 0o600))
+	demo.share(b.t, "1", markup+".txt")
 	b.open("Library")
 	b.press("main", "", "Rescan")
 	b.seeAsText("td", markup)
@@ -277,7 +276,7 @@ func pathsAndAFullUplink(b browser, _ runningDemo) {
 func servicesAreShown(b browser, _ runningDemo) {
 	b.open("Overview")
 	b.see("h2", "Reachability")
-	for _, card := range []string{"DHT", "Host cache", "Gateway"} {
+	for _, card := range []string{"DHT", "Host cache", "Gateway", "Hit cache", "Shield", "Shared bans"} {
 		b.seeNo("h2", card)
 	}
 	eval[bool](b, `{
@@ -288,8 +287,18 @@ func servicesAreShown(b browser, _ runningDemo) {
 			port_mappings: [{ state: "failed", summary: "The router forwards no port.", cause: "It refused.", remedy: "Ask it nicely." }],
 			blocklists: { files: [{ file: "/etc/filbert/level1.p2p", ranges: 0, bad_lines: 7 }] },
 		};
-		const figures = { dht: { contacts: 41, population: 1234 }, gateway: { on: true, cache_files: 2, cache_bytes: 1536, cache_limit: 2 ** 30 } };
-		const change = (key, value) => value?.health ? { ...value, ...status } : figures[key] && value instanceof Object ? { ...value, ...figures[key] } : value;
+		const figures = {
+			dht: { contacts: 41, population: 1234 }, gateway: { on: true, cache_files: 2, cache_bytes: 1536, cache_limit: 2 ** 30 },
+			hit_cache: { spared: 5, helped: 3, missed: 1 }, shield: { shielded: 2, relays: 1 }, shared_bans: { neighbours: 4 },
+		};
+		const ban = { range: "127.9.0.0/16", since: new Date(), reason: "rude", shared: true, origin: "127.0.0.99:6346" };
+		const change = (key, value) => {
+			if (value?.health) return { ...value, ...status };
+			if (value?.kind === "old") return { ...value, shield: "too_many_files" };
+			if (key === "items" && location.hash === "#bans") return [ban];
+			if (key === "total" && location.hash === "#bans") return 1;
+			return figures[key] && value instanceof Object ? { ...value, ...figures[key] } : value;
+		};
 		window.fetch = async (url, options) => {
 			const answer = await realFetch(url, options);
 			return new Response(JSON.stringify(JSON.parse(await answer.text(), change)), answer);
@@ -298,13 +307,17 @@ func servicesAreShown(b browser, _ runningDemo) {
 	}`)
 	for _, fact := range []string{
 		"41 of about 1,234", "active; we hold 0", "0 more being checked", "others do not get through", "[2001:db8::7]:6346",
-		"2 files, taking " + shownSize(1536) + " of " + shownSize(node.GiB),
+		"2 files, taking " + shownSize(1536) + " of " + shownSize(node.GiB), "5 of 9 searches", "2 of 3 old clients", "4 neighbours",
 	} {
 		b.see("dd", fact)
 	}
 	b.see(".health.warn", "Ask it nicely.")
 	b.open("Bans")
 	b.see("tr", "level1.p2p keeps no one out")
+	b.see("td.wide", "Made by 127.0.0.99:6346")
+	b.open("Connections")
+	b.press("tr", "not shielded", "127.")
+	b.see(".detail", "too many files")
 }
 
 // shownSize is a size as the commands print it, which the page must match.

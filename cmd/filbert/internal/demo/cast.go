@@ -6,7 +6,7 @@ import (
 	"github.com/filbert-p2p/filbert/node"
 )
 
-// The limits are low, so that a few kB/s bring out what a real hub meets under load.
+// The limits are low, so that a few KiB/s bring out what a real hub meets under load.
 const (
 	hubQueryRate = 40
 	hubQueue     = 8 * node.KiB
@@ -30,7 +30,7 @@ func cast() []part {
 	pingsOften := func(c *node.Config) { c.PingInterval = c.PingPeriod }
 	old := func(c *node.Config) { c.Protocol, c.PingScheme = "0.4", node.PingBroadcast }
 	return []part{
-		{name: "hub", shares: []file{almanac, pruning, grafting}, habits: []habit{fetchOnce(survey)}, adjust: func(c *node.Config) {
+		{name: "hub", shares: []file{almanac, pruning, grafting}, habits: []habit{fetchOnce(survey), searchForBait}, adjust: func(c *node.Config) {
 			c.QueryRate, c.QueueBytes, c.AutoBan = hubQueryRate, hubQueue, hubAutoBan
 		}},
 		{name: "ultrapeer", linksTo: hub, adjust: pingsOften, shares: []file{harvest, survey}, habits: []habit{browse}},
@@ -50,7 +50,7 @@ func cast() []part {
 
 		// These are the hub's horizon, and fill its pong cache.
 		{name: "distant 1", linksTo: []string{"ultrapeer"}, shares: []file{weather}, habits: []habit{browse}},
-		{name: "distant 2", linksTo: []string{"ultrapeer"}},
+		{name: "distant spammer", linksTo: []string{"ultrapeer"}, shares: bait()},
 		{name: "distant 3", linksTo: []string{"second ultrapeer"}, shares: []file{pruning}},
 		{name: "distant 4", linksTo: []string{"second ultrapeer"}},
 		{name: "distant 5", linksTo: []string{"distant 1"}, shares: []file{grafting}},

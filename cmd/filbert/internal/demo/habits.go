@@ -32,6 +32,18 @@ func browse(ctx context.Context, self, _ *node.Node) {
 	}
 }
 
+// searchForBait gives the hub's spam filter the evidence that a user's searches would give it in time.
+func searchForBait(ctx context.Context, self, _ *node.Node) {
+	for rest := time.Second; pause(ctx, rest); {
+		for _, word := range baitWords {
+			_ = self.Search(ctx, word, time.Second/2, func(node.Result) {})
+		}
+		if self.Stats().Spam.Flagged > 0 {
+			rest = 10 * time.Minute
+		}
+	}
+}
+
 // floodQueries swells and ebbs, but stays above the hub's limit.
 func floodQueries(ctx context.Context, self, _ *node.Node) {
 	const step, wave = 100 * time.Millisecond, 20 * time.Second

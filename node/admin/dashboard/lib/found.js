@@ -11,6 +11,8 @@ import { ListWindow, table } from "./table.js";
 const fold = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
 const names = new Intl.Collator("en", { numeric: true });
 
+export const isSpam = (file) => Boolean(file.marked || file.spam);
+
 const comparisons = {
   name: (a, b) => names.compare(a.name, b.name),
   size: (a, b) => a.size - b.size,
@@ -40,14 +42,15 @@ export class FoundFiles extends ListWindow {
     super.ask(query);
   }
 
-  // Equals stay in the order of arrival, so that few rows move from under the pointer.
+  // Spam is last in every order. Equals stay in the order of arrival, so that few rows move from under the pointer.
   #choose() {
     const { q, least, sort } = this.query;
     const words = fold(q).split(/\s+/);
     const passes = (file) => file.size >= Number(least) &&
       words.every((word) => /^-./.test(word) ? !file.folded.includes(word.slice(1)) : file.folded.includes(word));
     const compare = comparisons[sort.replace("-", "")] ?? (() => 0), sign = sort.startsWith("-") ? -1 : 1;
-    return [...this.files.values()].filter(passes).sort((a, b) => sign * compare(a, b) || a.missing_words - b.missing_words);
+    return [...this.files.values()].filter(passes)
+      .sort((a, b) => isSpam(a) - isSpam(b) || sign * compare(a, b) || a.missing_words - b.missing_words);
   }
 
   actions(file) {

@@ -13,7 +13,10 @@ const bans = new List("bans");
 export const load = () => bans.load();
 
 const lift = ({ range }) => act(send("DELETE", `bans/${encodeURIComponent(range)}`), `Lifted the ban of ${range}.`);
-const reason = (ban) => [ban.automatic && [tag("automatic", "warn"), " "], foreign(ban.reason), ban.origin && below("Shared by ", foreign(ban.origin))];
+const reason = (ban) => [
+  ban.automatic && [tag("automatic", "warn"), " "], ban.shared && [tag("shared", "info"), " "], foreign(ban.reason),
+  ban.origin && below("Made by ", foreign(ban.origin)), ban.spares_hubs && below("Your other hubs in this range are let in"),
+];
 
 export const render = (page, status) => [bansCard(page), status.blocklists && blocklistsCard(status.blocklists.files)];
 

@@ -13,9 +13,16 @@ import { browseLink } from "./browse.js";
 // In the order in which they are sent.
 const queueClasses = ["control", "push", "hit", "query", "pong", "ping"];
 
-const shieldStates = {
-  listing: "we are learning what it shares",
-  shielded: "it gets only the queries that its files can match",
+const whyUnshielded = {
+  listing: "we are still listing its files",
+  relays: "other hosts are behind it",
+  no_files: "it claims to share nothing, which cannot be checked",
+  too_many_files: "it shares too many files to list",
+  no_answer: "it did not answer when we listed its files",
+  incomplete: "we found fewer files than it claims",
+  miscounted: "we found more files than it claims, or they changed",
+  loose_matching: "it answers searches for words that its files lack",
+  full: "the shield has no room for more clients",
 };
 
 export function connectionDetail(peer) {
@@ -35,7 +42,7 @@ export function connectionDetail(peer) {
       facts({
         Kind: `${kindInFull(peer.kind)}; Gnutella ${peer.protocol}`,
         Opened: `by ${peer.dialled ? "us" : "the neighbour"}, ${span(peer.uptime_seconds)} ago`,
-        Shield: peer.shield && (shieldStates[peer.shield] ?? `none, so it gets every query: ${peer.shield}`),
+        Shield: peer.shield && (peer.shield === "shielded" ? "it gets only the searches that its files can match" : `it gets every search, since ${whyUnshielded[peer.shield] ?? peer.shield}`),
         Program: peer.agent && foreign(peer.agent),
         "Listens at": peer.listens && [address(peer.listens), " ", browseLink(peer.listens)],
         "Round trip": peer.round_trip_seconds > 0 && milliseconds(peer.round_trip_seconds),

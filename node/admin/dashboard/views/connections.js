@@ -61,9 +61,11 @@ function peerColumns(shown) {
   ];
 }
 
+const shield = (peer) => peer.shield === "shielded" ? tag("shielded", "good") : "not shielded";
+
 function kind(peer) {
   const { name, pings } = kinds[peer.kind];
-  return [tag(name), peer.tls && [" ", tag("TLS")], peer.addr.startsWith("[") && [" ", tag("IPv6")], peer.shield === "shielded" && [" ", tag("shielded", "good")], pings && below(pings)];
+  return [tag(name), peer.tls && [" ", tag("TLS")], peer.addr.startsWith("[") && [" ", tag("IPv6")], pings && below(pings), peer.shield && below(shield(peer))];
 }
 
 function neighbour(peer) {
@@ -71,7 +73,7 @@ function neighbour(peer) {
     if (!opened.delete(peer.id)) opened.add(peer.id);
     live.draw();
   };
-  return button([address(peer.addr), peer.member ? below(foreign(peer.member)) : peer.part ? below(peer.part) : h("small", { class: "narrow" }, kinds[peer.kind].name)], toggle,
+  return button([address(peer.addr), peer.member ? below(foreign(peer.member)) : peer.part ? below(peer.part) : h("small", { class: "narrow" }, kinds[peer.kind].name, peer.shield && [" ", shield(peer)])], toggle,
     { class: "opener", "aria-expanded": String(opened.has(peer.id)) });
 }
 

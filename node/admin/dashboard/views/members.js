@@ -3,7 +3,7 @@ import { copyButton } from "../lib/clipboard.js";
 import { ask, field } from "../lib/dialogs.js";
 import { h } from "../lib/dom.js";
 import { ago, until } from "../lib/format.js";
-import { button, card, empty, foreign, input, tag } from "../lib/parts.js";
+import { button, card, empty, foreign, input, tag, withCode } from "../lib/parts.js";
 import { List, table } from "../lib/table.js";
 
 export const title = "Members";
@@ -47,11 +47,25 @@ function askToRemove({ name }) {
     });
 }
 
+function askAboutBans({ name, shares_bans: counted }) {
+  const [title, verb, about] = counted ? [`Ignore the bans of ${name}?`, "Ignore", "The other members drop them."]
+    : [`Let the bans of ${name} count?`, "Let them count", "They then hold on every member that runs with --share-bans."];
+  ask({ title, verb, about: withCode(about), fields: keyField() }, async ({ key }) => {
+    await sendWithKey(key, counted ? "DELETE" : "PUT", `members/${encodeURIComponent(name)}/bans`);
+    return `The bans of ${name} ${counted ? "are ignored" : "count"}.`;
+  });
+}
+
+const actions = (member) => [
+  !member.invited_until && button(member.shares_bans ? "Ignore bans…" : "Count bans…", () => askAboutBans(member), { class: "quiet" }),
+  button("Remove…", () => askToRemove(member)),
+];
+
 function lastSeen(member) {
   if (member.self) return tag("this node");
   if (member.linked) return tag("connected", "good");
-  if (member.invited_until) return `invited; ends ${until(member.invited_until)}`;
-  return member.last_seen ? ago(member.last_seen) : "not yet";
+  if (member.invited_until) return `invited; the invitation ends ${until(member.invited_until)}`;
+  return member.last_seen ? `seen ${ago(member.last_seen)}` : "not seen yet";
 }
 
 export function render(page, status) {
@@ -59,10 +73,12 @@ export function render(page, status) {
   return [
     card({ title, about: ["Those who belong to this private network.", !status.founder && " Only the founder can invite and remove."], tools: status.founder && button("Invite…", askToInvite, { class: "primary" }) }, [
       table([
-        { title: "Name", class: "fill", cell: (member) => foreign(member.name) },
-        { title: "Last seen", class: "number", cell: lastSeen },
-        { title: "Actions", class: "actions", cell: (member) => status.founder && !member.founder && button("Remove…", () => askToRemove(member)) },
-      ], page.items, { key: (member) => member.name }),
+        { title: "Name", class: "fill", cell: (member) => [
+          foreign(member.name), member.shares_bans && [" ", tag("bans count for all", "info")], h("small", { class: "narrow" }, lastSeen(member)),
+        ] },
+        { title: "State", class: "wide number", cell: lastSeen },
+        { title: "Actions", class: "actions", cell: (member) => status.founder && !member.founder && actions(member) },
+      ], page.items, { key: (member) => member.name, stacked: true }),
       members.pager(page),
     ]),
     invitation && invitationCard(invitation),

@@ -77,6 +77,7 @@ const dropReasons = {
   rate_limit: "a neighbour searches too often",
   reply_limit: "too many hits for one query",
   scope: "a private address, of no use further on",
+  spam: "a hit with nothing but spam",
   stale: "waited too long in a queue",
   throttled: "a ping too soon after the last",
   too_large: "too large to relay",

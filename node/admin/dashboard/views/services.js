@@ -34,6 +34,10 @@ export const services = (stats, status) => [
   status.dht && dht(status.dht, stats.dht),
   status.host_cache && hostCache(stats.host_cache),
   stats.gateway.on && gateway(stats.gateway),
+  hitCache(stats.hit_cache),
+  shield(stats.shield),
+  spam(stats.spam),
+  sharedBans(stats.shared_bans),
 ];
 
 function dht(mode, { contacts, population, published, offered, held, found, missed }) {
@@ -59,5 +63,41 @@ function gateway({ connections, requests, bytes, cache_files: files, cache_bytes
     Requests: `${count(requests.opened)} of ${count(sum(Object.values(requests)))} were put through`,
     Sent: `${size(bytes.source)} from the sources, ${size(bytes.cache)} from the cache`,
     Cache: room > 0 ? `${plural(files, "file")}, taking ${size(used)} of ${size(room)}` : withCode("off; --cache-bytes keeps copies of what is carried"),
+  }));
+}
+
+// The status does not say whether these are on, so each shows once it has something to count.
+
+function hitCache({ spared, helped, missed, bytes }) {
+  const asked = spared + helped + missed;
+  return asked > 0 && card({ title: "Hit cache", about: "This node answers a repeated search from the results that it lately had." }, facts({
+    "In full": `${count(spared)} of ${plural(asked, "search", "searches")}, which went no further`,
+    "In part": `${count(helped)}, which were passed on too`,
+    "Not at all": count(missed),
+    Memory: size(bytes),
+  }));
+}
+
+function shield(clients) {
+  const { shielded, listing } = clients, all = sum(Object.values(clients));
+  return all > 0 && card({ title: "Shield", about: "This node spares old clients the searches that their files cannot match." }, facts({
+    Shielded: `${count(shielded)} of ${plural(all, "old client")}`,
+    "Being listed": count(listing),
+    "Not shielded": [count(all - shielded - listing), all > shielded + listing && ["; ", h("a", { href: "#connections" }, "Connections"), " says why"]],
+  }));
+}
+
+function spam({ flagged, dropped, marks }) {
+  return flagged + dropped + marks > 0 && card({ title: "Spam", about: "Results that seem to be made up, or that you have marked." }, facts({
+    Flagged: `${plural(flagged, "result")} of our own searches`,
+    "Not passed on": `${plural(dropped, "result")} of others’ searches`,
+    "Marked by you": [plural(marks, "file"), marks > 0 && ["; see ", h("a", { href: "#search" }, "Search")]],
+  }));
+}
+
+function sharedBans({ bans, neighbours }) {
+  return bans + neighbours > 0 && card({ title: "Shared bans", about: "A ban made on one of your hubs holds on the others." }, facts({
+    "Shared with": plural(neighbours, "neighbour"),
+    Kept: [plural(bans, "ban"), bans > 0 && ["; see ", h("a", { href: "#bans" }, "Bans")]],
   }));
 }
