@@ -19,6 +19,8 @@ import (
 const (
 	// The results that spare a flood. A hub stops spreading a leaf's search at the same counts.
 	enoughByWords, enoughByHash = 50, 10
+	// Today's servents search with this TTL, so it stands for any higher one.
+	fullReach = 3
 
 	maxBytes = 32 << 20
 	// One search's part of that, and one neighbour's part of a search's.
@@ -149,7 +151,7 @@ func areEnough(hits []held, ttl uint8, byHash bool) bool {
 	}
 	total, counted := 0, map[uint64]int{}
 	for _, h := range hits {
-		if h.ttl >= ttl {
+		if h.ttl >= min(ttl, fullReach) {
 			more := min(h.results, need/2-counted[h.Owner])
 			counted[h.Owner], total = counted[h.Owner]+more, total+more
 		}

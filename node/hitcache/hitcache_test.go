@@ -97,6 +97,11 @@ func TestShortQueryDoesNotStandForALongOne(t *testing.T) {
 	if hits, enough = r.askAs(probe, words("amber"), 3); len(hits) != 0 || enough {
 		t.Errorf("the same query, further: %d hits, enough %v", len(hits), enough)
 	}
+	r.answer(probe, 1, 50)
+	r.answer(probe, 2, 50)
+	if _, _, enough = r.ask(words("amber"), 7); !enough {
+		t.Error("an old client's query is flooded")
+	}
 }
 
 func TestHitsEndAndGiveBackTheirMemory(t *testing.T) {
