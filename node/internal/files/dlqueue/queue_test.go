@@ -207,10 +207,12 @@ func TestResumeTriesASourceThatIsBackAtOnce(t *testing.T) {
 	for _, c := range []struct {
 		source string
 		after  time.Duration
+		pushed bool
 	}{
-		{absent, 1500 * time.Millisecond}, // between two tries
-		{absent, 4 * time.Second},         // given up, and others are sought
-		{lacking, time.Second},
+		{absent, 1500 * time.Millisecond, false}, // between two tries
+		{absent, 4 * time.Second, false},         // given up, and others are sought
+		{lacking, time.Second, false},
+		{absent, 5 * time.Second, true}, // a push is awaited
 	} {
 		for _, byAdding := range []bool{false, true} {
 			withQueue(t, func(f *fixture) {
@@ -222,11 +224,16 @@ func TestResumeTriesASourceThatIsBackAtOnce(t *testing.T) {
 					return f.dial(ctx, addr)
 				}
 				f.Network.Find = func(ctx context.Context, _ filelink.Link) []filelink.Source { <-ctx.Done(); return nil }
+				link := linkTo(c.source, "a")
+				if c.pushed {
+					link.Sources[0].Servent, link.Sources[0].Hub = wire.GUID{1}, working
+					f.Network.Push = func(ctx context.Context, _ filelink.Source) (net.Conn, error) { <-ctx.Done(); return nil, ctx.Err() }
+				}
 				f.restart()
-				id := f.add(linkTo(c.source, "a"))
+				id := f.add(link)
 				f.expect(c.after, Active)
 				if back.Store(true); byAdding {
-					f.add(linkTo(c.source, "a"))
+					f.add(link)
 				} else {
 					f.must(f.Resume(id))
 				}

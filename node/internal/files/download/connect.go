@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"slices"
 	"strings"
 	"time"
 
@@ -113,6 +114,7 @@ func (s worker) race(ctx context.Context, ways []way) (won way, err error) {
 	var faults []string
 	var full GatewayFull
 	var next <-chan time.Time // nil once the head start is over
+	var hurry <-chan struct{} // nil unless the dial has failed: a push may then be awaited for long
 	for running := 0; running > 0 || len(ways) > 0; {
 		if len(ways) > 0 && (next == nil || running == 0 || ways[0].by != carry) {
 			go func(w way) { outcomes <- s.try(ctx, w) }(ways[0])
@@ -124,15 +126,22 @@ func (s worker) race(ctx context.Context, ways []way) (won way, err error) {
 		select {
 		case <-next:
 			next = nil
+		case <-hurry:
+			ways, hurry = slices.Insert(ways, 0, way{by: dial}), nil
 		case outcome := <-outcomes:
 			switch running--; {
 			case errors.Is(outcome.err, ErrNoGateway), errors.As(outcome.err, &full):
 			case outcome.err != nil:
-				faults = append(faults, outcome.err.Error())
+				if !slices.Contains(faults, outcome.err.Error()) {
+					faults = append(faults, outcome.err.Error())
+				}
+				if outcome.by == dial && ctx.Err() == nil {
+					hurry = s.hurry
+				}
 			case won.conn != nil:
 				outcome.conn.Close()
 			default:
-				won, ways = outcome, nil
+				won, ways, hurry = outcome, nil, nil
 				cancel()
 			}
 		}

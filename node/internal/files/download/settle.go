@@ -30,7 +30,7 @@ func (s worker) settle(err error, began time.Time, gained int64) (pause time.Dur
 	defer s.download.mu.Unlock()
 	defer s.download.wake()
 	select {
-	case <-s.hurry: // it came as an earlier pause ended
+	case <-s.hurry: // it was meant for the attempt that has ended
 	default:
 	}
 	if s.fetching = (time.Time{}); err != nil || !s.shortened || s.turn == nil {
@@ -78,12 +78,12 @@ func (s worker) settle(err error, began time.Time, gained int64) (pause time.Dur
 	return pause, true
 }
 
-// Hurry has the sources that wait after a failure tried at once. A busy one keeps to the time that it named.
+// Hurry has the sources that wait after a failure, or for a push, tried at once. A busy one keeps to the time that it named.
 func (d *Download) Hurry() {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	for _, s := range d.sources {
-		if (s.state == Retrying || s.state == Failed) && !s.lied && !s.unfounded {
+		if (s.state == Retrying || s.state == Failed || s.state == Connecting) && !s.lied && !s.unfounded {
 			s.state, s.givenUp, s.failures = Connecting, false, streak{}
 			task.Signal(s.hurry)
 		}

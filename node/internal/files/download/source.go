@@ -41,7 +41,7 @@ type source struct {
 	position int    // in its queue
 	retryAt  time.Time
 	givenUp  bool
-	hurry    chan struct{} // ends the pause after a failure; never closed
+	hurry    chan struct{} // asks for another try at once; never closed
 
 	waitingSince time.Time // for its turn
 
