@@ -8,7 +8,7 @@ NFPM := .bin/nfpm-$(NFPM_VERSION)/nfpm
 # Property tests draw from this seed; pass another to explore.
 export RAPID_SEED ?= 1
 
-.PHONY: build run demo test fuzz lint api api-record soak soak-race faults crash dht swarm gateway interop compare bench bench-large dist installed
+.PHONY: build run demo test fuzz lint api api-record soak soak-race faults crash dht swarm gateway upgrade interop compare bench bench-large dist installed
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o .bin/ ./cmd/...
@@ -73,6 +73,9 @@ gateway: build
 
 swarm: build
 	$(TRIAL) -run TestSwarm $(ARGS)
+
+upgrade: build
+	$(TRIAL) -run TestRelease $(ARGS)
 
 interop: build
 	go test ./bench/interop -count 1 -v -timeout 0 -filbert $(abspath .bin/filbert) $(ARGS)

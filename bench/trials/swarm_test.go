@@ -24,7 +24,7 @@ import (
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
-var earlier = flag.String("earlier", "", "a binary that offers no parts, to time ten downloaders against")
+var earlier = flag.String("earlier", "", "the released binary, to work with and to time ten downloaders against")
 
 const filmName = "film.avi"
 
