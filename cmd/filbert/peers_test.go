@@ -66,8 +66,8 @@ func TestPeersAreShownWithWhatFits(t *testing.T) {
 	p := node.Peer{ID: 7, Addr: netip.MustParseAddrPort("127.0.0.1:6346"), Kind: node.KindOld, Agent: "gtk-gnutella/0.80", Shield: "shielded", UptimeSeconds: 93_784}
 	p.In.BytesPerSecond, p.Out.BytesPerSecond = 462, 3160
 	want := `ID  PEER            KIND  UP    RTT  IN B/s  OUT B/s  DELAY  SHIELD    AGENT
-7   127.0.0.1:6346  old   1d2h  -    462     3160     0ms    shielded  gtk-gnutel...`
-	if got := strings.Join(peerTable([]node.Peer{p}, "delay", 84), "\n"); got != want {
+7   127.0.0.1:6346  old   1d2h  -    462     3160     0ms    shielded  gtk-gnutella...`
+	if got := strings.Join(peerTable([]node.Peer{p}, "delay", 86), "\n"); got != want {
 		t.Errorf("got\n%s", got)
 	}
 }

@@ -25,7 +25,7 @@ var peerColumns = []peerColumn{
 	{"ID", []string{"id"}, 0, 0, func(p *node.Peer) string { return fmt.Sprint(p.ID) }},
 	{"PEER", []string{"addr"}, 0, len("[ffff:ffff:ffff:ffff:ffff:ffff:ffff:ffff]:65535"), func(p *node.Peer) string { return p.Addr.String() }},
 	{"MEMBER", nil, 3, 10, func(p *node.Peer) string { return p.Member }},
-	{"KIND", []string{"kind"}, 4, 0, func(p *node.Peer) string { return p.Kind }},
+	{"KIND", []string{"kind"}, 5, 0, func(p *node.Peer) string { return p.Kind }},
 	{"UP", []string{"uptime"}, 6, 0, func(p *node.Peer) string { return age(p.UptimeSeconds) }},
 	{"RTT", []string{"rtt"}, 7, 0, func(p *node.Peer) string { return roundTrip(p.RoundTripSeconds) }},
 	{"IN B/s", []string{"in"}, 1, 0, func(p *node.Peer) string { return brief(p.In.BytesPerSecond) }},
@@ -42,7 +42,7 @@ var peerColumns = []peerColumn{
 	{"DELAY", []string{"delay"}, onRequest, 0, func(p *node.Peer) string { return fmt.Sprintf("%.0fms", 1000*p.QueueDelaySeconds) }},
 	{"TLS", nil, onRequest, 0, func(p *node.Peer) string { return map[bool]string{true: "yes", false: "no"}[p.TLS] }},
 	{"SHIELD", nil, 2, 10, func(p *node.Peer) string { return p.Shield }},
-	{"AGENT", []string{"agent"}, 5, 12, func(p *node.Peer) string { return string(p.Agent) }},
+	{"AGENT", []string{"agent"}, 4, 15, func(p *node.Peer) string { return string(p.Agent) }},
 }
 
 func peerKeys() (keys []string) {

@@ -37,5 +37,15 @@ func (t Text) Printable() string {
 	return out.String()
 }
 
+// Cut returns a copy of at most n bytes. It splits no character of UTF-8, which would have all the rest misread.
+func (t Text) Cut(n int) Text {
+	if n < len(t) && utf8.ValidString(string(t)) {
+		for !utf8.RuneStart(t[n]) {
+			n--
+		}
+	}
+	return Text(strings.Clone(string(t[:min(len(t), n)])))
+}
+
 // MarshalText implements [encoding.TextMarshaler], so that JSON shows the text as String does.
 func (t Text) MarshalText() ([]byte, error) { return []byte(t.String()), nil }

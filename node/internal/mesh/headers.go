@@ -89,7 +89,7 @@ func (p *Peer) agree(h wire.Head) {
 	p.Terms = link.Terms{Handshake: wire.V06, Dialect: wire.V06, Role: roleIn(h, link.Plain), TakesHSEP: h.Lists("X-Features", "HSEP/0.2")}
 	p.KnowsDHT, p.Gateway = h.Lists("X-Features", featureDHT), h.Lists("X-Features", featureGateway)
 	p.TakesProbes = h.Get("X-Ext-Probes") != ""
-	p.Agent = wire.Text(strings.Clone(agent[:min(len(agent), maxAgent)]))
+	p.Agent = wire.Text(agent).Cut(maxAgent)
 	// gtk-gnutella 0.80 has the new handshake and the old messages: it takes flags for a speed.
 	if p.Role == link.Plain && strings.HasPrefix(agent, "gtk-gnutella/0.") {
 		p.Dialect = wire.V04

@@ -99,7 +99,7 @@ func (r request) name(reply httpget.Passed) wire.Text {
 	return cut(cmp.Or(name, string(reply.Name), reply.SHA1.String()))
 }
 
-func cut(text string) wire.Text { return wire.Text(strings.Clone(text[:min(len(text), maxText)])) }
+func cut(text string) wire.Text { return wire.Text(text).Cut(maxText) }
 
 // passedHead returns a source's reply for the caller, with those other sources that both may know of.
 func passedHead(reply httpget.Passed, source, caller netip.Addr, goesOn bool) wire.Head {

@@ -48,7 +48,7 @@ func (r request) fromBrowser() bool { return strings.Contains(r.Get("User-Agent"
 
 func (r request) agent() wire.Text {
 	agent := r.Get("User-Agent")
-	return wire.Text(agent[:min(len(agent), 128)])
+	return wire.Text(agent).Cut(128)
 }
 
 const byHash = "/uri-res/N2R?"
