@@ -14,14 +14,14 @@ type state string
 const (
 	beingListed state = "listing"
 	shielded    state = "shielded"
-	relays      state = "relays"         // there are others behind it
-	noFiles     state = "no_files"       // so it says, and nothing can show that to be true
-	tooMany     state = "too_many_files" // above maxFiles
-	noAnswer    state = "no_answer"      // to a ping, or to a query that it had answered before
-	incomplete  state = "incomplete"     // fewer files were found than it says it has
-	miscounted  state = "miscounted"     // more, or two under one number
-	loose       state = "loose_matching" // it answers what the sieve would keep from it
-	noSeat      state = "full"           // others have all the panels
+	relays      state = "relays"     // there are others behind it
+	noFiles     state = "no_files"   // so it says, and nothing can show that to be true
+	tooMany     state = "too_many"   // above maxFiles
+	noAnswer    state = "no_answer"  // to a ping, or to a query that it had answered before
+	incomplete  state = "incomplete" // fewer files were found than it says it has
+	miscounted  state = "miscounted" // more, or two under one number
+	loose       state = "loose"      // it answers what the sieve would keep from it
+	noSeat      state = "full"       // others have all the panels
 )
 
 var states = [...]state{beingListed, shielded, relays, noFiles, tooMany, noAnswer, incomplete, miscounted, loose, noSeat}
