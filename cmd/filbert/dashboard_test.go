@@ -294,7 +294,7 @@ func servicesAreShown(b browser, _ runningDemo) {
 		const ban = { range: "127.9.0.0/16", since: new Date(), reason: "rude", shared: true, origin: "127.0.0.99:6346" };
 		const change = (key, value) => {
 			if (value?.health) return { ...value, ...status };
-			if (value?.kind === "old") return { ...value, shield: "too_many_files" };
+			if (value?.kind === "old") return { ...value, shield: "too_many" };
 			if (key === "items" && location.hash === "#bans") return [ban];
 			if (key === "total" && location.hash === "#bans") return 1;
 			return figures[key] && value instanceof Object ? { ...value, ...figures[key] } : value;

@@ -17,11 +17,11 @@ const whyUnshielded = {
   listing: "we are still listing its files",
   relays: "other hosts are behind it",
   no_files: "it claims to share nothing, which cannot be checked",
-  too_many_files: "it shares too many files to list",
+  too_many: "it shares too many files to list",
   no_answer: "it did not answer when we listed its files",
   incomplete: "we found fewer files than it claims",
   miscounted: "we found more files than it claims, or they changed",
-  loose_matching: "it answers searches for words that its files lack",
+  loose: "it answers searches for words that its files lack",
   full: "the shield has no room for more clients",
 };
 
