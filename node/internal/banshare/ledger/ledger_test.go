@@ -101,9 +101,9 @@ func part(a, b *hub) {
 	delete(b.links, a)
 }
 
-// talk passes news until there is none, and counts the messages.
-func talk(t rapid.TB, hubs ...*hub) (messages int) {
-	for before := -1; messages > before; {
+// talk passes news until there is none, and fails if some circulates.
+func talk(t rapid.TB, hubs ...*hub) {
+	for before, messages := -1, 0; messages > before; {
 		before = messages
 		for _, from := range hubs {
 			for _, to := range hubs {
@@ -120,7 +120,6 @@ func talk(t rapid.TB, hubs ...*hub) (messages int) {
 			}
 		}
 	}
-	return messages
 }
 
 func expect(t *testing.T, want string, hubs ...*hub) {
