@@ -116,6 +116,43 @@ groups:
           summary: "The gateway on {{ $labels.instance }} fails most of the downloaders who ask it."
           description: It is full, or the sources cannot connect to it. Run `filbert status` to see whether others reach this node's port.
 
+      - alert: FilbertShieldFull
+        expr: filbert_shield_clients{state="full"} > 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has no memory left to shield {{ $value }} of its old clients."
+          description: They get the whole flood of queries. Lower --max-others, or move some to another hub.
+
+      - alert: FilbertMostlySpam
+        expr: |
+          sum without (action) (rate(filbert_spam_results_total{action="dropped"}[15m]))
+            > clamp_min(sum without (type, direction) (rate(filbert_messages_total{type="hit",direction="out"}[15m])), 1)
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} drops more results as spam than it sends hits."
+          description: Spam takes much of its bandwidth. Find the neighbour with `filbert peers --sort -dropped`, and ban it if it is the source and no mere relay.
+
+      - alert: FilbertBansNotShared
+        expr: filbert_shared_ban_neighbours == 0 and max_over_time(filbert_shared_ban_neighbours[1d]) > 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has lost every hub with which it shared bans."
+          description: Bans neither reach nor leave it until one is back. See that the hubs in --trust are up, connected and run with --share-bans.
+
+      - alert: FilbertHitCacheUnused
+        expr: |
+          sum without (outcome) (rate(filbert_hit_cache_queries_total{outcome="spared"}[1h]))
+            / sum without (outcome) (rate(filbert_hit_cache_queries_total[1h])) < 0.001
+            and filbert_hit_cache_bytes > 1e6
+        for: 2h
+        labels: {severity: info}
+        annotations:
+          summary: "The hit cache on {{ $labels.instance }} spares fewer than one search in a thousand."
+          description: It costs memory and saves no traffic. Lengthen --hit-cache, or set it to 0.
+
       - alert: FilbertFileLimit
         expr: process_open_fds{job="filbert"} / process_max_fds{job="filbert"} > 0.9
         for: 5m

@@ -96,7 +96,7 @@ type Config struct {
 	TotalQueueBytes Size `group:"Flow control" default:"256MiB" range:"1MiB..1TiB" placeholder:"BYTES" help:"How much may wait to be sent to all neighbours together."`
 
 	FlowControl string `group:"Flow control" default:"priority" placeholder:"priority|fifo" help:"priority sends results before searches, and those before pings; fifo sends in order of arrival, to compare with."`
-	Shield      bool   `live:"" group:"Flow control" help:"Learn what each 0.4 client shares, and send it only the queries that may match."`
+	Shield      bool   `live:"" group:"Flow control" help:"Spare old 0.4 servents the flood of searches: learn what each one shares, and send it only the searches that may match."`
 
 	Share                 []string `live:"" group:"Files" sep:"none" placeholder:"DIR" help:"A folder whose files others may find and fetch, with the folders in it. Repeatable."`
 	ShareExt              []string `live:"" group:"Files" placeholder:"EXT" help:"Share only files with these extensions, as in ogg,flac."`

@@ -143,6 +143,8 @@ func TestNeighboursTextsAreCut(t *testing.T) {
 		h, long := w.hub(), strings.Repeat("#", 5000)
 		p := h.modern("User-Agent: " + long)
 		equal(w, "agent", len(h.peers()[0].Agent), 128)
+		h.modern("User-Agent: " + strings.Repeat("榛", 100))
+		equal(w, "agent in UTF-8", h.peers()[1].Agent.String(), strings.Repeat("榛", 42))
 		p.send(message(newGUID(), wire.TypeBye, 1, 0, wire.Bye{Code: 200, Reason: wire.Text(long)}.Append(nil)))
 		h.awaitClose("bye")
 		equal(w, "Bye", strings.Count(string(h.node.Disconnections()[0].Detail), "#"), 200)

@@ -5,6 +5,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
+	"strings"
 
 	"github.com/filbert-p2p/filbert/node"
 	"github.com/filbert-p2p/filbert/node/admin"
@@ -98,6 +101,7 @@ func (c *statusCommand) print(ctx context.Context, status node.Status) error {
 	if g := s.Gateway; g.CacheLimit > 0 {
 		t.row("  Cache", fmt.Sprintf("files %d (%s of %s)", g.CacheFiles, node.Size(g.CacheBytes), node.Size(g.CacheLimit)))
 	}
+	describeFilters(t, s)
 	t.row("Library", fmt.Sprintf("files %d (%s), hashed %d", s.Library.Files, node.Size(s.Library.Bytes), s.Library.Hashed))
 	if status.Blocklists != nil {
 		for _, list := range status.Blocklists.Files {
@@ -106,6 +110,28 @@ func (c *statusCommand) print(ctx context.Context, status node.Status) error {
 	}
 	t.row("Horizon", fmt.Sprintf("hosts %d, files %d, within %d hops", far.Hosts, far.Files, far.Hops))
 	return t.Flush()
+}
+
+// describeFilters has a row for each filter that has had something to do.
+func describeFilters(t table, s node.Stats) {
+	var states []string
+	for _, state := range slices.Sorted(maps.Keys(s.Shield)) {
+		if clients := s.Shield[state]; clients > 0 {
+			states = append(states, fmt.Sprint(state, " ", clients))
+		}
+	}
+	if states != nil {
+		t.row("Old clients", strings.Join(states, ", "))
+	}
+	if spam := s.Spam; spam != (node.SpamStats{}) {
+		t.row("Spam", fmt.Sprintf("results flagged %d, dropped %d; files marked by hand %d", spam.Flagged, spam.Dropped, spam.Marks))
+	}
+	if cache := s.HitCache; cache != (node.HitCacheStats{}) {
+		t.row("Hit cache", fmt.Sprintf("searches answered in full %d, in part %d, not at all %d; holds %s", cache.Spared, cache.Helped, cache.Missed, node.Size(cache.Bytes)))
+	}
+	if bans := s.SharedBans; bans != (node.SharedBanStats{}) {
+		t.row("Shared bans", fmt.Sprintf("bans %d; neighbours that share them %d", bans.Bans, bans.Neighbours))
+	}
 }
 
 // whyAlone adds the node's own advice to the error of a command that needs a neighbour.

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/filbert-p2p/filbert/node"
 )
 
 func readDoc(t *testing.T, name string) string {
@@ -32,6 +34,15 @@ func TestManualNamesEveryRouteAndNoOther(t *testing.T) {
 	for order := range peerOrders {
 		if !strings.Contains(manual, "`"+order+"`") {
 			t.Errorf("the manual lacks the order %q", order)
+		}
+	}
+}
+
+func TestEverySeriesOfOursHasAPanel(t *testing.T) {
+	panels := readDoc(t, "grafana-dashboard.json")
+	for _, m := range metricTable(node.Stats{}) {
+		if strings.HasPrefix(m.name, "filbert_") && !regexp.MustCompile(m.name+`(_bucket)?\{`).MatchString(panels) {
+			t.Errorf("the Grafana file has no panel for %s", m.name)
 		}
 	}
 }
