@@ -144,7 +144,7 @@ linters:
           list-mode: lax
           files: ["**/node/internal/checkup/**"]
           deny: *project
-          allow: [*wire, *store, *mesh, *discovery, *files, *banshare, "github.com/filbert-p2p/filbert/node/internal/members"]
+          allow: [*wire, *store, *mesh, *discovery, *files, *banshare, "github.com/filbert-p2p/filbert/node/internal/members", "github.com/filbert-p2p/filbert/node/internal/spam"]
         node:
           list-mode: lax
           files: ["**/node/*.go", "!$test"]

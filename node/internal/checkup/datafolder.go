@@ -14,6 +14,7 @@ import (
 	"github.com/filbert-p2p/filbert/node/internal/files/dlqueue"
 	"github.com/filbert-p2p/filbert/node/internal/members"
 	"github.com/filbert-p2p/filbert/node/internal/mesh/access"
+	"github.com/filbert-p2p/filbert/node/internal/spam"
 	"github.com/filbert-p2p/filbert/node/internal/store"
 	"github.com/filbert-p2p/filbert/node/internal/store/datadir"
 	"github.com/filbert-p2p/filbert/node/internal/store/textfile"
@@ -40,6 +41,7 @@ func (c *checkup) dataFolder() {
 	}{
 		{store.BansFile, access.CheckFile},
 		{store.SharedBansFile, asText(banshare.CheckText)},
+		{store.SpamFile, asText(spam.CheckText)},
 		{store.QueueFile, dlqueue.CheckFile},
 		{store.HostsFile, asText(hosts.New().Load)},
 		{store.FoldersFile, asText(c.folders.Load)},

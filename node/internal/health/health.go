@@ -65,13 +65,14 @@ func (f Facts) Judge() Verdict {
 			Cause:  "No host has been tried, and none is connected to us.",
 			Remedy: "Name a host that is up with `filbert connect HOST`, or start with --connect, --hosts-file or --bootstrap; --public joins the public network.",
 		}
-		if f.Founder {
+		switch {
+		case f.Founder:
 			h.Remedy = "Invite someone with `filbert invite NAME`, and see that they can reach this node's port."
-		} else if f.Removed {
+		case f.Removed:
 			h.Summary, h.Remedy = "Removed from the private network.", "Ask the founder for a new invitation, stop this node, and start it with --join."
-		} else if f.Private {
+		case f.Private:
 			h.Remedy = "See that the founder is running, or name another member that can be reached with --connect."
-		} else if f.AsksCaches {
+		case f.AsksCaches:
 			h.Remedy = "Host caches are being asked for hosts; the log has their answers. If none comes, name a host that is up with `filbert connect HOST`."
 		}
 		if tried := f.Failures; len(tried) > 0 {

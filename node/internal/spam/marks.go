@@ -150,6 +150,9 @@ func (m *Marks) change(edit func(map[markKey]Marked) error) error {
 	return nil
 }
 
+// CheckText returns what is wrong with a saved list of marks.
+func CheckText(text string) error { return new(Marks).load(text) }
+
 func (m *Marks) load(text string) error {
 	var list []Marked
 	if err := json.Unmarshal([]byte(text), &list); err != nil {
