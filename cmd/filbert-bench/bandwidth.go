@@ -141,7 +141,7 @@ func bandwidthSection(r *bandwidth.Recording) report.Section {
 	}
 	section := report.Section{Tables: []report.Table{table}, Charts: []report.Chart{sent, received}, Verdict: []string{bandwidthVerdict(r, busiest[0])}}
 	if more := r.Count - len(table.Rows); more > 0 {
-		section.Notes = []string{fmt.Sprintf("The CSV file has %s more.", count(more, "connection"))}
+		section.Notes = []string{fmt.Sprintf("The CSV file also has the %s not listed here.", count(more, "connection"))}
 	}
 	return section
 }

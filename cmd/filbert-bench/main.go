@@ -21,6 +21,7 @@ import (
 type commands struct {
 	Pings      pingsCommand      `cmd:"" help:"Compare broadcast pings with cached pongs, on real nodes or in a simulator."`
 	Bandwidth  bandwidthCommand  `cmd:"" help:"Record what each connection of a running node carries, as CSV and charts."`
+	Searches   searchesCommand   `cmd:"" help:"Compare the ways to spread a search, and the hit cache, in a simulator."`
 	Congestion congestionCommand `cmd:"" help:"Overload slow neighbours, with flow control and with a plain queue."`
 	Relay      relayCommand      `cmd:"" help:"Measure what a hub carries, beside a blind relay and other servers."`
 	DHT        dhtCommand        `cmd:"" name:"dht" help:"Look up files in the DHT while nodes come and go, in a simulator or on real nodes."`

@@ -60,13 +60,14 @@ func schemeName(r pings.Result) string {
 }
 
 func (c *pingsCommand) costTable(results []pings.Result) report.Table {
+	last := results[len(results)-1]
 	t := report.Table{
 		Caption:  "Pings and pongs per connection and direction, in bytes a second",
 		Headings: []string{"SCHEME", "NODES", "MEAN", "99% UNDER", "WORST", "SHARE", "PREDICTED", "OVER CAP"},
 		Legend: []string{
 			"SHARE: how much of all traffic was pings and pongs.",
 			"PREDICTED: the mean as worked out from the network's map, if floods take the shortest paths.",
-			fmt.Sprintf("OVER CAP: connections on which a caching node sent more than its cap, here %s B/s.", report.Number(results[len(results)-1].Cap)),
+			fmt.Sprintf("OVER CAP: connections on which a caching node sent more than its cap: over %s, %s B/s.", seconds(last.Seconds), report.Number(last.Cap)),
 		},
 	}
 	if c.Simulate {

@@ -17,9 +17,9 @@ func relayTables(results []relay.Result) []report.Table {
 			"ALLOCS: the hub's memory allocations per delivery. LOST: single messages.",
 		},
 	}
-	mixed := report.Table{Caption: "The mixed load", Headings: []string{"CONNECTIONS", "HUB", "MESSAGES TAKEN IN A CPU-SECOND", "LEAVES SENT EACH QUERY"}}
+	mixed := report.Table{Caption: "The mixed load", Headings: []string{"CONNECTIONS", "HUB", "MESSAGES TAKEN IN A CPU-SECOND", "LEAVES PER QUERY"}}
 	delays := report.Table{Caption: "Delay", Headings: []string{"QUERIES A SECOND", "CONNECTIONS", "HUB", "MEDIAN", "99% WITHIN", "CORES USED", "LOST"}}
-	held := report.Table{Caption: "The cost of a connection", Headings: []string{"LOAD", "CONNECTIONS", "HUB", "MEMORY EACH", "CORES USED", "B/s EACH", "LEAVES SENT EACH QUERY"}}
+	held := report.Table{Caption: "The cost of a connection", Headings: []string{"LOAD", "CONNECTIONS", "HUB", "MEMORY EACH", "CORES USED", "B/s EACH", "LEAVES PER QUERY"}}
 	for _, r := range results {
 		links, timed := report.Number(float64(r.Links)), r.PerCPUSecond > 0
 		if r.Load == relay.Pings || r.Load == relay.Leaves {

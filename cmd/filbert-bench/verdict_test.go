@@ -7,6 +7,7 @@ import (
 	"github.com/filbert-p2p/filbert/bench/congestion"
 	"github.com/filbert-p2p/filbert/bench/pings"
 	"github.com/filbert-p2p/filbert/bench/relay"
+	"github.com/filbert-p2p/filbert/bench/searches"
 )
 
 func says(t *testing.T, verdict, want string) {
@@ -44,6 +45,20 @@ func TestCongestionVerdictIsOfTheHighestLoad(t *testing.T) {
 	} {
 		says(t, congestionVerdict([]congestion.Result{at5[0], hits(1, 1, 1), at5[1], hits(1, 1, 1)}), want)
 	}
+}
+
+func TestSearchVerdictTakesTheFairestRival(t *testing.T) {
+	way := func(way string, ttl int, bytes, rare float64) searches.Result {
+		return searches.Result{Way: way, TTL: ttl, CacheSeconds: 600, Bytes: bytes, Rare: searches.Finds{Searches: 9, Found: rare}}
+	}
+	floods := []searches.Result{way(searches.Flood, 7, 900, 0.9), way(searches.Flood, 3, 100, 0.1), way(searches.Flood, 5, 600, 0.6)}
+	says(t, waysVerdict(floods, way(searches.Dynamic, 7, 200, 0.5)), "3 times cheaper than flooding with TTL 5")
+	says(t, waysVerdict(floods, way(searches.Dynamic, 7, 200, 0.1)), "not cheaper than flooding with TTL 3")
+	says(t, waysVerdict(floods, way(searches.Dynamic, 7, 200, 1)), "TTL 7, its closest rival: 200 bytes a search, against 900; it found 100% of rare files (against 90%).")
+	says(t, waysVerdict(nil, way(searches.Dynamic, 7, 200, 1)), "took 200 bytes")
+	without := way(searches.Dynamic, 7, 200, 1)
+	says(t, cacheVerdict(without, []searches.Result{way(searches.Cached, 7, 190, 1), way(searches.Cached, 7, 150, 1)}), "10 min saved 25% of its bytes")
+	says(t, cacheVerdict(without, []searches.Result{way(searches.Cached, 7, 210, 1)}), "saved nothing")
 }
 
 func TestRelayVerdictNamesWhoWasFaster(t *testing.T) {

@@ -50,6 +50,8 @@ type Series struct {
 	// colour it takes if Paired.
 	Dashed bool `json:"dashed,omitempty"`
 	Paired bool `json:"paired,omitempty"`
+	// Rings marks the points with rings, even on a dashed line.
+	Rings bool `json:"rings,omitempty"`
 }
 
 // Add appends a point to a line.

@@ -31,8 +31,11 @@ func (c Chart) addLines(p *plot.Plot) error {
 		}
 		line.LineStyle = c.stroke(i)
 		dots.GlyphStyle = draw.GlyphStyle{Color: line.Color, Radius: 2.5, Shape: draw.CircleGlyph{}}
+		if s.Rings {
+			dots.Shape, dots.Radius = draw.RingGlyph{}, 3.5
+		}
 		// More dots than this would hide the line.
-		if p.Add(line); !s.Dashed && len(points) <= 30 {
+		if p.Add(line); (!s.Dashed || s.Rings) && len(points) <= 30 {
 			p.Add(dots)
 		}
 	}
