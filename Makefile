@@ -8,7 +8,7 @@ NFPM := .bin/nfpm-$(NFPM_VERSION)/nfpm
 # Property tests draw from this seed; pass another to explore.
 export RAPID_SEED ?= 1
 
-.PHONY: build run demo test fuzz lint api api-record soak soak-race faults crash dht swarm gateway upgrade interop compare bench bench-large dist installed
+.PHONY: build run demo test fuzz lint api api-record soak soak-race faults crash dht swarm gateway upgrade interop compare bench bench-large search-model dist installed
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o .bin/ ./cmd/...
@@ -86,17 +86,36 @@ compare:
 	.bin/filbert-bench pings --simulate --sweep --nodes 1000 --report .report
 
 REPORT ?= docs/charts
+MEASURE = .bin/filbert-bench
+INTO = --report $(REPORT) --name
+# nats-server is measured too if it is on the PATH.
+NATS = $(if $(shell command -v nats-server),--nats nats-server)
+REWRITE_PAGE = go test ./cmd/filbert-bench -count 1 -run PageShows -update
 
-# About three minutes on two idle cores.
+# For an idle machine with 4 GB of memory, on which a process may open 20,000 files.
 bench: build
-	.bin/filbert-bench relay --links 8,64,512,4096 --loads bursts,singles --duration 500ms --report $(REPORT)
-	.bin/filbert-bench pings --nodes 1000 --report $(REPORT)
-	.bin/filbert-bench pings --simulate --nodes 1000 --adoption 0,25,50,75,100 --report $(REPORT) --name pings-adoption
-	.bin/filbert-bench congestion --report $(REPORT)
+	$(MEASURE) relay --loads bursts,singles,mixed,delay --compressed $(NATS) $(INTO) relay-hubs
+	$(MEASURE) relay --loads hits --links 17 --burst 256 --compressed $(NATS) $(INTO) relay-hits
+	$(MEASURE) relay --links 8,64,256,1024 --loads bursts,singles --duration 500ms --compressed $(INTO) relay
+	$(MEASURE) relay --links 4096 --loads bursts,singles --duration 500ms $(INTO) relay-many
+	$(MEASURE) relay --links 10000 --loads pings $(INTO) relay-idle
+	$(MEASURE) relay --links 1000 --loads pings --duration 6s --compressed --tls $(INTO) relay-memory
+	GOMAXPROCS=1 $(MEASURE) relay --links 5000 --loads leaves $(INTO) relay-leaves
+	$(MEASURE) relay --tls --compressed --loads bursts,singles,mixed $(INTO) relay-tls
+	$(MEASURE) pings --nodes 1000 $(INTO) pings
+	$(MEASURE) pings --simulate --nodes 1000 --adoption 0,25,50,75,100 $(INTO) pings-adoption
+	$(MEASURE) congestion $(INTO) congestion
+	$(MEASURE) searches $(INTO) searches
+	$(REWRITE_PAGE)
 
 # Four more minutes of CPU, and over 2 GB of memory.
 bench-large: build
-	.bin/filbert-bench pings --simulate --sweep --nodes 100000 --report $(REPORT)
+	$(MEASURE) pings --simulate --sweep --nodes 100000 $(INTO) pings-simulated
+	$(REWRITE_PAGE)
+
+# Holds the simulator of searches against real nodes.
+search-model:
+	go test ./bench/searches -count 1 -v -run RealNodes -real
 
 dist: $(NFPM)
 	cmd/filbert/packaging/dist.sh $(NFPM)
