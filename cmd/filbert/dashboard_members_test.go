@@ -53,13 +53,13 @@ func TestDashboardInvitesAndRemoves(t *testing.T) {
 	b.open("Members")
 	for _, try := range []struct {
 		button, verb string
-		counts       bool
-	}{{"Count bans", "Let them count", true}, {"Ignore bans", "Ignore", false}} {
+		shared       bool
+	}{{"Share bans", "Share", true}, {"Unshare bans", "Stop sharing", false}} {
 		b.press("tr", "Zoë", try.button)
 		b.press("dialog", "", try.verb)
 		b.seeNo("dialog", "")
 		members, _ := founder.Members()
-		if !slices.ContainsFunc(members, func(m node.Member) bool { return m.Name == "Zoë" && m.SharesBans == try.counts }) {
+		if !slices.ContainsFunc(members, func(m node.Member) bool { return m.Name == "Zoë" && m.SharesBans == try.shared }) {
 			t.Errorf("after %q: %+v", try.button, members)
 		}
 	}

@@ -47,18 +47,18 @@ function askToRemove({ name }) {
     });
 }
 
-function askAboutBans({ name, shares_bans: counted }) {
-  const [title, verb, about] = counted ? [`Ignore the bans of ${name}?`, "Ignore", "The other members drop them."]
-    : [`Let the bans of ${name} count?`, "Let them count", "They then hold on every member that runs with --share-bans."];
+function askAboutBans({ name, shares_bans: shared }) {
+  const [title, verb, about] = shared ? [`Stop sharing the bans of ${name}?`, "Stop sharing", "The other members drop them."]
+    : [`Share the bans of ${name}?`, "Share", "They then hold on every member that runs with --share-bans."];
   ask({ title, verb, about: withCode(about), fields: keyField() }, async ({ key }) => {
-    await sendWithKey(key, counted ? "DELETE" : "PUT", `members/${encodeURIComponent(name)}/bans`);
-    return `The bans of ${name} ${counted ? "are ignored" : "count"}.`;
+    await sendWithKey(key, shared ? "DELETE" : "PUT", `members/${encodeURIComponent(name)}/bans`);
+    return `The bans of ${name} ${shared ? "hold on their node alone" : "are shared"}.`;
   });
 }
 
 const actions = (member) => [
-  !member.invited_until && button(member.shares_bans ? "Ignore bans…" : "Count bans…", () => askAboutBans(member), { class: "quiet" }),
-  button("Remove…", () => askToRemove(member)),
+  !member.invited_until && button(member.shares_bans ? "Unshare bans…" : "Share bans…", () => askAboutBans(member)),
+  button("Remove…", () => askToRemove(member), { class: "quiet" }),
 ];
 
 function lastSeen(member) {
@@ -74,7 +74,7 @@ export function render(page, status) {
     card({ title, about: ["Those who belong to this private network.", !status.founder && " Only the founder can invite and remove."], tools: status.founder && button("Invite…", askToInvite, { class: "primary" }) }, [
       table([
         { title: "Name", class: "fill", cell: (member) => [
-          foreign(member.name), member.shares_bans && [" ", tag("bans count for all", "info")], h("small", { class: "narrow" }, lastSeen(member)),
+          foreign(member.name), member.shares_bans && [" ", tag("bans are shared", "info")], h("small", { class: "narrow" }, lastSeen(member)),
         ] },
         { title: "State", class: "wide number", cell: lastSeen },
         { title: "Actions", class: "actions", cell: (member) => status.founder && !member.founder && actions(member) },

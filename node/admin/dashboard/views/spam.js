@@ -4,7 +4,7 @@ import { send } from "../lib/api.js";
 import { h } from "../lib/dom.js";
 import { ago, size } from "../lib/format.js";
 import { act } from "../lib/live.js";
-import { button, card, foreign } from "../lib/parts.js";
+import { button, card, foreign, withCode } from "../lib/parts.js";
 import { List, table } from "../lib/table.js";
 
 export const markedByHand = "marked by hand"; // as the API has it
@@ -25,7 +25,7 @@ function setMark(file, marked, found) {
 export const markButton = (file, found) => button(file.marked ? "Unmark" : "Mark spam", () => setMark(file, !file.marked, found), { class: "quiet mark" });
 
 export function marksCard(page, found) {
-  return page.total > 0 && card({ title: "Marked as spam", about: "Files that you have marked. They are flagged in every search." },
+  return page.total > 0 && card({ title: "Marked as spam", about: withCode("Files that you have marked. They are flagged in every search, unless --spam-filter is off.") },
     table([
       { title: "Name", class: "fill", cell: (mark) => [foreign(mark.name || mark.sha1), mark.size > 0 && h("small", { class: "narrow" }, size(mark.size))] },
       { title: "Size", class: "wide number", cell: (mark) => mark.size > 0 && size(mark.size) },
