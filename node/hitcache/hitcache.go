@@ -89,17 +89,15 @@ func (c *Cache) Stats() Stats { return c.stats }
 //
 // A query may be asked again with a higher TTL. It is not given a hit twice.
 func (c *Cache) Ask(now time.Time, from uint32, query wire.Message, fit func(Hit) bool) (hits []Hit, enough bool) {
-	k, byHash, ok := keyOf(c.seed, query)
-	if !ok {
+	k, byHash := keyOf(c.seed, query)
+	a, again := c.asks.add(now, query.GUID(), k)
+	if k == noKey {
 		return nil, false
 	}
-	a, again := c.asks.add(now, query.GUID(), k)
 	a.ttl = query.TTL()
 	if s, found := c.searches.Get(k); found && c.dropOld(now, k, s) {
-		usable := slices.DeleteFunc(slices.Clone(s.hits), func(h held) bool {
-			return h.Link == from || h.Message.Hops() >= a.ttl || !fit(h.Hit)
-		})
-		usable = inTurns(usable)
+		near := slices.DeleteFunc(slices.Clone(s.hits), func(h held) bool { return h.Link == from || h.Message.Hops() >= a.ttl })
+		usable := inTurns(near, fit)
 		enough = areEnough(usable, a.ttl, byHash)
 		for _, h := range usable {
 			if !slices.Contains(a.served, h.id) {
@@ -121,9 +119,10 @@ func (c *Cache) Ask(now time.Time, from uint32, query wire.Message, fit func(Hit
 }
 
 // inTurns returns what fits in an answer. The neighbours take turns, each with its newest hit.
-func inTurns(hits []held) (answer []held) {
+// fit is costly, so it is asked only of a hit whose turn has come.
+func inTurns(hits []held, fit func(Hit) bool) (answer []held) {
 	slices.Reverse(hits)
-	size, results := 0, 0
+	size, results, taken := 0, 0, map[uint64]bool{}
 	for len(hits) > 0 {
 		had, later := map[uint64]bool{}, hits[:0]
 		for _, h := range hits {
@@ -132,8 +131,8 @@ func inTurns(hits []held) (answer []held) {
 				later = append(later, h)
 			case size >= maxAnswerBytes || results >= maxAnswerResults && len(answer) > 1:
 				return answer
-			default:
-				had[h.Owner], answer = true, append(answer, h)
+			case !taken[h.id] && fit(h.Hit):
+				had[h.Owner], taken[h.id], answer = true, true, append(answer, h)
 				size, results = size+len(h.Message), results+h.results
 			}
 		}
@@ -182,9 +181,10 @@ func (c *Cache) Add(now time.Time, hit Hit) (repeat bool) {
 	return slices.Contains(a.served, h.id)
 }
 
-// makeRoom takes out an earlier copy of h, and then the oldest hits of whoever holds too much.
+// makeRoom takes out its owner's earlier copy of h, and then the oldest hits of whoever holds too much.
+// Another's copy stays, or a neighbour could take over the hits that it has been served, and push them out.
 func (c *Cache) makeRoom(s *search, h *held) {
-	if i := slices.IndexFunc(s.hits, func(old held) bool { return old.id == h.id }); i >= 0 {
+	if i := slices.IndexFunc(s.hits, func(old held) bool { return old.id == h.id && old.Owner == h.Owner }); i >= 0 {
 		h.ttl = max(h.ttl, s.hits[i].ttl)
 		c.remove(s, i)
 	}
@@ -222,7 +222,14 @@ func (s *search) largest() (owner uint64) {
 
 func (c *Cache) remove(s *search, i int) {
 	c.charge(s, -s.hits[i].size())
-	s.hits = slices.Delete(s.hits, i, i+1)
+	s.cut(i, i+1)
+}
+
+// cut gives back the spare room too, since that is not counted.
+func (s *search) cut(from, to int) {
+	if s.hits = slices.Delete(s.hits, from, to); cap(s.hits) > 4*len(s.hits) {
+		s.hits = append([]held(nil), s.hits...)
+	}
 }
 
 func (c *Cache) charge(s *search, size int) {
@@ -235,7 +242,7 @@ func (c *Cache) dropOld(now time.Time, k key, s *search) bool {
 	for ; old < len(s.hits) && now.Sub(s.hits[old].came) >= c.life; old++ {
 		c.charge(s, -s.hits[old].size())
 	}
-	if s.hits = slices.Delete(s.hits, 0, old); len(s.hits) == 0 {
+	if s.cut(0, old); len(s.hits) == 0 {
 		c.searches.Remove(k)
 	}
 	return len(s.hits) > 0

@@ -3,6 +3,7 @@ package hitcache
 import (
 	"fmt"
 	"net/netip"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -165,5 +166,59 @@ func TestHitCacheIsBounded(t *testing.T) {
 	}
 	if held, asks := r.Stats().Bytes, len(r.asks.young)+len(r.asks.old); held > maxBytes || held < maxBytes*9/10 || asks > 2*maxAsks {
 		t.Errorf("%d bytes and %d queries are held", held, asks)
+	}
+}
+
+func TestQuestionThatIsNeverCachedLendsNoHitsToAnother(t *testing.T) {
+	tags := wire.Query{Text: "junk", Extensions: []byte(`<?xml version="1.0"?><audios/>`)}
+	for _, pair := range [][2]wire.Query{{tags, words("amber")}, {words("amber"), tags}} {
+		r := newRig()
+		guid, _, _ := r.ask(pair[0], 1)
+		r.askAs(guid, pair[1], 3)
+		r.answer(guid, 1, 1)
+		if _, hits, _ := r.ask(words("amber"), 3); len(hits) != 0 {
+			t.Errorf("%q and then %q: the hit was kept", pair[0].Text, pair[1].Text)
+		}
+	}
+}
+
+func TestCopyFromAnotherNeighbourRemovesNoHitAndCountsOnce(t *testing.T) {
+	r := newRig()
+	guid, _, _ := r.ask(words("amber"), 3)
+	honest := r.answer(guid, 2, 25)
+	r.Add(r.now, Hit{honest.Message, 1, 1})
+	if _, hits, enough := r.ask(words("amber"), 3); len(hits) != 1 || enough {
+		t.Errorf("%d hits, enough %v", len(hits), enough)
+	}
+	for range 10 {
+		r.answer(guid, 1, 100)
+	}
+	if _, hits, _ := r.ask(words("amber"), 3); !slices.ContainsFunc(hits, func(h Hit) bool { return h.Link == honest.Link }) {
+		t.Error("the copy took the honest hit with it")
+	}
+}
+
+func TestSearchThatShrinksGivesBackItsRoom(t *testing.T) {
+	r := newRig()
+	guid, _, _ := r.ask(words("amber"), 3)
+	for range 200 {
+		r.answer(guid, 1, 1)
+	}
+	r.answer(guid, 1, 250)
+	r.answer(guid, 1, 250)
+	if _, s, _ := r.searches.GetOldest(); cap(s.hits) > 4*len(s.hits) {
+		t.Errorf("room for %d hits is held for %d", cap(s.hits), len(s.hits))
+	}
+}
+
+func TestOnlyTheHitsOfAnAnswerAreExamined(t *testing.T) {
+	r := newRig()
+	guid, _, _ := r.ask(words("amber"), 3)
+	for n := range uint32(200) {
+		r.answer(guid, n%20, 10)
+	}
+	examined, query := 0, wire.Header{GUID: wire.NewGUID(), Type: wire.TypeQuery, TTL: 3}.Append(nil, words("amber").Append(nil))
+	if hits, _ := r.Ask(r.now, asker, query, func(Hit) bool { examined++; return true }); examined != len(hits) || examined == 0 {
+		t.Errorf("%d hits were examined, and %d served", examined, len(hits))
 	}
 }

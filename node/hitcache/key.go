@@ -14,11 +14,11 @@ type key uint64
 
 const noKey key = 0
 
-// keyOf fails for a query that asks for more than words, hashes and a type of file.
-func keyOf(seed maphash.Seed, m wire.Message) (k key, byHash, ok bool) {
+// keyOf returns noKey for a query that asks for more than words, hashes and a type of file.
+func keyOf(seed maphash.Seed, m wire.Message) (k key, byHash bool) {
 	query, err := wire.ParseQuery(m.Payload())
 	if err != nil || query.AsksWhatIsNew() || keyword.AsksByXML(query) {
-		return noKey, false, false
+		return noKey, false
 	}
 	var sum maphash.Hash
 	sum.SetSeed(seed)
@@ -28,12 +28,15 @@ func keyOf(seed maphash.Seed, m wire.Message) (k key, byHash, ok bool) {
 		words += addWords(&sum, whole)
 	}
 	hashes := query.SHA1s()
+	if words+len(hashes) == 0 {
+		return noKey, false
+	}
 	slices.SortFunc(hashes, func(a, b wire.SHA1) int { return bytes.Compare(a[:], b[:]) })
 	for _, hash := range hashes {
 		maphash.WriteComparable(&sum, hash)
 	}
 	maphash.WriteComparable(&sum, query.Media())
-	return key(sum.Sum64()), len(hashes) > 0, words+len(hashes) > 0
+	return key(sum.Sum64()), len(hashes) > 0
 }
 
 func addWords(sum *maphash.Hash, text wire.Text) int {
