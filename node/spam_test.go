@@ -206,3 +206,22 @@ func TestMarkedFileIsLeftOutOfItsHitUntilUnmarked(t *testing.T) {
 		equal(w, "a second time", fmt.Sprint(h.node.UnmarkSpam(found[0].Link)), "that file has not been marked by hand")
 	})
 }
+
+func TestProbeThatComesAgainWithOtherWordsFramesNoOne(t *testing.T) {
+	scenario(t, func(w *world) {
+		h, honest := w.hub("--spam-filter=on"), newSource(1, 1)
+		h.old(answering(func(q wire.Message) []wire.Message {
+			if textOf(q) != "amber" {
+				return nil
+			}
+			return []wire.Message{honest.hit(q, fileNamed("amber.ogg", 1, "x"))}
+		}))
+		asker := h.ultrapeers(1)[0]
+		for range 12 {
+			probe := query(1, 0, topic())
+			asker.send(probe)
+			equal(w, "results", len(asker.namesFor(message(probe.GUID(), wire.TypeQuery, 4, 0, query(4, 0, "amber").Payload()))), 1)
+		}
+		equal(w, "decoys", h.stats().Spam.Decoys, 0)
+	})
+}

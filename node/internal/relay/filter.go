@@ -11,7 +11,7 @@ import (
 
 // Filter judges the hits that pass. Link readers call it.
 type Filter interface {
-	// Asked is shown each new query before it goes on. It must not keep the bytes.
+	// Asked is shown each query before it goes on, and again if it came first as a probe. It must not keep the bytes.
 	Asked(now time.Time, queries []byte)
 	// Sift returns what may go on of a well-formed hit: itself, a shorter one, or nil.
 	Sift(now time.Time, from link.Sender, hit wire.Message) wire.Message

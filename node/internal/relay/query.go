@@ -35,7 +35,9 @@ func (p *Peer) Queries(read *link.Read, unread []byte) int {
 	}
 	fresh, again, length := p.admit(read, unread)
 	if filter := r.filter.Load(); filter != nil {
-		(*filter).Asked(read.Now, fresh)
+		if (*filter).Asked(read.Now, fresh); len(again) > 0 {
+			(*filter).Asked(read.Now, again)
+		}
 	}
 	if r.repeats != nil {
 		fresh, again = p.answerRepeats(read, fresh, true), p.answerRepeats(read, again, false)

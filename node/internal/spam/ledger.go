@@ -139,6 +139,10 @@ func (l *ledger) enter(now time.Time, a *answer) {
 				g, least = odd, odd
 			}
 		}
+		// A folder's name can explain any number of searches, and an asker can choose them. It explains no decoy.
+		if g == strayFile && first.stray && !r.tested.IsZero() {
+			g, least = odd, odd
+		}
 		l.note(now, r, *first, g)
 	}
 	for i, s := range a.sightings {

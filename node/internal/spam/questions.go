@@ -1,6 +1,7 @@
 package spam
 
 import (
+	"bytes"
 	"slices"
 	"time"
 
@@ -36,6 +37,16 @@ type page struct {
 }
 
 func (all *questions) add(now time.Time, guid wire.GUID, by asker, payload []byte) {
+	if _, earlier, known := all.find(guid); known {
+		// Anyone can use a GUID again, even that of a decoy. No one then knows which question a hit answers.
+		if !bytes.Equal(earlier, payload) {
+			payload = nil
+		}
+		for i := range all {
+			delete(all[i].young.places, guid)
+			delete(all[i].old.places, guid)
+		}
+	}
 	pages := &all[by]
 	p := &pages.young
 	if now.Sub(p.begun) >= pageTime || len(p.places) >= pageQuestions || len(p.payloads) >= pageBytes {
@@ -45,17 +56,20 @@ func (all *questions) add(now time.Time, guid wire.GUID, by asker, payload []byt
 	p.payloads = append(p.payloads, payload...)
 }
 
-// find returns no payload for a query that it does not know.
-func (all *questions) find(guid wire.GUID) (asker, []byte) {
+// find returns no payload unless it knows of just one for that GUID.
+func (all *questions) find(guid wire.GUID) (_ asker, payload []byte, known bool) {
 	for by := range slices.Backward(all[:]) {
 		for _, p := range [...]*page{&all[by].young, &all[by].old} {
 			if place, found := p.places[guid]; found {
-				return asker(by), p.payloads[place[0]:place[1]]
+				return asker(by), p.payloads[place[0]:place[1]], true
 			}
 		}
 	}
-	return relayed, nil
+	return relayed, nil, false
 }
+
+// Each word of a query is compared with each of a name, and a neighbour may have written both.
+const maxWords = 64
 
 // question is what a query asked.
 type question struct {
@@ -65,7 +79,7 @@ type question struct {
 	sketch sketch
 }
 
-// parseQuestion reports whether the query is by words alone. Any name may answer one that is not.
+// parseQuestion reports whether the query is by a few words alone. Any name may answer one that is not.
 func parseQuestion(payload []byte) (q question, plain bool) {
 	query, err := wire.ParseQuery(payload)
 	if err != nil || len(query.SHA1s()) > 0 || query.AsksWhatIsNew() || keyword.AsksByXML(query) {
@@ -78,5 +92,5 @@ func parseQuestion(payload []byte) (q question, plain bool) {
 	for _, word := range q.words {
 		q.sketch.add(word)
 	}
-	return q, len(q.words) > 0
+	return q, len(q.words) > 0 && len(q.whole) <= maxWords
 }

@@ -117,12 +117,12 @@ const (
 	strayFile grade = 2  // the same file for yet another search, none of whose words it has
 	sameSize  grade = 2  // named after the search in the same way as another of its size, with no hash
 	sameHash  grade = 3  // named after the search, though its hash has had unrelated names
-	sameIndex grade = 5  // and under the number that one of those had
+	sameIndex grade = 5  // an unrelated name under the number that the last one had
 )
 
-// isRenamed reports whether neither name would have answered the other's search.
-func (s *sighting) isRenamed(from sighting) bool {
-	return s.named && !from.name.has(s.search) && !s.name.has(from.search)
+// isUnrelated reports whether the names differ, and neither would have answered the other's search.
+func (s *sighting) isUnrelated(to sighting) bool {
+	return s.name != to.name && !to.name.has(s.search) && !s.name.has(to.search)
 }
 
 // gradeFile compares a sighting with the earlier ones of its file.
@@ -133,7 +133,7 @@ func gradeFile(s *sighting, hashed bool, earlier []sighting) grade {
 	var asked sketch
 	renamed, last := true, earlier[len(earlier)-1]
 	for _, e := range earlier {
-		renamed = renamed && s.isRenamed(e)
+		renamed = renamed && s.named && s.isUnrelated(e)
 		asked = sketch{asked[0] | e.search[0], asked[1] | e.search[1]}
 	}
 	switch {
@@ -154,7 +154,7 @@ func gradeFile(s *sighting, hashed bool, earlier []sighting) grade {
 // gradeSender raises the grade of an answer by how its first file compares with the sender's last.
 func gradeSender(g grade, s *sighting, last sighting) grade {
 	switch {
-	case s.isRenamed(last) && s.size == last.size && s.index == last.index && s.size > 0:
+	case s.isUnrelated(last) && s.size == last.size && s.index == last.index && s.size > 0:
 		return sameIndex
 	case s.stray || s.named && (s.rest == last.rest || s.size == last.size):
 		return max(g, odd)

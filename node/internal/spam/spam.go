@@ -152,7 +152,7 @@ func isSpam(reason string) bool { return reason != "" }
 // weigh learns from a hit, unless another call is to, and judges it.
 func (f *Filter) weigh(now time.Time, from link.Sender, m wire.Message, hit wire.Hit, caller asker) ([]string, asker) {
 	f.mu.Lock()
-	asker, payload := f.questions.find(m.GUID())
+	asker, payload, _ := f.questions.find(m.GUID())
 	f.mu.Unlock()
 	if asker == ours && caller != ours {
 		return nil, ours

@@ -91,7 +91,20 @@ func TestSpammersAreKnownByTheirAnswers(t *testing.T) {
 		"one size, new hashes": {func(_ *rig, _ int, text string) []wire.Result {
 			return []wire.Result{result(1, text+".exe", 900, text)}
 		}, 3},
-		"one name": {func(*rig, int, string) []wire.Result { return []wire.Result{result(1, "FREE!.url", 90, "x")} }, 7},
+		"one name, by UDP": {func(r *rig, _ int, _ string) []wire.Result {
+			r.from = link.Sender{Host: r.hit.Addr.Addr(), Scope: wire.Loopback}
+			return []wire.Result{result(1, "FREE!.url", 90, "x")}
+		}, 7},
+		"one name, from new ids and addresses": {func(r *rig, n int, _ string) []wire.Result {
+			r.hit.Servent, r.hit.Addr = wire.NewGUID(), netip.AddrPortFrom(r.hit.Addr.Addr(), uint16(1000+n))
+			return []wire.Result{result(1, "FREE!.url", 90, "x")}
+		}, 7},
+		"the words joined": {func(_ *rig, _ int, text string) []wire.Result {
+			return []wire.Result{result(1, strings.ReplaceAll(text, " ", "")+".exe", 900, "x")}
+		}, 3},
+		"any name": {func(r *rig, _ int, _ string) []wire.Result {
+			return []wire.Result{result(1, r.word()+".exe", 900, "x")}
+		}, 3},
 		"two files": {func(_ *rig, _ int, text string) []wire.Result {
 			return []wire.Result{result(1, text+".wmv", 900, "x"), result(2, text+".zip", 901, "y")}
 		}, 3},
@@ -286,7 +299,7 @@ func TestSpamFilterIsBounded(t *testing.T) {
 		r.passes(wire.Query{Text: wire.Text(text)}, result(n, text, 1+n, text))
 	}
 	pages := r.questions[relayed]
-	by, _ := r.questions.find(own)
+	by, _, _ := r.questions.find(own)
 	if held := len(pages.young.places) + len(pages.old.places); held > 2*pageQuestions || r.ledger.records.Len() != maxRecords || by != ours || r.Stats().Decoys != decoyBurst {
 		t.Errorf("%d questions, %d records, our own is %v, %+v", held, r.ledger.records.Len(), by, r.Stats())
 	}
