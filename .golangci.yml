@@ -37,7 +37,7 @@ linters:
           allow: [&ggep "github.com/filbert-p2p/filbert/node/internal/ggep"]
         machines:
           list-mode: lax
-          files: ["**/flowctl/*.go", "**/pongcache/*.go", "!$test"]
+          files: ["**/flowctl/*.go", "**/pongcache/*.go", "**/node/internal/history/*.go", "!$test"]
           deny: *project
           allow: [&wire "github.com/filbert-p2p/filbert/node/wire"]
         formats:

@@ -2,15 +2,11 @@ package node
 
 import (
 	"net/netip"
-	"slices"
-	"sync"
 	"time"
 
 	"github.com/filbert-p2p/filbert/node/internal/link"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
-
-const historyKept = 200
 
 // Disconnection is a link that has ended.
 type Disconnection struct {
@@ -24,35 +20,31 @@ type Disconnection struct {
 	Detail wire.Text `json:"detail"`
 }
 
-// recent keeps the last historyKept of something.
-type recent[T any] struct {
-	mu    sync.Mutex
-	items []T
-	next  int
-}
-
-func (r *recent[T]) add(item T) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if len(r.items) < historyKept {
-		r.items = append(r.items, item)
-	} else {
-		r.items[r.next], r.next = item, (r.next+1)%historyKept
-	}
-}
-
-func (r *recent[T]) newestFirst() []T {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	all := slices.Concat(r.items[r.next:], r.items[:r.next])
-	slices.Reverse(all)
-	return all
-}
-
 // Disconnections returns the last 200 links to have ended, newest first.
-func (n *Node) Disconnections() []Disconnection { return n.departed.newestFirst() }
+func (n *Node) Disconnections() []Disconnection { return n.departed.NewestFirst() }
 
 func (n *Node) noteDeparture(l *link.Link) {
 	now, cause := time.Now(), l.Wait()
-	n.departed.add(Disconnection{now, l.Remote, l.Kind(), l.Agent, now.Sub(l.Since).Seconds(), link.ReasonOf(cause).Name(), wire.Text(cause.Error())})
+	n.departed.Add(Disconnection{now, l.Remote, l.Kind(), l.Agent, now.Sub(l.Since).Seconds(), link.ReasonOf(cause).Name(), wire.Text(cause.Error())})
+}
+
+// Sighting is a query that passed while the monitor was on.
+type Sighting struct {
+	At   time.Time      `json:"at"`
+	From netip.AddrPort `json:"from"` // the neighbour that brought it
+	Text wire.Text      `json:"text"`
+	TTL  uint8          `json:"ttl"`
+	Hops uint8          `json:"hops"`
+}
+
+// SetMonitor starts or stops keeping the last 200 queries. Stopping forgets them.
+func (n *Node) SetMonitor(on bool) { n.monitor.Set(on) }
+
+// Monitor reports whether the monitor is on, and returns what it has seen, newest first.
+func (n *Node) Monitor() (on bool, queries []Sighting) {
+	seen, on := n.monitor.Seen()
+	for _, query := range seen {
+		queries = append(queries, Sighting(query))
+	}
+	return on, queries
 }

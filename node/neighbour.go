@@ -119,7 +119,7 @@ type local struct{ *Node }
 
 func (l local) Asked(now time.Time, from *link.Link, queries []byte) {
 	l.files.Asked(now, from, queries)
-	l.monitor.see(now, from, queries)
+	l.monitor.See(now, from.Remote, queries)
 }
 
 func (l local) Found(from link.Sender, hit wire.Message) link.Drop {

@@ -14,6 +14,7 @@ import (
 	"github.com/filbert-p2p/filbert/node/internal/discovery"
 	"github.com/filbert-p2p/filbert/node/internal/discovery/hosts"
 	"github.com/filbert-p2p/filbert/node/internal/files"
+	"github.com/filbert-p2p/filbert/node/internal/history"
 	"github.com/filbert-p2p/filbert/node/internal/link"
 	"github.com/filbert-p2p/filbert/node/internal/link/secure"
 	"github.com/filbert-p2p/filbert/node/internal/members"
@@ -69,8 +70,8 @@ type Node struct {
 	panics *task.Panics
 	tls    *secure.Endpoint // nil if it is off
 
-	departed recent[Disconnection]
-	monitor  monitor
+	departed history.Ring[Disconnection]
+	monitor  history.Monitor
 }
 
 // New checks the settings and starts to listen. Nothing is accepted or dialled until Run, but for the
