@@ -10,8 +10,10 @@ import (
 	"runtime"
 	"runtime/debug"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/filbert-p2p/filbert/node"
 )
@@ -42,6 +44,7 @@ func Serve(ctx context.Context, subject string, in io.Reader, out io.Writer) err
 	var running sync.WaitGroup
 	defer running.Wait()
 	defer cancel()
+	subject, feature, _ := strings.Cut(subject, "+")
 	switch subject {
 	case Blind:
 		running.Go(func() { relayBlindly(ctx, listener) })
@@ -49,6 +52,9 @@ func Serve(ctx context.Context, subject string, in io.Reader, out io.Writer) err
 		config := node.DefaultConfig()
 		config.Listener, config.Outbound, config.QueryRate, config.MaxPeers = listener, 0, 0, 1_000_000
 		config.AutoBan, config.MaxCompressed = 0, config.MaxPeers
+		if err := switchOn(&config, feature); err != nil {
+			return err
+		}
 		if subject == sharingFilbert {
 			dir, err := os.MkdirTemp("", "filbert-bench")
 			if err != nil {
@@ -76,6 +82,23 @@ func Serve(ctx context.Context, subject string, in io.Reader, out io.Writer) err
 		var memory runtime.MemStats
 		runtime.ReadMemStats(&memory)
 		fmt.Fprintln(out, memory.Mallocs)
+	}
+	return nil
+}
+
+func switchOn(config *node.Config, feature string) error {
+	switch feature {
+	case "":
+	case "shield":
+		config.Shield = true
+	case "spam-filter":
+		config.SpamFilter = node.SpamOn
+	case "share-bans":
+		config.ShareBans, config.Trust = true, []string{"127.0.0.2"}
+	case "hit-cache":
+		config.HitCache = time.Minute
+	default:
+		return fmt.Errorf("unknown feature %q", feature)
 	}
 	return nil
 }

@@ -36,6 +36,9 @@ type Options struct {
 	Compressed bool
 	// TLS has it measured over links under TLS too, under every load but Leaves.
 	TLS bool
+	// With names any of shield, spam-filter, share-bans and hit-cache. Filbert is also measured with each of them switched on, under every
+	// load but Leaves and Mixed, over compressed links if Compressed is set.
+	With []string
 	// Baseline, if set, is like Child, for another build of Filbert to compare with.
 	Baseline []string
 	// NATS, if set, is the path of a nats-server to measure on the same bytes.

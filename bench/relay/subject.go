@@ -40,6 +40,13 @@ func (o Options) subjects() []starter {
 			all = append(all, child(FilbertCompressed+WithTLS, o.Child, Filbert, compressedUltrapeer.withTLS(true)))
 		}
 	}
+	for _, feature := range o.With {
+		if o.Compressed {
+			all = append(all, child(FilbertCompressed+"+"+feature, o.Child, Filbert+"+"+feature, compressedUltrapeer))
+		} else {
+			all = append(all, child(Filbert+"+"+feature, o.Child, Filbert+"+"+feature, gnutella04))
+		}
+	}
 	if o.Baseline != nil {
 		if all = append(all, child("baseline", o.Baseline, Filbert, gnutella04)); o.Compressed {
 			all = append(all, child("baseline-compressed", o.Baseline, Filbert, compressedUltrapeer))

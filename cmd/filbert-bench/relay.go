@@ -21,13 +21,14 @@ type relayCommand struct {
 	InFlight int           `default:"2048" placeholder:"N" help:"Messages sent that not every link has yet. Default: ${default}."`
 	Rates    []int         `default:"100,10000" placeholder:"N" help:"Queries a second at which delay is measured. Default: ${default}."`
 
-	Compressed bool   `group:"Others to measure" help:"Filbert over compressed links too, as today's servents have them."`
-	TLS        bool   `name:"tls" group:"Others to measure" help:"Filbert over links under TLS too; with --compressed, over those that are both as well."`
-	Baseline   string `group:"Others to measure" placeholder:"PATH" help:"Another build of filbert-bench, whose Filbert takes turns with this one."`
-	NATS       string `name:"nats" group:"Others to measure" placeholder:"PATH" help:"A nats-server binary, given the same bytes."`
-	Target     string `group:"Others to measure" placeholder:"IP:PORT" help:"A running servent, of 0.6 or 0.4, with its rate limits lifted."`
-	TargetPID  int    `name:"target-pid" group:"Others to measure" placeholder:"PID" help:"Its process, for CPU time and memory (Linux)."`
-	Remote     bool   `group:"Others to measure" help:"Allow a target that is not on loopback. It must be yours: this floods it, and its neighbours."`
+	Compressed bool     `group:"Others to measure" help:"Filbert over compressed links too, as today's servents have them."`
+	TLS        bool     `name:"tls" group:"Others to measure" help:"Filbert over links under TLS too; with --compressed, over those that are both as well."`
+	With       []string `group:"Others to measure" enum:"shield,spam-filter,share-bans,hit-cache" placeholder:"FEATURE" help:"Filbert with each of these switched on too: any of ${enum}."`
+	Baseline   string   `group:"Others to measure" placeholder:"PATH" help:"Another build of filbert-bench, whose Filbert takes turns with this one."`
+	NATS       string   `name:"nats" group:"Others to measure" placeholder:"PATH" help:"A nats-server binary, given the same bytes."`
+	Target     string   `group:"Others to measure" placeholder:"IP:PORT" help:"A running servent, of 0.6 or 0.4, with its rate limits lifted."`
+	TargetPID  int      `name:"target-pid" group:"Others to measure" placeholder:"PID" help:"Its process, for CPU time and memory (Linux)."`
+	Remote     bool     `group:"Others to measure" help:"Allow a target that is not on loopback. It must be yours: this floods it, and its neighbours."`
 	outputFlags
 }
 
@@ -72,7 +73,7 @@ func (c *relayCommand) Run(ctx context.Context) error {
 	}
 	results, err := relay.Run(ctx, relay.Options{
 		Links: c.Links, Loads: c.Loads, Duration: c.Duration, Burst: c.Burst, InFlight: c.InFlight, Rates: c.Rates,
-		Child: []string{self, "subject"}, Compressed: c.Compressed, TLS: c.TLS, Baseline: baseline,
+		Child: []string{self, "subject"}, Compressed: c.Compressed, TLS: c.TLS, With: c.With, Baseline: baseline,
 		NATS: c.NATS, Target: c.Target, TargetPID: c.TargetPID, Progress: showProgress,
 	})
 	if err != nil {
