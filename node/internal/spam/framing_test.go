@@ -52,7 +52,7 @@ func TestOneGUIDForTwoQuestionsIsNoEvidence(t *testing.T) {
 
 func TestFileThatIsFoundByItsFolderIsNotSilenced(t *testing.T) {
 	r := newRig()
-	for _, word := range strings.Fields("music amber walrus live winter harbour 1973 remaster mus amb wal liv win har") {
+	for word := range strings.FieldsSeq("music amber walrus live winter harbour 1973 remaster mus amb wal liv win har") {
 		if !r.passes(wire.Query{Text: wire.Text(word)}, result(1, "01.ogg", 900, "x")) {
 			t.Fatalf("silenced at %q", word)
 		}
