@@ -30,7 +30,7 @@ func cast() []part {
 	pingsOften := func(c *node.Config) { c.PingInterval = c.PingPeriod }
 	old := func(c *node.Config) { c.Protocol, c.PingScheme = "0.4", node.PingBroadcast }
 	return []part{
-		{name: "hub", shares: []file{almanac, pruning, grafting}, habits: []habit{fetchOnce(survey), searchForBait}, adjust: func(c *node.Config) {
+		{name: "hub", shares: []file{almanac, pruning, grafting}, habits: []habit{fetchFromTwo(survey), searchForBait}, adjust: func(c *node.Config) {
 			c.QueryRate, c.QueueBytes, c.AutoBan = hubQueryRate, hubQueue, hubAutoBan
 		}},
 		{name: "ultrapeer", linksTo: hub, adjust: pingsOften, shares: []file{harvest, survey}, habits: []habit{browse}},

@@ -1,6 +1,7 @@
 package demo
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -73,13 +74,13 @@ func comeAndGo(ctx context.Context, self, hub *node.Node) {
 	}
 }
 
-// queue searches until it has found f and queued it, and returns the download's id.
-func queue(ctx context.Context, self *node.Node, f file) (id int, ok bool) {
+// queue searches until it has found so many hashed copies of f and queued it, and returns the download's id.
+func queue(ctx context.Context, self *node.Node, f file, copies int) (id int, ok bool) {
 	for !ok && pause(ctx, time.Second) {
 		var link string
 		_ = self.Search(ctx, f.name, time.Second, func(found node.Result) {
-			if link = found.GroupLink; link == "" {
-				link = found.Link
+			if found.Copies >= copies && !found.SHA1.IsZero() {
+				link = cmp.Or(found.GroupLink, found.Link)
 			}
 		})
 		if link != "" {
@@ -90,14 +91,14 @@ func queue(ctx context.Context, self *node.Node, f file) (id int, ok bool) {
 	return id, ok
 }
 
-func fetchOnce(f file) habit {
-	return func(ctx context.Context, self, _ *node.Node) { queue(ctx, self, f) }
+func fetchFromTwo(f file) habit {
+	return func(ctx context.Context, self, _ *node.Node) { queue(ctx, self, f, 2) }
 }
 
 // keepFetching throws each copy away, so that there is always a transfer to see.
 func keepFetching(f file) habit {
 	return func(ctx context.Context, self, _ *node.Node) {
-		for id, ok := queue(ctx, self, f); ok; id, ok = queue(ctx, self, f) {
+		for id, ok := queue(ctx, self, f, 1); ok; id, ok = queue(ctx, self, f, 1) {
 			for running := true; running && pause(ctx, time.Second); {
 				all := self.Downloads()
 				mine := all[slices.IndexFunc(all, func(d node.Download) bool { return d.ID == id })]

@@ -45,7 +45,7 @@ function download(file) {
   const steer = (label, verb, done) => button(label, () => act(send("POST", `downloads/${id}/${verb}`), `${done} ${name}.`));
   const pace = state === "active" && file.bytes_per_second > 0 &&
     [` · ${rate(file.bytes_per_second)}`, file.size > 0 && ` · ${span((file.size - file.done) / file.bytes_per_second)} left`];
-  const source = (from) => below(address(from.host), from.partial && " (has only parts of the file)", from.gateway && [" through the gateway ", address(from.gateway)], ` ${from.state}`, from.bytes_per_second > 0 && ` at ${rate(from.bytes_per_second)}`, from.error && [": ", foreign(from.error)]);
+  const source = (from) => below("From ", address(from.host), from.partial && " (has only parts of the file)", from.gateway && [" through the gateway ", address(from.gateway)], `: ${from.state}`, from.bytes_per_second > 0 && ` at ${rate(from.bytes_per_second)}`, from.error && ["; ", foreign(from.error)]);
   return h("li", { class: "transfer", "data-key": id },
     h("div", null,
       h("p", null, foreign(name), " ", tag(state, tones[state])),
