@@ -8,7 +8,7 @@ NFPM := .bin/nfpm-$(NFPM_VERSION)/nfpm
 # Property tests draw from this seed; pass another to explore.
 export RAPID_SEED ?= 1
 
-.PHONY: build run demo test fuzz lint api api-record soak soak-race faults crash dht swarm gateway upgrade interop compare bench bench-large search-model dist installed
+.PHONY: build run demo test manual fuzz lint api api-record soak soak-race faults crash dht swarm gateway upgrade interop compare bench bench-large search-model dist installed
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o .bin/ ./cmd/...
@@ -23,6 +23,11 @@ demo:
 
 test:
 	go test $(TESTFLAGS) ./...
+
+# The manual's commands, with the slow ones that `make test` skips. They run offline, in clones of the last commit.
+manual: build
+	go mod download
+	go test ./cmd/filbert -count 1 -v -timeout 0 -parallel 1 -run TestManual -programs $(abspath .bin) $(ARGS)
 
 FUZZTIME ?= 5m
 
