@@ -105,19 +105,29 @@ func TestSpammerIsSilencedAndStaysSo(t *testing.T) {
 }
 
 func TestSpammerWhoChangesEverythingFailsTheDecoy(t *testing.T) {
-	scenario(t, func(w *world) {
-		h, spammer := w.hub("--spam-filter=on"), newSource(2, 2)
-		h.old(answering(func(q wire.Message) []wire.Message {
-			n := guids.Add(1)
-			spammer.id = newGUID()
-			return []wire.Message{spammer.hit(q, fileNamed(textOf(q)+" full.zip", uint32(n), strings.Repeat("x", int(n%999))))}
-		}))
-		asker := h.old()
-		_, spam := asker.tally(10)
-		between(w, "spam in the first ten searches", spam, 1, 4)
-		equal(w, "decoys", h.stats().Spam.Decoys, 1)
-		equal(w, "queries that the asker got", len(asker.got(wire.TypeQuery)), 0)
-	})
+	for name, c := range map[string]struct {
+		trimming func(n uint64) string
+		reaches  int
+	}{
+		"but its wording": {func(uint64) string { return " full.zip" }, 4},
+		"its wording too": {func(n uint64) string { return fmt.Sprintf(" take%d.zip", n) }, 8},
+	} {
+		t.Run(name, func(t *testing.T) {
+			scenario(t, func(w *world) {
+				h, spammer := w.hub("--spam-filter=on"), newSource(2, 2)
+				h.old(answering(func(q wire.Message) []wire.Message {
+					n := guids.Add(1)
+					spammer.id = newGUID()
+					return []wire.Message{spammer.hit(q, fileNamed(textOf(q)+wire.Text(c.trimming(n)), uint32(n), strings.Repeat("x", int(n%9973))))}
+				}))
+				asker := h.old()
+				_, spam := asker.tally(15)
+				between(w, "searches that it reached", spam, 1, c.reaches)
+				equal(w, "decoys", h.stats().Spam.Decoys, 1)
+				equal(w, "queries that the asker got", len(asker.got(wire.TypeQuery)), 0)
+			})
+		})
+	}
 }
 
 func TestForgerSilencesOnlyItself(t *testing.T) {

@@ -12,10 +12,10 @@ import (
 // A large honest library answers many searches too, but not one for words that do not exist.
 
 const (
-	// A sender is tested after so many odd answers in a row. The neighbour itself is tested after so
-	// many of any kind, since that troubles no one else.
-	oddEnough, oftenEnough = 3, 5
-	retest                 = 10 * time.Minute
+	// A sender is tested after so many odd answers in a row, or so many of any kind. The neighbour
+	// itself is tested sooner, since that troubles no one else.
+	oddEnough, oftenEnough, neighbourEnough = 3, maxSightings, 5
+	retest                                  = 10 * time.Minute
 	// A decoy may flood, so a way gets only so many at once, and then one in each gap.
 	decoyBurst, decoyGap = 3, time.Minute
 )
@@ -28,7 +28,7 @@ func (l *ledger) takeDecoy(now time.Time, a *answer) bool {
 		if now.Sub(r.tested) < retest {
 			return false
 		}
-		due = due || r.oddities >= oddEnough || !a.way.relayed && len(r.sightings) >= oftenEnough
+		due = due || r.oddities >= oddEnough || len(r.sightings) >= oftenEnough || !a.way.relayed && len(r.sightings) >= neighbourEnough
 	}
 	if !due {
 		return false
