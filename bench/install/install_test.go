@@ -72,7 +72,7 @@ func use(t *testing.T, bin string) {
 
 	var found node.Result
 	subject.Await(t, "a search to find the file", time.Minute, func() bool {
-		return hub.Client.Search(t.Context(), "walrus", 200*time.Millisecond, func(r node.Result) { found = r }) == nil && found.Link != ""
+		return hub.Search(t.Context(), "walrus", 200*time.Millisecond, func(r node.Result) { found = r }) == nil && found.Link != ""
 	})
 	if err := json.Unmarshal([]byte(run(t, home, env, filbert, "search", "--json", "amber", "walrus")), &found); err != nil {
 		t.Fatal(err)

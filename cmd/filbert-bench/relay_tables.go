@@ -68,7 +68,8 @@ func relayVerdict(results []relay.Result) (verdict []string) {
 }
 
 func loadVerdict(filbert relay.Result, others []relay.Result) string {
-	under, found := "the "+filbert.Load+" load", ""
+	under := "the " + filbert.Load + " load"
+	var found string
 	var beside func(relay.Result) string
 	switch filbert.Load {
 	case relay.Delay:
