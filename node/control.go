@@ -33,5 +33,5 @@ func (n *Node) Disconnect(id uint32) error {
 			return nil
 		}
 	}
-	return classified{fmt.Errorf("there is no link %d", id), ErrNotFound}
+	return classified{fmt.Errorf("there is no connection %d", id), ErrNotFound}
 }

@@ -17,5 +17,5 @@ func (c *connectCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	return report(c.nodeFlags, p, fmt.Sprintf("Link %d is up to %s, in %s.", p.ID, p.Addr, p.Protocol))
+	return report(c.nodeFlags, p, fmt.Sprintf("Connection %d is up to %s, in %s.", p.ID, p.Addr, p.Protocol))
 }

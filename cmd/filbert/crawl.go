@@ -24,7 +24,7 @@ const (
 
 type crawlCommand struct {
 	Host     string        `arg:"" help:"Where to start, as HOST[:PORT]."`
-	Depth    int           `default:"7" placeholder:"N" help:"Most links to follow from HOST. Default: ${default}."`
+	Depth    int           `default:"7" placeholder:"N" help:"Most hops to follow from HOST. Default: ${default}."`
 	MaxHosts int           `default:"1000" placeholder:"N" help:"Most hosts to dial. Default: ${default}."`
 	Rate     float64       `default:"20" placeholder:"N" help:"Most hosts to dial a second. Default: ${default}."`
 	Timeout  time.Duration `default:"10s" placeholder:"TIME" help:"The longest that one connection may last. Default: ${default}."`

@@ -28,13 +28,13 @@ func (c *disconnectCommand) Run(ctx context.Context) error {
 		return !slices.Contains([]string{fmt.Sprint(p.ID), p.Addr.String(), p.Listens.String(), p.Addr.Addr().String(), "[" + p.Addr.Addr().String() + "]"}, wanted)
 	})
 	if len(peers) == 0 {
-		return fmt.Errorf("there is no link %q; see `filbert peers`", c.Peer)
+		return fmt.Errorf("there is no connection %q; see `filbert peers`", c.Peer)
 	}
 	for _, p := range peers {
 		if err := client.Disconnect(ctx, p.ID); err != nil && !errors.Is(err, node.ErrNotFound) {
 			return err
 		}
-		if err := report(c.nodeFlags, p, fmt.Sprintf("Link %d to %s is closed.", p.ID, p.Addr)); err != nil {
+		if err := report(c.nodeFlags, p, fmt.Sprintf("Connection %d to %s is closed.", p.ID, p.Addr)); err != nil {
 			return err
 		}
 	}
