@@ -66,6 +66,7 @@ type search struct {
 type held struct {
 	Hit
 	id      uint64 // of the payload
+	files   uint64 // of that without its trailer, in which a source's flags and push proxies change
 	came    time.Time
 	results int
 	ttl     uint8 // of the query that drew it
@@ -164,7 +165,7 @@ func (c *Cache) Add(now time.Time, hit Hit) (repeat bool) {
 	if a == nil || a.key == noKey {
 		return false
 	}
-	h := held{hit, maphash.Bytes(c.seed, hit.Message.Payload()), now, int(hit.Message.Payload()[0]), a.ttl}
+	h := held{hit, maphash.Bytes(c.seed, hit.Message.Payload()), c.filesOf(hit.Message.Payload()), now, int(hit.Message.Payload()[0]), a.ttl}
 	s, found := c.searches.Get(a.key)
 	if !found || !c.dropOld(now, a.key, s) {
 		s = new(search)
@@ -181,10 +182,16 @@ func (c *Cache) Add(now time.Time, hit Hit) (repeat bool) {
 	return slices.Contains(a.served, h.id)
 }
 
+func (c *Cache) filesOf(payload []byte) uint64 {
+	hit, _ := wire.ParseHit(payload)
+	end := len(payload) - len(hit.Servent) - len(hit.Trailer)
+	return maphash.Bytes(c.seed, payload[:end]) ^ maphash.Comparable(c.seed, hit.Servent)
+}
+
 // makeRoom takes out its owner's earlier copy of h, and then the oldest hits of whoever holds too much.
 // Another's copy stays, or a neighbour could take over the hits that it has been served, and push them out.
 func (c *Cache) makeRoom(s *search, h *held) {
-	if i := slices.IndexFunc(s.hits, func(old held) bool { return old.id == h.id && old.Owner == h.Owner }); i >= 0 {
+	if i := slices.IndexFunc(s.hits, func(old held) bool { return old.files == h.files && old.Owner == h.Owner }); i >= 0 {
 		h.ttl = max(h.ttl, s.hits[i].ttl)
 		c.remove(s, i)
 	}

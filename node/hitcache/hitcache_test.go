@@ -222,3 +222,16 @@ func TestOnlyTheHitsOfAnAnswerAreExamined(t *testing.T) {
 		t.Errorf("%d hits were examined, and %d served", examined, len(hits))
 	}
 }
+
+func TestHitWithAnotherTrailerReplacesTheOld(t *testing.T) {
+	r := newRig()
+	guid, _, _ := r.ask(words("amber"), 3)
+	first := r.answer(guid, 1, 1)
+	hit, _ := wire.ParseHit(first.Message.Payload())
+	hit.Trailer = wire.Trailer{Vendor: "TEST", Busy: true}.Bytes()
+	first.Message = first.Message.Header().Append(nil, hit.Payloads(1000)[0])
+	r.Add(r.now, first)
+	if _, hits, _ := r.ask(words("amber"), 3); len(hits) != 1 || len(hits[0].Message) != len(first.Message) {
+		t.Errorf("served %v", hits)
+	}
+}
