@@ -123,7 +123,7 @@ func bandwidthSection(r *bandwidth.Recording) report.Section {
 	table := report.Table{
 		Caption:  "Mean bytes a second, the busiest connection first",
 		Headings: []string{"ID", "NEIGHBOUR", "KIND", "SEEN FOR", "IN", "OUT", "SOCKET IN", "SOCKET OUT", "MOSTLY"},
-		Legend:   []string{"IN and OUT count whole messages. SOCKET is the same after compression and encryption."},
+		Legend:   []string{"IN and OUT count whole messages. SOCKET is the same after compression and encryption,", "which make a lone small message larger."},
 	}
 	x, y := report.Axis{Label: "Seconds"}, report.Axis{Label: "Bytes a second"}
 	sent := report.Chart{Name: "out", Title: "Sent to the busiest connections", X: x, Y: y}

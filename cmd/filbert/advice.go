@@ -42,6 +42,9 @@ func (s *settings) announce(n *node.Node, port *admin.Server) {
 		next = "this node knows no one yet, so start it with --connect HOST to join a hub or with --public to join the public network, " +
 			"or have another servent connect to " + reach
 	}
+	if n.Status().Private {
+		next += " (this data folder belongs to a private network; an open node needs another --data-dir)"
+	}
 	if port != nil {
 		next += "; watch with `filbert peers" + flag + "` or http://" + port.Addr().String() + "/"
 	}

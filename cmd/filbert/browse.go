@@ -19,7 +19,9 @@ type browseCommand struct {
 }
 
 func (*browseCommand) Help() string {
-	return `Each file has a number: "filbert get 3" then fetches the third. The running node asks for the list. If there is
+	return `A Filbert shows its files only if it was started with --browse.
+
+Each file has a number: "filbert get 3" then fetches the third. The running node asks for the list. If there is
 none, this command does. The host must allow it: a Filbert does so with --browse.
 
 ` + example("browse 192.0.2.7:6346 --ext ogg")

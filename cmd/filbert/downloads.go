@@ -49,7 +49,7 @@ func (*listDownloads) Run(ctx context.Context, c *downloadsCommand) error {
 		fmt.Fprintln(os.Stderr, "No downloads; queue one with `filbert downloads add LINK`.")
 		return nil
 	}
-	t := newTable("ID", "STATE", "NAME", "PROGRESS")
+	t := newTable("ID", "STATE", "NAME", "PROGRESS OR PATH")
 	for _, d := range downloads {
 		about := fmt.Sprintf("%s of %s", node.Size(d.Done), node.Size(d.Size))
 		switch {

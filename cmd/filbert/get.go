@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"strings"
 
 	"github.com/vbauerster/mpb/v8"
 	"github.com/vbauerster/mpb/v8/decor"
@@ -18,7 +19,7 @@ import (
 type getCommand struct {
 	wanted
 	Out       string   `default:"." placeholder:"DIR" help:"Where the file goes; - streams it in order to standard output."`
-	DataDir   string   `env:"FILBERT_DATA_DIR" placeholder:"DIR" help:"Where to spool a stream and to look for an earlier start, if not in the user's state folder."`
+	DataDir   string   `env:"FILBERT_DATA_DIR" placeholder:"DIR" help:"Your node's data folder, if not the usual one. It has your keys to a private network and the starts of earlier downloads."`
 	Connect   []string `placeholder:"HOST[:PORT]" help:"A hub through which to find more sources by hash. Repeatable."`
 	Listen    string   `placeholder:"ADDR" help:"Where to take a pushed file, if not on a free port."`
 	Advertise string   `placeholder:"IP[:PORT]" help:"That address as the source must dial it, if not the socket's."`
@@ -40,6 +41,9 @@ func (c *getCommand) Run(ctx context.Context) error {
 	results, err := c.files()
 	if err != nil {
 		return err
+	}
+	if link := results[0].Link; !strings.ContainsAny(link, ":%/") {
+		return wrongCall{fmt.Errorf("%.80q is neither a number nor a link; run `filbert search WORDS` first, then give a result's number", link)}
 	}
 	if c.Out == "-" && len(results) > 1 {
 		return wrongCall{errors.New("--out - streams one file; give one number, or save them to a folder")}

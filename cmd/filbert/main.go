@@ -43,7 +43,7 @@ type commands struct {
 	Rescan     rescanCommand     `cmd:"" group:"Watch and steer" help:"Walk the shared folders again."`
 
 	Invite  inviteCommand  `cmd:"" group:"Private network" help:"Print an invitation to the running node's private network."`
-	Members membersCommand `cmd:"" group:"Private network" help:"List its members, or remove one."`
+	Members membersCommand `cmd:"" group:"Private network" help:"List the private network's members, or remove one."`
 
 	Crawl      crawlCommand      `cmd:"" group:"Tools" help:"Map the network around a host."`
 	Decode     decodeCommand     `cmd:"" group:"Tools" help:"Print a recorded stream, handshake and all."`
@@ -70,7 +70,7 @@ func run(args []string) int {
 	call, err := newParser(new(commands)).Parse(args)
 	if err != nil {
 		complain(err)
-		fmt.Fprintln(os.Stderr, "See `filbert help`, or `filbert help COMMAND`.")
+		fmt.Fprintln(os.Stderr, hintFor(args, err)+"See `filbert help`, or `filbert help COMMAND`.")
 		return exitWrongCall
 	}
 	call.BindTo(ctx, (*context.Context)(nil))
@@ -82,6 +82,21 @@ func run(args []string) int {
 		return exitWrongCall
 	}
 	return exitFailure
+}
+
+// hintFor knows the mistakes that newcomers make most, and for which the parser's own guess is no help.
+func hintFor(args []string, err error) string {
+	switch text := err.Error(); {
+	case args[0] == "serve" && strings.HasPrefix(text, "unknown flag --port"):
+		return "The port is set by --listen, as in --listen :7000. "
+	case args[0] == "serve" && strings.HasPrefix(text, "unexpected argument"):
+		return "A folder is shared by --share DIR. "
+	case args[0] == "get" && strings.HasPrefix(text, "unknown flag --admin"):
+		return "It fetches without a running node; for a private network, give your node's --data-dir. "
+	case args[0] == "peers" && strings.HasPrefix(text, "--sort: expected"):
+		return "The keys are " + strings.Join(peerKeys(), ", ") + ". "
+	}
+	return ""
 }
 
 func newParser(into *commands) *kong.Kong {

@@ -86,7 +86,7 @@ func (c *searchCommand) Run(ctx context.Context) (err error) {
 	}
 	for _, number := range slices.Sorted(maps.Keys(c.joined)) {
 		r := c.joined[number]
-		fmt.Printf("%d. %s, from all %d copies at once\n   %s\n", number, r.Name.Printable(), r.Copies, r.GroupLink)
+		fmt.Printf("%d. %s, from its %d copies at once\n   %s\n", number, r.Name.Printable(), r.Copies, r.GroupLink)
 	}
 	return printErr
 }

@@ -2,6 +2,8 @@ package main
 
 import (
 	"context"
+	"fmt"
+	"os"
 	"time"
 
 	"github.com/filbert-p2p/filbert/cmd/filbert/internal/lastsearch"
@@ -28,6 +30,10 @@ func (c *spamList) Run(ctx context.Context) error {
 	if c.JSON {
 		return printJSON(marks...)
 	}
+	if len(marks) == 0 {
+		fmt.Fprintln(os.Stderr, "No file is marked; mark a result of your last search with `filbert spam mark N`.")
+		return nil
+	}
 	t := newTable("ID", "SIZE", "MARKED", "NAME")
 	for _, mark := range marks {
 		t.row(mark.ID, node.Size(mark.Size).String(), mark.Since.Local().Format(time.DateOnly), mark.Name.Printable())
@@ -52,7 +58,7 @@ func (c *spamMark) Run(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		return report(c.nodeFlags, mark, "Marked as spam: "+mark.ID)
+		return report(c.nodeFlags, mark, "Marked as spam on the node at "+c.Admin+": "+mark.ID)
 	})
 }
 

@@ -9,6 +9,7 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"strconv"
 	"strings"
 	"time"
 )
@@ -69,6 +70,9 @@ func (c *Client) do(ctx context.Context, method, path string) error {
 
 // open returns the body of a successful reply.
 func (c *Client) open(ctx context.Context, method, path string, body []byte) (io.ReadCloser, error) {
+	if _, err := strconv.Atoi(c.addr); err == nil {
+		return nil, fmt.Errorf("%q is not an admin address; write HOST:PORT, as in 127.0.0.1:%[1]s", c.addr)
+	}
 	request, err := http.NewRequestWithContext(ctx, method, "http://"+c.addr+"/api/v1/"+path, bytes.NewReader(body))
 	if err != nil {
 		return nil, fmt.Errorf("%q is not an admin address: %w", c.addr, err)

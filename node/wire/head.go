@@ -23,7 +23,7 @@ var ErrHeadTooLong = fmt.Errorf("no empty line within %d bytes and %d fields", M
 const tlsAlert = "\x15\x03"
 
 // ErrOnlyTLS is returned for a TLS alert in the place of a head.
-var ErrOnlyTLS = errors.New("it speaks only TLS, as the members of a private network do; to join one, ask its founder for an invitation")
+var ErrOnlyTLS = errors.New("it speaks only TLS, as the members of a private network do; if you are one, give your node's --data-dir, or else ask its founder for an invitation")
 
 // Head is a first line and the header fields after it: one step of a handshake, a GIV, or the
 // start of an HTTP message. net/http refuses what the first clients send, and respells field

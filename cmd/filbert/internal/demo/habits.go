@@ -8,6 +8,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/filbert-p2p/filbert/node"
@@ -36,10 +37,11 @@ func browse(ctx context.Context, self, _ *node.Node) {
 // searchForBait gives the hub's spam filter the evidence that a user's searches would give it in time.
 func searchForBait(ctx context.Context, self, _ *node.Node) {
 	for rest := time.Second; pause(ctx, rest); {
+		var searches sync.WaitGroup // one after another, they would take most of a minute
 		for _, word := range baitWords {
-			_ = self.Search(ctx, word, time.Second/2, func(node.Result) {})
+			searches.Go(func() { _ = self.Search(ctx, word, time.Second/2, func(node.Result) {}) })
 		}
-		if self.Stats().Spam.Flagged > 0 {
+		if searches.Wait(); self.Stats().Spam.Flagged > 0 {
 			rest = 10 * time.Minute
 		}
 	}

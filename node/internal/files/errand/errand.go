@@ -92,6 +92,9 @@ func (e Errand) Fetch(ctx context.Context, link filelink.Link) (path string, err
 		}
 	})
 	if path, err = d.Run(ctx); err != nil {
+		if e.Private && ctx.Err() == nil {
+			err = fmt.Errorf("%w\nonly members were tried, since %s belongs to a private network; for other hosts give another --data-dir", err, e.DataDir)
+		}
 		err = cmp.Or(e.Removal(), err)
 	}
 	return path, err
