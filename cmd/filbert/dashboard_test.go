@@ -120,7 +120,7 @@ func textStaysText(b browser, demo runningDemo) {
 	b.open("Search")
 	b.enter("input[name=text]", "onerror")
 	b.seeAsText("td", asShown)
-	b.press("tr", markup, "Download")
+	b.press("tr", "medlar "+markup, "Download") // of the hostile neighbour, which never serves it
 	b.open("Transfers")
 	b.press(".transfer", "onerror", "Discard")
 	b.seeAsText("dialog", "onerror")
@@ -164,7 +164,7 @@ func joinAsHostile(t *testing.T, demo runningDemo) hostileNeighbour {
 	// Every slot of its routing table is set, so that it is asked every query.
 	n.send(wire.NewGUID(), wire.TypeQRP, wire.QRP{Slots: 1 << 14, Infinity: 2}.Append(nil))
 	n.send(wire.NewGUID(), wire.TypeQRP, wire.QRP{Part: 1, Parts: 1, EntryBits: 4, Data: bytes.Repeat([]byte{0xFF}, 1<<13)}.Append(nil))
-	hit := wire.Hit{Addr: netip.MustParseAddrPort(conn.LocalAddr().String()), Servent: wire.NewGUID(), Results: []wire.Result{{Index: 1, Size: 9, Name: hostile}}}
+	hit := wire.Hit{Addr: netip.MustParseAddrPort(conn.LocalAddr().String()), Servent: wire.NewGUID(), Results: []wire.Result{{Index: 1, Size: 9, Name: "medlar " + hostile}}}
 	messages := bufio.NewScanner(r)
 	messages.Split(func(data []byte, atEOF bool) (int, []byte, error) {
 		m, err := wire.Next(data)

@@ -32,6 +32,8 @@ func TestLineOfDialBacksIsBounded(t *testing.T) {
 				})
 			}
 			waiting.Wait()
+			d.mu.Lock() // the timer may be looking at the line
+			defer d.mu.Unlock()
 			if n := int(dialled.Load()); len(tickets) != test.joined || n < test.least || n > test.most || len(d.line) > 0 {
 				t.Errorf("%s: %d joined, %d dialled, %d left", name, len(tickets), n, len(d.line))
 			}
