@@ -9,6 +9,7 @@ import (
 
 	"github.com/filbert-p2p/filbert/flowctl"
 	"github.com/filbert-p2p/filbert/node/internal/link"
+	"github.com/filbert-p2p/filbert/node/internal/mesh"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -91,11 +92,12 @@ type Backlog struct {
 
 // Peers returns the links that are up, oldest first.
 func (n *Node) Peers() []Peer {
-	peers, now := []Peer{}, time.Now()
-	for _, p := range n.mesh.Peers() {
-		peers = append(peers, n.describe(now, p.Link))
+	// A Peer is large, and a hub's dashboard asks for thousands every second: each is written once, in its place.
+	up := slices.SortedFunc(slices.Values(n.mesh.Peers()), func(a, b *mesh.Peer) int { return cmp.Compare(a.ID, b.ID) })
+	peers, now := make([]Peer, len(up)), time.Now()
+	for i, p := range up {
+		peers[i] = n.describe(now, p.Link)
 	}
-	slices.SortFunc(peers, func(a, b Peer) int { return cmp.Compare(a.ID, b.ID) })
 	return peers
 }
 
