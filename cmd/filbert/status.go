@@ -77,7 +77,7 @@ func (c *statusCommand) print(ctx context.Context, status node.Status) error {
 			}
 		}
 	}
-	t.row("Neighbours", fmt.Sprintf("%d of %d (ultrapeers %d, leaves %d, others %d); known hosts %d, bans %d", status.Peers, status.MaxPeers,
+	t.row("Neighbours", fmt.Sprintf("%d of %d (hubs %d, leaves %d, old clients %d); known hosts %d, bans %d", status.Peers, status.MaxPeers,
 		s.Peers[node.KindUltrapeer], s.Peers[node.KindLeaf], s.Peers[node.KindCached]+s.Peers[node.KindOld], s.KnownHosts, s.Bans))
 	if cache := s.HostCache; status.HostCache {
 		t.row("Host cache", fmt.Sprintf("hosts listed %d, being checked %d; answers by pongs %d, by UDP %d, at /gwc %d",
