@@ -94,6 +94,8 @@ func loadVerdict(filbert relay.Result, others []relay.Result) string {
 			switch {
 			case alike(rate(r), rate(filbert)):
 				return r.Subject + " about as many"
+			case rate(r) < rate(filbert)/100:
+				return r.Subject + " under 1% of that"
 			case rate(r) < rate(filbert):
 				return fmt.Sprintf("%s %.0f%% of that", r.Subject, 100*rate(r)/rate(filbert))
 			case rate(filbert) == 0:

@@ -69,8 +69,11 @@ func TestRelayVerdictNamesWhoWasFaster(t *testing.T) {
 		{Subject: relay.Blind, Links: 64, Load: relay.Bursts, PerCPUSecond: 30e6},
 		{Subject: relay.Filbert, Links: 64, Load: relay.Hits, PerCPUSecond: 5e6, PerSecond: 2e6},
 		{Subject: "target", Links: 64, Load: relay.Hits, PerSecond: 2e6},
+		{Subject: relay.Filbert, Links: 64, Load: relay.Singles, PerCPUSecond: 5e6},
+		{Subject: "target", Links: 64, Load: relay.Singles, PerCPUSecond: 1e4},
 	}), "\n")
 	says(t, verdict, "With 64 connections under the bursts load, Filbert delivered 20 million messages a CPU-second; filbert-compressed 50% of that and blind 1.5 times as many.")
 	says(t, verdict, "2 million messages a second; target about as many.")
+	says(t, verdict, "target under 1% of that.")
 	says(t, verdict, "lost 3 messages")
 }
