@@ -10,11 +10,13 @@ import (
 	"github.com/filbert-p2p/filbert/node/internal/ggep"
 )
 
-// The fields of a hit that list its push proxies, by the length of their addresses.
+// The fields of a hit that list its push proxies, by the length of their addresses. gtk-gnutella 1.2.3
+// aborts when it reads PUSH6, so ours go under a name that it passes over.
 var proxyFields = [...]struct {
 	id     string
 	length int
-}{{"PUSH", 4}, {"PUSH6", 16}}
+	sent   bool
+}{{"PUSH", 4, true}, {"FILB.PUSH6", 16, true}, {"PUSH6", 16, false}}
 
 // Proxies is the hubs that pass a push to a firewalled servent. Unused places come last, and have the zero value.
 type Proxies [4]netip.AddrPort
@@ -78,7 +80,7 @@ func insertProxies(blocks []byte, p Proxies) []byte {
 				value = binary.LittleEndian.AppendUint16(append(value, ip...), addr.Port())
 			}
 		}
-		if len(value) > 0 {
+		if len(value) > 0 && field.sent {
 			blocks = ggep.Insert(blocks, field.id, value)
 		}
 	}

@@ -1,10 +1,12 @@
 package wire_test
 
 import (
+	"bytes"
 	"encoding/json"
 	"net/netip"
 	"testing"
 
+	"github.com/filbert-p2p/filbert/node/internal/ggep"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -20,5 +22,19 @@ func TestProxiesInHeadsTrailersAndJSON(t *testing.T) {
 	var again wire.Proxies
 	if text, _ := json.Marshal(proxies); string(text) != `["127.0.0.1:1","[::1]:2"]` || json.Unmarshal(text, &again) != nil || again != proxies {
 		t.Errorf("%s gave %v", text, again)
+	}
+}
+
+func TestPUSH6IsReadButNeverSent(t *testing.T) {
+	proxies := wire.Proxies{netip.MustParseAddrPort("[::1]:2")}
+	head := wire.Trailer{Vendor: "TEST", Proxies: proxies}.Bytes()
+	blocksAt := bytes.IndexByte(head, ggep.Magic)
+	head, blocks := head[:blocksAt], head[blocksAt:]
+	if _, sent := ggep.Find(blocks, "PUSH6"); sent {
+		t.Error("this trailer would crash gtk-gnutella")
+	}
+	theirs := ggep.Insert(nil, "PUSH6", append(netip.IPv6Loopback().AsSlice(), 2, 0))
+	if trailer, _ := wire.ParseTrailer(append(head, theirs...)); trailer.Proxies != proxies {
+		t.Errorf("their trailer gave %v", trailer.Proxies)
 	}
 }
