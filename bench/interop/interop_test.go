@@ -5,6 +5,7 @@ package interop
 import (
 	"sync"
 	"testing"
+	"time"
 )
 
 // Each case has hosts of its own, so that a ban in one does not spoil the others.
@@ -75,6 +76,10 @@ var cases = []struct {
 	{"miniupnpd-natpmp", behindMiniupnpd("NAT-PMP", "enable_natpmp=yes\nenable_upnp=no")},
 }
 
+// headStart is what a case gets before the next begins. Starting takes most of a case's processor
+// time, and gtk-gnutella crashes or hangs up when it is kept waiting for the processor.
+const headStart = 3 * time.Second
+
 func TestInterop(t *testing.T) {
 	if *binary == "" {
 		t.Skip("no -filbert binary; see docs/interop.md")
@@ -84,6 +89,14 @@ func TestInterop(t *testing.T) {
 	var running sync.WaitGroup
 	defer running.Wait()
 	for _, c := range cases {
-		running.Go(func() { t.Run(c.name, func(t *testing.T) { c.try(&world{T: t, network: network}) }) })
+		ended := make(chan struct{})
+		running.Go(func() {
+			defer close(ended)
+			t.Run(c.name, func(t *testing.T) { c.try(&world{T: t, network: network}) })
+		})
+		select {
+		case <-ended:
+		case <-time.After(headStart):
+		}
 	}
 }

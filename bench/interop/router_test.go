@@ -162,9 +162,9 @@ func (r *router) boot() {
 	r.w.must(r.daemon.Start())
 }
 
-// forwards asks the kernel, and not miniupnpd.
+// forwards asks the kernel, and not miniupnpd. There must be a rule for TCP and one for UDP.
 func (r *router) forwards(outside, inside netip.AddrPort) bool {
-	return strings.Contains(r.do("nft list chain inet filter prerouting_miniupnpd"), fmt.Sprintf("dport %d dnat ip to %v", outside.Port(), inside))
+	return strings.Count(r.do("nft list chain inet filter prerouting_miniupnpd"), fmt.Sprintf("dport %d dnat ip to %v", outside.Port(), inside)) == 2
 }
 
 // leaseEnd returns the second at which a mapping runs out, or 0.
