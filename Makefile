@@ -102,11 +102,12 @@ bench: build
 	$(MEASURE) relay --loads bursts,singles,mixed,delay --compressed $(NATS) $(INTO) relay-hubs
 	$(MEASURE) relay --loads hits --links 17 --burst 256 --compressed $(NATS) $(INTO) relay-hits
 	$(MEASURE) relay --links 8,64,256,1024 --loads bursts,singles --duration 500ms --compressed $(INTO) relay
-	$(MEASURE) relay --links 4096 --loads bursts,singles --duration 500ms $(INTO) relay-many
+	$(MEASURE) relay --links 4096 --loads bursts,singles --duration 2s $(INTO) relay-many
 	$(MEASURE) relay --links 10000 --loads pings $(INTO) relay-idle
 	$(MEASURE) relay --links 1000 --loads pings --duration 6s --compressed --tls $(INTO) relay-memory
 	GOMAXPROCS=1 $(MEASURE) relay --links 5000 --loads leaves $(INTO) relay-leaves
 	$(MEASURE) relay --tls --compressed --loads bursts,singles,mixed $(INTO) relay-tls
+	$(MEASURE) relay --compressed --loads bursts,hits --with shield,spam-filter,share-bans,hit-cache $(INTO) relay-options
 	$(MEASURE) pings --nodes 1000 $(INTO) pings
 	$(MEASURE) pings --simulate --nodes 1000 --adoption 0,25,50,75,100 $(INTO) pings-adoption
 	$(MEASURE) congestion $(INTO) congestion
