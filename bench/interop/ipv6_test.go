@@ -33,7 +33,8 @@ func withoutIPv4(try func(*world)) func(*world) {
 			try(w)
 			return
 		}
-		runtime.LockOSThread() // the child dies with this thread
+		runtime.LockOSThread()         // the child dies with this thread
+		defer runtime.UnlockOSThread() // were it to end, so would the programs of other cases that it has started
 		again := exec.Command("/proc/self/exe", "-test.v", "-test.run=^"+strings.ReplaceAll(w.Name(), "/", "$/^")+"$",
 			"-enclosed", "-only-ipv6", "-filbert="+*binary, "-logs="+*logDir, fmt.Sprint("-duration=", *duration))
 		again.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET, Pdeathsig: syscall.SIGKILL}
