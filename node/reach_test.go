@@ -187,3 +187,23 @@ func TestStrangersDatagramDoesNotShowThatTheTranslatedPortIsOpen(t *testing.T) {
 		})
 	}
 }
+
+func TestOneSilentWitnessDoesNotCloseAPort(t *testing.T) {
+	simulate(t, func(w *world) {
+		h := w.hub()
+		var witnesses []*peer
+		for range 3 {
+			witnesses = append(witnesses, h.speaking(asUltrapeer, vmsg.ConnectBackUDP))
+		}
+		for range 2 * 60 {
+			for _, p := range witnesses {
+				p.send(wire.Header{GUID: newGUID(), Type: wire.TypePong, TTL: 1}.Append(nil, wire.Pong{}.Append(nil)))
+			}
+			time.Sleep(time.Second)
+		}
+		equal(w, "UDP", h.node.Status().Reachable.UDP, "closed")
+		for _, p := range witnesses {
+			equal(w, "requests to each", len(p.gotVendor(vmsg.ConnectBackUDP)), 1)
+		}
+	})
+}

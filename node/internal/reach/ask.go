@@ -2,7 +2,6 @@ package reach
 
 import (
 	"context"
-	"math/rand/v2"
 	"net/netip"
 	"slices"
 	"strings"
@@ -85,7 +84,7 @@ func onlyPassesOn(l *link.Link) bool {
 
 // witness picks any one neighbour on the side that matters, and if it can, one that connects back itself.
 // The silence of another says little while we see no second hub, to which it could have turned.
-func (r *Reach) witness(kind vmsg.Kind) (picked *link.Link, believed bool) {
+func (r *Reach) witness(v *verdict, kind vmsg.Kind) (picked *link.Link, believed bool) {
 	var direct, indirect []*link.Link
 	hubs := 0
 	for l := range r.config.Links {
@@ -103,16 +102,16 @@ func (r *Reach) witness(kind vmsg.Kind) (picked *link.Link, believed bool) {
 	}
 	switch {
 	case len(direct) > 0:
-		return direct[rand.IntN(len(direct))], true
+		return v.pick(direct), true
 	case len(indirect) > 0:
-		return indirect[rand.IntN(len(indirect))], hubs > 1
+		return v.pick(indirect), hubs > 1
 	default:
 		return nil, false
 	}
 }
 
 func (r *Reach) ask(now time.Time, v *verdict, kind vmsg.Kind) {
-	witness, believed := r.witness(kind)
+	witness, believed := r.witness(v, kind)
 	if witness == nil {
 		return
 	}
@@ -120,7 +119,7 @@ func (r *Reach) ask(now time.Time, v *verdict, kind vmsg.Kind) {
 	if kind == vmsg.ConnectBackUDP {
 		request.Payload = slices.Concat(request.Payload, r.nonce[:nonceSize], request.GUID[nonceSize:]) // gtk-gnutella sends no GUID twice
 	}
-	v.ask(now, believed)
+	v.ask(now, witness.ID, believed)
 	witness.SendVendor(now, request)
 }
 

@@ -1,9 +1,12 @@
 package reach
 
 import (
+	"math/rand/v2"
 	"net/netip"
+	"slices"
 	"time"
 
+	"github.com/filbert-p2p/filbert/node/internal/link"
 	"github.com/filbert-p2p/filbert/node/wire"
 )
 
@@ -57,7 +60,8 @@ type verdict struct {
 	proven     time.Time // the latest sighting that counted
 	asked      time.Time
 	unanswered int
-	denied     int // the last so many of those went to a witness whose silence is believed
+	denied     int                // the last so many of those went to a witness whose silence is believed
+	lately     [tries - 1]link.ID // the last witnesses
 }
 
 // judge reports whether seen is news.
@@ -87,7 +91,16 @@ func (v *verdict) due(now time.Time) bool {
 	}
 }
 
-func (v *verdict) ask(now time.Time, believed bool) {
+// pick prefers a witness that was not asked lately, since the fault may be on its side.
+func (v *verdict) pick(witnesses []*link.Link) *link.Link {
+	if fresh := slices.DeleteFunc(slices.Clone(witnesses), func(l *link.Link) bool { return slices.Contains(v.lately[:], l.ID) }); len(fresh) > 0 {
+		witnesses = fresh
+	}
+	return witnesses[rand.IntN(len(witnesses))]
+}
+
+func (v *verdict) ask(now time.Time, witness link.ID, believed bool) {
+	v.lately = [...]link.ID{witness, v.lately[0]}
 	if v.asked, v.unanswered = now, v.unanswered+1; believed {
 		v.denied++
 	} else {
