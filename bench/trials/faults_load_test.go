@@ -183,7 +183,8 @@ func (load *lineLoad) measure(d time.Duration) lineFigures {
 	f := load.bytes()
 	f.onLine, f.links, f.upload = f.onLine-before.onLine, f.links-before.links, f.upload-before.upload
 	var delays []time.Duration
-	for deadline := time.Now().Add(promptly); len(delays) < sent && time.Now().Before(deadline); time.Sleep(100 * time.Millisecond) {
+	// A hit that is late is not lost: beside another's download, TCP alone can wait 10 s to try again.
+	for deadline := time.Now().Add(3 * promptly); len(delays) < sent && time.Now().Before(deadline); time.Sleep(100 * time.Millisecond) {
 		load.mu.Lock()
 		delays = slices.Sorted(slices.Values(load.delays))
 		load.mu.Unlock()
