@@ -16,8 +16,9 @@ type Pool struct {
 	queues atomic.Int64
 }
 
-// runOverhead is a run's place in a lane that may be half empty, and the rounding of its allocation.
-const runOverhead = 96
+// runOverhead is a run's place in a lane that may be half empty, the rounding of its allocation, and
+// a share of the smaller lanes that a growing one leaves to the collector.
+const runOverhead = 128
 
 // NewPool returns a pool of limit bytes.
 func NewPool(limit int) *Pool { return &Pool{limit: int64(limit - limit/4)} }

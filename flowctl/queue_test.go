@@ -269,7 +269,7 @@ func TestTinyMessagesAreChargedForTheirKeeping(t *testing.T) {
 		for range 20_000 {
 			q.Add(epoch, flowctl.Push, messages(flowctl.Push, 0, 1, 32), 1)
 		}
-		if kept := pool.Bytes() / 32; kept != 3<<20/8/(32+96) {
+		if kept := pool.Bytes() / 32; kept != 3<<20/8/(32+128) {
 			t.Errorf("%d are kept in three eighths of a MiB", kept)
 		}
 	}
