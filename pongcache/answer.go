@@ -110,18 +110,18 @@ func (c *Cache[L]) answerFrom(n *neighbour[L], entries []entry[L]) (short bool) 
 
 func (c *Cache[L]) suits(n *neighbour[L], e *entry[L]) bool {
 	return len(n.given) == 0 && e.source != n && e.scopes[n.Stack] >= n.Scope && !e.keys.has(n.hostKey) &&
-		c.now-e.arrived <= c.lifetime(e) && !slices.ContainsFunc(n.told, e.keys.has)
+		c.now-e.arrived <= e.lifetime(&c.config) && !slices.ContainsFunc(n.told, e.keys.has)
 }
 
 // lifetime is how long a host may be served. M caches that each held a pong for all of T would
 // leave no time for the M + 1 links that it crosses, so the last gives up two thirds of its share.
-func (c *Cache[L]) lifetime(e *entry[L]) time.Duration {
+func (e *entry[L]) lifetime(config *Config) time.Duration {
 	switch {
 	case !e.cached:
 		return reserveLifetime
-	case e.hops == c.config.MaxTTL:
-		return c.config.Period / 3
+	case e.hops == config.MaxTTL:
+		return config.Period / 3
 	default:
-		return c.config.Period
+		return config.Period
 	}
 }

@@ -56,11 +56,11 @@ func (c *Cache[L]) Pong(now time.Time, link L, header wire.Header, pong wire.Pon
 	return true
 }
 
-func (c *Cache[L]) quotaOf(n *neighbour[L]) int {
+func (n *neighbour[L]) fullQuota(config *Config) int {
 	if n.Caches {
-		return c.config.Pongs
+		return config.Pongs
 	}
-	return oldAnswers * c.config.Pongs
+	return oldAnswers * config.Pongs
 }
 
 // multiplex passes a new host to the links that are owed one. It visits no others.

@@ -70,7 +70,7 @@ func (c *Cache[L]) ask(count int, asker *neighbour[L]) bool {
 		if c.round.asked >= maxAsked {
 			return false
 		}
-		n := c.scheme.next(func(n *neighbour[L]) bool { return n != asker && c.mayAsk(n, c.config.Period) })
+		n := c.scheme.next(func(n *neighbour[L]) bool { return n != asker && n.mayBeAsked(c.now, c.config.Period) })
 		if n == nil {
 			return false
 		}
@@ -81,8 +81,8 @@ func (c *Cache[L]) ask(count int, asker *neighbour[L]) bool {
 	return true
 }
 
-func (c *Cache[L]) mayAsk(n *neighbour[L], gap time.Duration) bool {
-	return !n.askDue && c.now-n.askedAt >= gap
+func (n *neighbour[L]) mayBeAsked(now, gap time.Duration) bool {
+	return !n.askDue && now-n.askedAt >= gap
 }
 
 // widen doubles the number asked, each tenth of a period, while hosts are still lacking.
@@ -101,7 +101,7 @@ func (c *Cache[L]) widen() {
 // consider asks a new scheme neighbour at once if others are waiting for hosts.
 func (c *Cache[L]) consider(n *neighbour[L]) {
 	waits := func(other *neighbour[L]) bool { return other != n && c.isOwed(other) }
-	if n.Caches && !n.Leaf && c.round.asked < maxAsked && c.mayAsk(n, c.config.Period) && slices.ContainsFunc(c.owed, waits) {
+	if n.Caches && !n.Leaf && c.round.asked < maxAsked && n.mayBeAsked(c.now, c.config.Period) && slices.ContainsFunc(c.owed, waits) {
 		c.round.asked++
 		n.askDue = true
 		c.serve(n)
@@ -110,7 +110,7 @@ func (c *Cache[L]) consider(n *neighbour[L]) {
 
 func (c *Cache[L]) askOld(asker *neighbour[L]) {
 	for last := &c.round.askedOld; c.now-last[0] >= oldGap; {
-		n := c.old.next(func(n *neighbour[L]) bool { return n != asker && c.mayAsk(n, oldGap) })
+		n := c.old.next(func(n *neighbour[L]) bool { return n != asker && n.mayBeAsked(c.now, oldGap) })
 		if n == nil {
 			return
 		}

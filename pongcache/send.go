@@ -45,7 +45,7 @@ func (c *Cache[L]) serve(n *neighbour[L]) (short bool) {
 	if n.askDue && n.budget.spend(wire.PingSize) {
 		n.askDue, n.askedAt = false, c.now
 		n.ask = c.sendPing(n, c.config.MaxTTL)
-		n.quota = c.quotaOf(n)
+		n.quota = n.fullQuota(&c.config)
 	}
 	if n.probeDue && n.budget.spend(wire.PingSize) {
 		n.probeDue = false
