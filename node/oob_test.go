@@ -54,6 +54,19 @@ func TestHitsByUDPPassTheHubsBy(t *testing.T) {
 	}
 }
 
+func TestAnswerIsCountedByTheWayThatItTook(t *testing.T) {
+	simulate(t, func(w *world) {
+		near := w.hub()
+		owner, asker := w.sharing(hazels(1), "--role=leaf", linkedTo(near)), w.hub(linkedTo(near))
+		time.Sleep(2 * time.Minute)
+		asker.findHazels()
+		w.pipes.udp.Filter(func(_, _ netip.AddrPort, _ []byte) bool { return false })
+		asker.findHazels()
+		equal(w, "by UDP", owner.stats().AnswersByUDP, 1)
+		equal(w, "on the link", owner.stats().Out["hit"].Messages, 1)
+	})
+}
+
 func TestSearchGetsItsResultsWhereUDPFails(t *testing.T) {
 	isKind := func(kind vmsg.Kind) func(wire.Message) bool {
 		return func(m wire.Message) bool {

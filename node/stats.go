@@ -47,6 +47,8 @@ type Stats struct {
 	// Datagrams counts those of UDP by what became of them, and DatagramBytes their bytes by direction.
 	Datagrams     map[string]uint64 `json:"datagrams"`
 	DatagramBytes map[string]uint64 `json:"datagram_bytes"`
+	// AnswersByUDP counts our answers to queries that were settled by UDP, and so are not among the hits of Out.
+	AnswersByUDP uint64 `json:"answers_by_udp"`
 	Bans          int               `json:"bans"`
 	SharedBans    SharedBanStats    `json:"shared_bans"`
 	Horizon       []Reach           `json:"horizon"`
@@ -170,6 +172,7 @@ func (n *Node) Stats() Stats {
 		HitCache:      HitCacheStats(n.relay.HitCache()),
 		Panics:        n.panics.Counts(),
 	}
+	s.AnswersByUDP = n.oob.Settled()
 	in, out := n.udp.Bytes()
 	s.Datagrams, s.DatagramBytes = n.udp.Datagrams(), map[string]uint64{"in": in, "out": out}
 	s.Routes["ping"] = n.discovery.Routes()
