@@ -63,6 +63,7 @@ func TestAnswerIsCountedByTheWayThatItTook(t *testing.T) {
 		w.pipes.udp.Filter(func(_, _ netip.AddrPort, _ []byte) bool { return false })
 		asker.findHazels()
 		equal(w, "by UDP", owner.stats().AnswersByUDP, 1)
+		equal(w, "that came so", asker.stats().HitsByUDP, 1)
 		equal(w, "on the link", owner.stats().Out["hit"].Messages, 1)
 	})
 }

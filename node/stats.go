@@ -49,9 +49,11 @@ type Stats struct {
 	DatagramBytes map[string]uint64 `json:"datagram_bytes"`
 	// AnswersByUDP counts our answers to queries that were settled by UDP, and so are not among the hits of Out.
 	AnswersByUDP uint64 `json:"answers_by_udp"`
-	Bans          int               `json:"bans"`
-	SharedBans    SharedBanStats    `json:"shared_bans"`
-	Horizon       []Reach           `json:"horizon"`
+	// HitsByUDP counts the hits that came by UDP for a search of ours or of a leaf's. They are not among those of In.
+	HitsByUDP  uint64         `json:"hits_by_udp"`
+	Bans       int            `json:"bans"`
+	SharedBans SharedBanStats `json:"shared_bans"`
+	Horizon    []Reach        `json:"horizon"`
 
 	Library LibraryStats `json:"library"`
 	// LocalQueries counts queries by what the library made of them: answered, unmatched or skipped.
@@ -172,7 +174,7 @@ func (n *Node) Stats() Stats {
 		HitCache:      HitCacheStats(n.relay.HitCache()),
 		Panics:        n.panics.Counts(),
 	}
-	s.AnswersByUDP = n.oob.Settled()
+	s.AnswersByUDP, s.HitsByUDP = n.oob.Counts()
 	in, out := n.udp.Bytes()
 	s.Datagrams, s.DatagramBytes = n.udp.Datagrams(), map[string]uint64{"in": in, "out": out}
 	s.Routes["ping"] = n.discovery.Routes()

@@ -69,6 +69,7 @@ func (s *soak) readBooks(nodes ...*process) books {
 		}
 		b["answered"] += stats.LocalQueries["answered"]
 		b["answered by UDP"] += stats.AnswersByUDP
+		b["hits by UDP"] += stats.HitsByUDP
 		for _, peer := range must(p.Peers(s.Context())) { // only nodes are left
 			by := peer.Out.ByType
 			for kind, t := range []node.Throughput{by.Ping, by.Pong, by.Query, by.Hit, by.Push, by.Other} {
@@ -91,7 +92,7 @@ func (s *soak) imbalances() (faults []string) {
 		balance(k+" received, and sent by the crowd and the nodes", all["in "+k], s.ledger.messages[kind].Load()+all["mesh "+k])
 		balance(k+" received, and handled or dropped", all["in "+k], all["handled "+k]+all["dropped "+k])
 	}
-	balance("hits relayed or made, and sent or shed", hubs["handled hit"]+hubs["answered"], hubs["out hit"]+hubs["answered by UDP"]+hubs["lost hit"])
+	balance("hits relayed or made, and sent or shed", hubs["handled hit"]+hubs["hits by UDP"]+hubs["answered"], hubs["out hit"]+hubs["answered by UDP"]+hubs["lost hit"])
 	balance("pushes relayed, and sent or shed", hubs["handled push"]-s.ledger.counts["pushes to hubs"], hubs["out push"]+hubs["lost push"])
 	for reason := range rubbish() {
 		balance("dropped as "+reason+", and sent as such", all[reason], s.ledger.counts[reason])

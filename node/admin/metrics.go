@@ -73,6 +73,7 @@ func metricTable(s node.Stats) []metric {
 		{"filbert_socket_bytes_total", counter, "Bytes received from neighbours and sent to them, after compression, by direction.", per("direction", s.SocketBytes, one)},
 		{"filbert_datagrams_total", counter, "UDP datagrams that arrived or were to be sent, by outcome.", per("outcome", s.Datagrams, one)},
 		{"filbert_answers_by_udp_total", counter, "Searches that this node answered by UDP, straight to the searcher, and not on a connection.", one(s.AnswersByUDP)},
+		{"filbert_hits_by_udp_total", counter, "Hits (search results) that came by UDP, for a search by this node or by one of its leaves.", one(s.HitsByUDP)},
 		{"filbert_datagram_bytes_total", counter, "Bytes received and sent in UDP datagrams, by direction.", per("direction", s.DatagramBytes, one)},
 		{"filbert_horizon_hosts", gauge, "Hosts that a search from this node can reach, by the most hops that it takes.", horizon(s, func(r node.Reach) float64 { return float64(r.Hosts) })},
 		{"filbert_horizon_files", gauge, "Shared files that a search from this node can reach, by the most hops that it takes.", horizon(s, func(r node.Reach) float64 { return float64(r.Files) })},

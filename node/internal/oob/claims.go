@@ -88,6 +88,7 @@ func (h *Hits) Hit(now time.Time, d udp.Datagram) udp.Outcome {
 	copy(d.Message, origin[:])
 	switch h.config.Relay.Deliver(now, link.Sender{Scope: wire.ScopeOf(d.From.Addr()), Host: d.From.Addr()}, d.Message) {
 	case link.Handled:
+		h.delivered.Add(1)
 		return udp.Handled
 	case link.DropBlocked, link.DropSpam:
 		return udp.Blocked

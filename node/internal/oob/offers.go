@@ -2,7 +2,6 @@ package oob
 
 import (
 	"net/netip"
-	"sync/atomic"
 	"time"
 
 	"github.com/filbert-p2p/filbert/node/internal/ggep"
@@ -31,8 +30,6 @@ type offers struct {
 	mu    task.Mutex
 	open  map[offerKey]chan claim // each has room for one, and is never closed
 	bytes int
-
-	settled atomic.Uint64
 }
 
 type offerKey struct {
@@ -79,14 +76,11 @@ func (h *Hits) Offer(via *link.Link, query wire.Message, hits []byte, results in
 		if results > 0 {
 			h.config.Relay.Answer(time.Now(), via, hits, results)
 		} else {
-			h.offers.settled.Add(1)
+			h.settled.Add(1)
 		}
 	}()
 	return true
 }
-
-// Settled counts the offers that left nothing to send on a link.
-func (h *Hits) Settled() uint64 { return h.offers.settled.Load() }
 
 // await returns what has still to be sent.
 func (h *Hits) await(claimed <-chan claim, hits []byte, results int) ([]byte, int) {

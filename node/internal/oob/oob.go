@@ -13,6 +13,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"net/netip"
+	"sync/atomic"
 	"time"
 
 	"github.com/filbert-p2p/filbert/node/internal/link"
@@ -52,7 +53,12 @@ type Hits struct {
 	secret   [32]byte // of our tokens
 	offers   offers
 	searches searches
+
+	settled, delivered atomic.Uint64
 }
+
+// Counts returns the offers of ours that left nothing to send on a link, and the hits of others that reached their asker.
+func (h *Hits) Counts() (settled, delivered uint64) { return h.settled.Load(), h.delivered.Load() }
 
 // New returns a room with no offers and no searches.
 func New(config Config) *Hits {
