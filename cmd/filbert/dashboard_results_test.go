@@ -75,8 +75,12 @@ func spamIsFlaggedAndLast(b browser, demo runningDemo) {
 		return stats.Spam.Flagged > 0
 	})
 	search := func() {
-		b.enter("input[name=text]", "hazelnut")
-		b.see(".listed", "Found 5 files")
+		// Evidence counts only for the way by which it came, and on a busy machine a hit may take another.
+		b.until("the bait to be flagged", func() bool {
+			b.enter("input[name=text]", "hazelnut")
+			b.see(".listed", "Found 5 files")
+			return b.has("tr", "one file under many names")
+		})
 		b.choose("Order", "-size")
 	}
 	b.open("Search")
